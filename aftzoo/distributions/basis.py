@@ -1,0 +1,82 @@
+"""The fixed parts of a G-spline: its knots, and the penalty on its log-weights."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+
+# The anchor's fit gives most weight to knots within this distance of zero, where the data are.
+_ANCHOR_WIDTH = 1.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Basis:
+    """Knots and penalty of a G-spline, ``sum_j w_j Normal(knots[j], sd^2)`` with ``w = softmax(a)``.
+
+    Parameters
+    ----------
+    n_knots, spacing
+        The number of knots, which are centred on zero, and the distance between neighbours.
+    sd
+        The standard deviation of every component.
+    order
+        Differences of this order in ``a`` are penalised: 1, 2 or 3. Order 0 fixes the weights at
+        those of a standard normal density.
+    anchor
+        Differences leave the linear and quadratic parts of ``a`` free, and the posterior is then
+        improper. These parts get a normal prior with ``anchor`` times the precision of a
+        difference. Zero gives the prior of Komárek and Lesaffre.
+    """
+
+    n_knots: int = 31
+    spacing: float = 0.3
+    sd: float = 0.2
+    order: int = 3
+    anchor: float = 1 / (200 * 0.3**2)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.order, Integral) or not 0 <= self.order <= 3:
+            raise ValueError(f"Basis order must be 1, 2 or 3, or 0 for fixed weights, not {self.order!r}.")
+        if not isinstance(self.n_knots, Integral) or self.n_knots <= self.order:
+            raise ValueError(
+                f"Basis n_knots must be a whole number above the order ({self.order}), not {self.n_knots!r}."
+            )
+        for name in ("spacing", "sd"):
+            value = getattr(self, name)
+            if not isinstance(value, Real) or not 0 < float(value) < np.inf:
+                raise ValueError(f"Basis {name} must be a positive number, not {value!r}.")
+        if not isinstance(self.anchor, Real) or not 0 <= self.anchor < np.inf:
+            raise ValueError(f"Basis anchor must be zero or a positive number, not {self.anchor!r}.")
+
+    @property
+    def knots(self) -> np.ndarray:
+        return self.spacing * (np.arange(self.n_knots) - (self.n_knots - 1) / 2)
+
+    @property
+    def normal_logweights(self) -> np.ndarray:
+        """Log-weights that sum to zero and give a nearly standard normal density."""
+        logweights = -(self.knots**2) / 2
+        return logweights - logweights.mean()
+
+    @property
+    def prior_mean(self) -> np.ndarray:
+        """Where the penalty is zero. First and second differences vanish at equal weights."""
+        return np.zeros(self.n_knots) if self.order in (1, 2) else self.normal_logweights
+
+    @property
+    def penalty(self) -> np.ndarray:
+        """Independent rows ``R`` with ``R @ (a - prior_mean) ~ Normal(0, 1 / smoothing)``. Each sums to zero."""
+        if self.order == 0:
+            raise ValueError("A Basis of order 0 has fixed weights and no penalty. Use order 1, 2 or 3.")
+        differences = np.diff(np.eye(self.n_knots), self.order, axis=0)
+        if self.anchor == 0:
+            return differences
+        root_weights = np.exp(-((self.knots / _ANCHOR_WIDTH) ** 2) / 4)
+        polynomials = np.column_stack([np.ones(self.n_knots), self.knots, -(self.knots**2) / 2])
+        coefficients = np.linalg.pinv(polynomials * root_weights[:, None]) * root_weights
+        return np.vstack([differences, np.sqrt(self.anchor) * coefficients[1 : self.order]])
+
+    @property
+    def is_proper(self) -> bool:
+        """Whether the prior of the log-weights integrates to one."""
+        return self.order <= 1 or self.anchor > 0
