@@ -1,0 +1,213 @@
+"""The small language inside a formula's terms: its syntax, and the list of what it may use.
+
+Python's parser builds the tree, but Python never runs it: `evaluate.py` does, and knows only this list.
+"""
+
+import ast
+import inspect
+import keyword
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NoReturn, Self
+
+import numpy as np
+
+from aftzoo.data.transforms import TRANSFORMS
+
+QUOTED = r"""`[^`]*`|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
+
+_UNARY = ("log", "log2", "log10", "log1p", "exp", "exp2", "expm1", "sqrt", "square", "abs", "sign", "floor", "ceil")
+_ARITIES = dict.fromkeys((*_UNARY, "sin", "cos", "tanh"), 1) | {"minimum": 2, "maximum": 2, "power": 2, "clip": 3}
+FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in _ARITIES}
+ARITHMETIC: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+}
+COMPARISONS: dict[type, Callable[..., Any]] = {
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+}
+CONSTANTS = {"np.inf": np.inf, "np.pi": np.pi}
+
+_ALL_ARITIES = _ARITIES | {"I": 1, "where": 3}
+_OTHER_SPELLINGS = {"factor": "C", "as.factor": "C", "relevel": "C", "ns": "cr", "ifelse": "where"}
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """A checked expression, and the columns that it reads."""
+
+    text: str
+    tree: ast.expr
+    columns: tuple[str, ...]
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Parse one factor of a term. Anything beyond the list is a ValueError."""
+        return cls.from_tree(parse_tree(text), whole_term=True)
+
+    @classmethod
+    def from_tree(cls, tree: ast.expr, *, whole_term: bool = False) -> Self:
+        """Check a tree. Only a whole term may be a factor or a basis of several columns."""
+        try:
+            return cls(ast.unparse(tree), tree, tuple(dict.fromkeys(_check(tree, whole_term))))
+        except RecursionError:
+            raise ValueError("An expression in the formula is nested too deeply. Compute it beforehand.") from None
+
+
+def quote(column: str) -> str:
+    """A column's name as a formula must spell it."""
+    return column if column.isascii() and column.isidentifier() and not keyword.iskeyword(column) else f"`{column}`"
+
+
+def parse_tree(text: str) -> ast.expr:
+    """Python's tree for the text, in which a name in backticks is a `Name` that keeps its backticks."""
+    prefix = "_quoted"
+    while prefix in text:
+        prefix += "_"
+    names: dict[str, str] = {}
+
+    def hide(match: re.Match[str]) -> str:
+        if not match[0].startswith("`"):
+            return match[0]
+        alias = f"{prefix}{len(names)}"
+        names[alias] = match[0]
+        return f" {alias} "
+
+    try:
+        tree = ast.parse(re.sub(QUOTED, hide, text).strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise ValueError(
+            f"Cannot read {text.strip()!r}. Check its commas and brackets, and put a column name that has spaces, "
+            "dots or other punctuation in backticks, as in `EBEG.16`."
+        ) from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = names.get(node.id, node.id)
+    return tree
+
+
+def dotted_name(node: ast.expr) -> str | None:
+    """The name that a node spells. A dot is part of a name, as in R, and never reaches into an object."""
+    if isinstance(node, ast.Name):
+        return node.id.strip("`")
+    if isinstance(node, ast.Attribute) and (start := dotted_name(node.value)):
+        return f"{start}.{node.attr}"
+    return None
+
+
+def called_name(node: ast.expr) -> str | None:
+    """The function that a node calls, without NumPy's prefix."""
+    name = dotted_name(node.func) if isinstance(node, ast.Call) else None
+    return name and re.sub(r"^(np|numpy)\.", "", name)
+
+
+def literal(node: ast.expr) -> Any:
+    """The value of a written-out number, text, or list of them."""
+    match node:
+        case ast.Constant(value=None | bool() | int() | float() | str() as value):
+            return value
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float() as number)):
+            return -number
+        case ast.List(elts=items) | ast.Tuple(elts=items) if not any(hasattr(item, "elts") for item in items):
+            return [literal(item) for item in items]
+    _refuse(node, "Write out a number, a text in quotes, or a list of them")
+
+
+def transform_options(call: ast.Call) -> tuple[list[Any], dict[str, Any]]:
+    """The arguments of a transform after its first."""
+    return [literal(arg) for arg in call.args[1:]], {str(item.arg): literal(item.value) for item in call.keywords}
+
+
+def factor_options(call: ast.Call) -> tuple[list[Any] | None, Any]:
+    """The levels and the reference level that a call of `C` asks for, each None if not given."""
+    levels = reference = None
+    for name, node in [("contrasts", arg) for arg in call.args[1:]] + [(k.arg, k.value) for k in call.keywords]:
+        is_treatment = (called_name(node) or dotted_name(node)) in ("contr.treatment", "Treatment")
+        if name == "levels" and isinstance(node, ast.List | ast.Tuple):
+            levels = literal(node)
+        elif name in ("reference", "ref"):
+            reference = literal(node)
+        elif name == "contrasts" and is_treatment:
+            given = [*node.args, *(item.value for item in node.keywords)] if isinstance(node, ast.Call) else []
+            if len(given) > 1:
+                _refuse(node, "It takes the reference level alone")
+            reference = literal(given[0]) if given else reference
+        else:
+            _refuse(call, "C takes levels=[...] and reference=..., and always uses treatment coding")
+    return levels, reference
+
+
+def _check(node: ast.expr, whole_term: bool = False) -> list[str]:
+    """The columns that a tree reads, once every node of it is found on the list."""
+    if (name := dotted_name(node)) is not None:
+        return [] if name in CONSTANTS else [name]
+    children: list[ast.expr]
+    match node:
+        case ast.Constant(value=bool() | int() | float() | str()):
+            children = []
+        case ast.BinOp(op=ast.BitXor()):
+            _refuse(node, "Write a power as x ** 2")
+        case ast.BinOp(op=op) if type(op) in ARITHMETIC or isinstance(op, ast.BitAnd | ast.BitOr):
+            children = [node.left, node.right]
+        case ast.UnaryOp():
+            children = [node.operand]
+        case ast.BoolOp():
+            children = node.values
+        case ast.Compare(ops=[ast.In() | ast.NotIn()], comparators=[ast.List() | ast.Tuple() as choices]):
+            literal(choices)
+            children = [node.left]
+        case ast.Compare(ops=ops) if all(type(op) in COMPARISONS for op in ops):
+            children = [node.left, *node.comparators]
+        case ast.Call():
+            children = _check_call(node, whole_term)
+        case _:
+            _refuse(node)
+    return [column for child in children for column in _check(child)]
+
+
+def _check_call(call: ast.Call, whole_term: bool) -> list[ast.expr]:
+    """The arguments of a listed function that are themselves expressions."""
+    name = called_name(call) or ""
+    if name == "offset":
+        raise ValueError(f"Offsets are not supported: remove {ast.unparse(call)}, or make it an ordinary covariate.")
+    if name in _OTHER_SPELLINGS:
+        _refuse(call, f"Write {_OTHER_SPELLINGS[name]}(...) in place of {name}(...)")
+    if name in _ALL_ARITIES:
+        if len(call.args) != _ALL_ARITIES[name] or call.keywords:
+            _refuse(call, f"{name} takes {_ALL_ARITIES[name]} argument(s), without keywords")
+        return call.args
+    if name != "C" and name not in TRANSFORMS:
+        _refuse(call)
+    if not call.args:
+        _refuse(call, f"The first argument of {name} must be a column")
+    if not whole_term and (name == "C" or TRANSFORMS[name].is_basis):
+        _refuse(call, f"{name} gives several columns, so it cannot stand inside another expression")
+    if name == "C":
+        factor_options(call)
+    else:
+        args, keywords = transform_options(call)
+        signature = inspect.signature(TRANSFORMS[name].learn)
+        try:
+            signature.bind(None, *args, **keywords)
+        except TypeError:
+            _refuse(call, f"The arguments of {name} are {', '.join(signature.parameters)}")
+    return call.args[:1]
+
+
+def _refuse(node: ast.expr, remedy: str | None = None) -> NoReturn:
+    remedy = remedy or (
+        "A formula may use only columns, arithmetic, comparisons and the functions "
+        f"{', '.join(['C', *TRANSFORMS, *_ALL_ARITIES])}. Compute the column beforehand and use its name"
+    )
+    raise ValueError(f"{ast.unparse(node)} is not allowed in a formula. {remedy}.")

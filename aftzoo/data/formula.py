@@ -1,0 +1,152 @@
+"""A formula's text, split into its response, its fixed terms and its cluster term."""
+
+import re
+from dataclasses import dataclass
+
+import formulaic
+from formulaic.errors import FormulaicError
+
+from aftzoo.data.expression import QUOTED, Expression, quote
+from aftzoo.data.response import Response, parse_response
+
+Term = tuple[str, ...]
+"""The names of the factors to multiply. The intercept is the empty term."""
+
+
+@dataclass(frozen=True, eq=False)
+class Predictors:
+    """The right side of a formula."""
+
+    factors: dict[str, Expression]
+    fixed: tuple[Term, ...]
+    varying: tuple[Term, ...]
+    cluster_column: str | None
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The covariate columns, then the cluster column."""
+        names = [column for factor in self.factors.values() for column in factor.columns]
+        return tuple(dict.fromkeys(names if self.cluster_column is None else [*names, self.cluster_column]))
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A formula that uses only what is allowed."""
+
+    text: str
+    response: Response
+    predictors: Predictors
+
+
+def parse_formula(text: str) -> Formula:
+    """Read and check a formula without evaluating any of it."""
+    if not isinstance(text, str):
+        raise TypeError(f'A formula is text such as "Surv(time, status) ~ age", not {type(text).__name__}.')
+    line = re.sub(r"[\r\n]+", " ", text)
+    outline = _outline(line)
+    left, _, right = outline.partition("~")
+    if outline.count("~") != 1 or not left.strip() or not right.strip():
+        raise ValueError(
+            f"The formula {text!r} needs a response, one ~ and a right side, as in 'Surv(time, status) ~ age'. "
+            "With no covariates, write ~ 1."
+        )
+    return Formula(text, parse_response(line[: len(left)]), parse_predictors(line[len(left) + 1 :]))
+
+
+def parse_predictors(text: str) -> Predictors:
+    """Read and check the text after the ~."""
+    fixed_text, cluster_text = _split_cluster_term(text)
+    factors: dict[str, Expression] = {}
+    fixed = _expand(fixed_text, factors)
+    if () not in fixed:
+        raise ValueError(
+            f"The intercept cannot be removed from {text.strip()!r}: it is the location of the error distribution. "
+            "Take out the '0 +' or '- 1'."
+        )
+    if cluster_text is None:
+        return Predictors(factors, fixed, (), None)
+    varying_text, cluster_column = _split_at_bar(cluster_text)
+    varying = _expand(varying_text, factors)
+    if not varying or not varying_text.strip():
+        raise ValueError(f"Nothing varies in ({cluster_text}). Write (1 | {quote(cluster_column)}).")
+    return Predictors(factors, fixed, varying, cluster_column)
+
+
+def _outline(text: str) -> str:
+    """The text with what is in quotes or brackets blanked, so that a search finds only its top level."""
+    unquoted = re.sub(QUOTED, lambda match: "_" * len(match[0]), text)
+    outline, awaited = [], []
+    for character in unquoted:
+        if character in "`'\"" or (character in ")]}" and (not awaited or awaited.pop() != character)):
+            raise ValueError(f"The formula {text!r} has an unmatched {character}. Remove it or add its partner.")
+        outline.append("_" if awaited else character)
+        if character in "([{":
+            awaited.append(")]}"["([{".index(character)])
+    if awaited:
+        raise ValueError(f"The formula {text!r} has an unmatched bracket. Add the closing {awaited[-1]}.")
+    return "".join(outline)
+
+
+def _split_cluster_term(text: str) -> tuple[str, str | None]:
+    """The fixed part, and what is inside the brackets of the cluster term."""
+    outline = _outline(text)
+    summands = re.finditer(r"(?:^|\+)\s*\((_*)\)(?=\s*(?:$|[+-]))", outline)
+    found = [match for match in summands if "|" in _outline(text[match.start(1) : match.end(1)])]
+    if len(found) > 1:
+        raise ValueError(
+            f"{text.strip()!r} has {len(found)} cluster terms, and only one is supported. "
+            "Put every effect of one grouping in a single term, as in (1 + x | cluster)."
+        )
+    if not found:
+        return text, None
+    return text[: found[0].start()] + text[found[0].end() :], text[found[0].start(1) : found[0].end(1)]
+
+
+def _split_at_bar(text: str) -> tuple[str, str]:
+    outline = _outline(text)
+    if "||" in outline:
+        raise ValueError(f"Uncorrelated effects, as in ({text}), are not supported. Write a single |.")
+    bar = outline.index("|")
+    cluster = text[bar + 1 :].strip()
+    if not re.fullmatch(r"`[^`]+`|[^\W\d][\w.]*", cluster):
+        raise ValueError(
+            f"In ({text}), one column must follow the |: nested and crossed groupings are not supported. "
+            "Combine the labels in one column beforehand, and put a name with spaces in backticks."
+        )
+    return text[:bar], cluster.strip("`")
+
+
+def _expand(text: str, factors: dict[str, Expression]) -> tuple[Term, ...]:
+    """The terms in the order written, intercept first. Their factors are added to `factors`."""
+    terms = []
+    for term in _formulaic_terms(text):
+        names = []
+        for factor in term.factors:
+            method = factor.eval_method.value
+            if method == "literal" and factor.expr == "1":
+                continue
+            expression = Expression.parse(quote(factor.expr) if method == "lookup" else factor.expr)
+            if not expression.columns:
+                raise ValueError(f"The term {factor.expr} uses no column. Remove it, or write arithmetic in I(...).")
+            factors[factor.expr] = expression
+            names.append(factor.expr)
+        terms.append(tuple(names))
+    return tuple(sorted(terms, key=bool))
+
+
+def _formulaic_terms(text: str) -> formulaic.SimpleFormula:
+    advice = "Put arithmetic and comparisons in I(...), and a column name with spaces or punctuation in `backticks`."
+    if re.search(r"(?<![\w.])\.(?![\w.])", _outline(text)):
+        raise ValueError("A dot for all other columns is not supported. Name the covariates.")
+    try:
+        terms = formulaic.Formula(text, _ordering="none")
+    except (FormulaicError, SyntaxError, ValueError, RecursionError) as error:
+        reason = str(error).partition("\n")[0].rstrip(".")
+        if "|" not in reason:
+            raise ValueError(f"Cannot read {text.strip()!r}: {reason}. {advice}") from None
+        terms = None
+    if not isinstance(terms, formulaic.SimpleFormula):
+        raise ValueError(
+            f"Cannot read {text.strip()!r}. A cluster term is added on its own, in brackets: x + (1 | cluster)."
+        )
+    return terms

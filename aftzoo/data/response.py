@@ -1,0 +1,176 @@
+"""The left side of a formula: `Surv` and `Interval`, and the windows that they describe."""
+
+import ast
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from aftzoo.data.evaluate import Evaluator, subject
+from aftzoo.data.expression import Expression, called_name, dotted_name, parse_tree
+from aftzoo.data.levels import sorted_levels
+from aftzoo.data.messages import listing
+from aftzoo.data.table import Table
+from aftzoo.data.windows import Windows
+
+_FORMS = "Write Surv(time, status), Interval(lower, upper) or Surv(lower, upper, type='interval2')."
+
+
+@dataclass(frozen=True, eq=False)
+class Surv:
+    """A time, and whether the event or censoring ended it."""
+
+    text: str
+    time: Expression
+    status: Expression
+
+    @property
+    def times(self) -> tuple[Expression, ...]:
+        """The arguments that hold times."""
+        return (self.time,)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Every column read."""
+        return self.time.columns + self.status.columns
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The columns in which a missing value has no meaning."""
+        return self.columns
+
+    def bounds(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper bounds, not yet checked against each other."""
+        time = Evaluator(table).finite(self.time.tree)
+        return time, np.where(self._events(table), time, np.inf)
+
+    def _events(self, table: Table) -> np.ndarray:
+        status = Evaluator(table).values(self.status.tree)
+        other = np.ones(len(table), dtype=bool) if status.dtype == object else (status != 0) & (status != 1)
+        if other.any():
+            codes = sorted_levels(status)
+            example = 2 if 2 in codes else codes[0] if status.dtype == object and len(codes) == 1 else codes[-1]
+            raise ValueError(
+                f"{subject(self.status.tree)} must be 1 or True for an event and 0 or False for censoring, but holds "
+                f"{listing(codes)} (see {table.name_rows(other)}). Packages disagree on such codes, so say which "
+                f"one is the event. If it is {example!r}: Surv({self.time.text}, {self.status.text} == {example!r})."
+            )
+        return status == 1
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """Two bounds, either of which may be missing."""
+
+    text: str
+    lower: Expression
+    upper: Expression
+
+    @property
+    def times(self) -> tuple[Expression, ...]:
+        """The arguments that hold times."""
+        return self.lower, self.upper
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Every column read."""
+        return self.lower.columns + self.upper.columns
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """A missing origin in `Interval(lower - origin, upper - origin)` is a gap in the data, not censoring."""
+        if len(self.lower.columns) < 2 or len(self.upper.columns) < 2:
+            return ()
+        if {*self.lower.columns} <= {*self.upper.columns} or {*self.upper.columns} <= {*self.lower.columns}:
+            return ()
+        return tuple(name for name in self.lower.columns if name in self.upper.columns)
+
+    def bounds(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper bounds, NaN where missing, not yet checked against each other."""
+        return _read_bound(self.lower, table), _read_bound(self.upper, table)
+
+
+Response = Surv | Interval
+
+
+def parse_response(text: str) -> Response:
+    """Read and check the text before the ~."""
+    call, text = parse_tree(text), text.strip()
+    name = called_name(call)
+    if not isinstance(call, ast.Call) or name not in ("Surv", "Interval"):
+        raise ValueError(f"{text!r} is not a response. {_FORMS}")
+    keywords = {str(item.arg): item.value for item in call.keywords if ast.unparse(item.value) != "None"}
+    kind = ast.unparse(keywords.pop("type")).strip("'") if name == "Surv" and "type" in keywords else "right"
+    if kind not in ("right", "counting", "interval2"):
+        raise ValueError(f"The type {kind!r} in {text} is not supported. {_FORMS}")
+    args = [arg for position, arg in enumerate(call.args) if position != 2 or ast.unparse(arg) != "None"]
+    if "entry" in keywords or kind == "counting" or len(args) + len(keywords) == len(args[:3]) == 3:
+        raise ValueError(f"Delayed entry, as in {text}, is not supported. {_FORMS}")
+    if name == "Interval":
+        roles = ["lower", "upper"]
+    else:
+        roles = ["time", "time2" if kind == "interval2" else "event" if "event" in keywords else "status"]
+    if len(args) > 2 or set(keywords) != set(roles[len(args) :]):
+        raise ValueError(f"{text} has the wrong arguments. {_FORMS}")
+    first, second = map(Expression.from_tree, [*args, *(keywords[role] for role in roles[len(args) :])])
+    return Interval(text, first, second) if name == "Interval" or kind == "interval2" else Surv(text, first, second)
+
+
+def time_label(response: Response) -> str:
+    """Text for a time axis, from the user's own names."""
+    names = list(dict.fromkeys(dotted_name(time.tree) or time.text for time in response.times if time.columns))
+    return names[0] if len(names) == 1 else f"Time ({' to '.join(names)})"
+
+
+def read_windows(response: Response, table: Table, *, positive: bool, may_be_blank: np.ndarray | None) -> Windows:
+    """The checked windows. Only the rows marked in `may_be_blank` may lack both bounds."""
+    lower, upper = response.bounds(table)
+
+    def refuse(mask: np.ndarray, problem: str, remedy: str) -> None:
+        if mask.any():
+            raise ValueError(f"{response.text} has {problem} in {table.name_rows(mask)}. {remedy}")
+
+    blank = np.isnan(lower) & np.isnan(upper)
+    refuse(
+        blank if may_be_blank is None else blank & ~may_be_blank,
+        "both bounds missing",
+        "Give at least one bound, or remove those rows.",
+    )
+    refuse(
+        np.isposinf(lower) | np.isneginf(upper),
+        "an infinite time",
+        "For right-censoring, the lower bound is the last time seen and the upper bound is missing or inf.",
+    )
+    if positive:
+        refuse(
+            (np.isfinite(lower) & (lower < 0)) | (upper < 0),
+            "negative times",
+            "Measure from an earlier origin, or replace a code such as -1 or -99 with a missing value.",
+        )
+        lower = np.maximum(lower, 0.0)
+    lower = np.where(np.isnan(lower), 0.0 if positive else -np.inf, lower)
+    upper = np.where(np.isnan(upper), np.inf, upper)
+    refuse(
+        lower > upper,
+        "a lower bound above the upper bound",
+        "Check the order of the columns. For right-censoring, the upper bound is missing or inf.",
+    )
+    if positive:
+        refuse(
+            upper == 0,
+            "an event at time 0",
+            "Times must be positive. Write it as Interval(0, resolution): a lower bound of 0, and an upper bound "
+            "of the smallest time that could have been recorded.",
+        )
+    return Windows(lower, upper, positive)
+
+
+def _read_bound(bound: Expression, table: Table) -> np.ndarray:
+    """An undefined result, such as the logarithm of a negative number, must not pass for censoring."""
+    evaluator = Evaluator(table)
+    values = evaluator.numbers(bound.tree)
+    left_blank = np.zeros(len(table), dtype=bool)
+    for name in bound.columns:
+        left_blank |= pd.isna(table.columns[name])
+    evaluator.require_finite(bound.tree, np.where(np.isnan(values) & ~left_blank, np.nan, 0.0))
+    return values

@@ -1,0 +1,151 @@
+"""From formulas and a user's frame to the checked arrays that a model is built on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aftzoo.data.coding import INTERCEPT, require_full_rank
+from aftzoo.data.encoder import Design, Encoder
+from aftzoo.data.formula import Formula, parse_formula
+from aftzoo.data.frames import plain_frame
+from aftzoo.data.messages import listing, warn
+from aftzoo.data.response import Response, read_windows, time_label
+from aftzoo.data.table import Table, name_rows, require_complete, select
+from aftzoo.data.windows import Windows
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """One formula applied to the data."""
+
+    formula: str
+    windows: Windows
+    design: Design
+    encoder: Encoder
+    time_label: str
+    time_unit: str | None
+    """Either "days", if the times were timedeltas, or None."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Regressions on the same rows, in input order."""
+
+    regressions: tuple[Regression, ...]
+    frame: pd.DataFrame
+    """The covariate and cluster columns of the kept rows, in NumPy dtypes and indexed by `rows`."""
+    rows: np.ndarray
+    """The user's index if it is unique and integer or text, and otherwise positions in the input."""
+    n_dropped: int
+
+
+def prepare(formulas: Sequence[str], data: Any, *, missing: str = "raise", positive: bool = True) -> Sample:
+    """Check a pandas or Polars frame against some formulas, and encode it.
+
+    With `missing="drop"`, a row that any formula cannot use is dropped from all of them, with a warning.
+    With `positive=False` the responses may be any real numbers, and a lower bound of 0 is an ordinary bound.
+    """
+    if isinstance(formulas, str) or not isinstance(formulas, Sequence):
+        raise TypeError(f"formulas must be a list of formulas, not {type(formulas).__name__}. Write [formula].")
+    if not formulas:
+        raise ValueError("formulas is empty. Give at least one formula.")
+    parsed = [parse_formula(formula) for formula in formulas]
+    table = _read_table(parsed, data, missing)
+    windows = [read_windows(formula.response, table, positive=positive, may_be_blank=None) for formula in parsed]
+    return _assemble(parsed, windows, table)
+
+
+def prepare_doubly(onset: str, event: str, data: Any, *, missing: str = "raise") -> Sample:
+    """Prepare an onset and a later event, whose windows are on one clock.
+
+    Where the onset is right-censored the event may lack both bounds, which is read as (0, inf).
+    """
+    parsed = [parse_formula(onset), parse_formula(event)]
+    first, second = (formula.response for formula in parsed)
+    table = _read_table(parsed, data, missing)
+    _time_unit([first, second], table)
+    onsets = read_windows(first, table, positive=True, may_be_blank=None)
+    events = read_windows(second, table, positive=True, may_be_blank=onsets.right_censored)
+    no_room = events.upper <= onsets.lower
+    if no_room.any():
+        raise ValueError(
+            f"The event window {second.text} ends at or before the start of the onset window {first.text} in "
+            f"{table.name_rows(no_room)}, which leaves no room for a delay. Measure both from the same origin, not "
+            "the event from the onset. If they were recorded as simultaneous, widen both to the recording resolution."
+        )
+    return _assemble(parsed, [onsets, events], table)
+
+
+def _read_table(formulas: Sequence[Formula], data: Any, missing: str) -> Table:
+    if missing not in ("raise", "drop"):
+        raise ValueError(f"missing must be 'raise' or 'drop', not {missing!r}.")
+    frame = select(data, [name for f in formulas for name in f.response.columns + f.predictors.columns])
+    required = list(dict.fromkeys(name for f in formulas for name in f.response.required + f.predictors.columns))
+    if missing == "raise":
+        require_complete(frame, required, 'Fill them in, or pass missing="drop" to leave those rows out.')
+    gaps = frame[required].isna()
+    dropped = gaps.any(axis=1).to_numpy(dtype=bool)
+    if dropped.any():
+        columns = listing([name for name in required if gaps[name].any()], 10)
+        if dropped.all():
+            raise ValueError(f"Every row has a missing value in {columns}. Remove the emptiest from the formula.")
+        rows = name_rows(frame.index, np.flatnonzero(dropped))
+        warn(f"Dropped {dropped.sum()} of {len(frame)} rows for missing values in {columns}: {rows}.")
+    return Table.read(frame, ~dropped)
+
+
+def _assemble(formulas: Sequence[Formula], windows: Sequence[Windows], table: Table) -> Sample:
+    regressions = tuple(_regression(*pair, table) for pair in zip(formulas, windows, strict=True))
+    rows = _row_labels(table.index)[table.positions]
+    columns = {name: table.columns[name] for formula in formulas for name in formula.predictors.columns}
+    return Sample(regressions, plain_frame(columns, rows), rows, len(table.index) - len(table))
+
+
+def _regression(formula: Formula, windows: Windows, table: Table) -> Regression:
+    unit = _time_unit([formula.response], table)
+    encoder = Encoder.fit(formula.predictors, table)
+    design = encoder.encode_table(table)
+    require_full_rank(design.fixed, encoder.coef_names, beside_intercept=True)
+    start = int(INTERCEPT in encoder.varying)
+    require_full_rank(design.varying[:, start:], encoder.term_names[start:], beside_intercept=bool(start))
+    if windows.right_censored.all():
+        warn(
+            f"{formula.response.text} has no events: every row is right-censored, so the prior decides the fit. "
+            "Check how the events are coded."
+        )
+    return Regression(formula.text, windows, design, encoder, time_label(formula.response), unit)
+
+
+def _time_unit(responses: Sequence[Response], table: Table) -> str | None:
+    """The unit that the responses share. Plain numbers beside timedeltas have an unknown one."""
+    durations, numbers = [], []
+    for time in (time for response in responses for time in response.times):
+        if table.durations.intersection(time.columns):
+            durations.append(time.text)
+        elif any(_shows_a_unit(table.columns[name]) for name in time.columns):
+            numbers.append(time.text)
+    if durations and numbers:
+        raise ValueError(
+            f"The times mix timedeltas ({listing(durations)}) with plain numbers ({listing(numbers)}), whose unit "
+            'is unknown. Convert the numbers, as in pd.to_timedelta(column, unit="D").'
+        )
+    return "days" if durations else None
+
+
+def _shows_a_unit(values: np.ndarray) -> bool:
+    """Zero, infinity and missing mean the same in every unit."""
+    return values.dtype != object and bool((np.isfinite(values) & (values != 0)).any())
+
+
+def _row_labels(index: pd.Index) -> np.ndarray:
+    if index.is_unique and not isinstance(index, pd.MultiIndex) and not index.hasnans:
+        labels = index.to_numpy(dtype=object)
+        kind = pd.api.types.infer_dtype(labels)
+        if kind == "string":
+            return labels.astype(str)
+        if kind == "integer" and max(abs(int(labels.min())), int(labels.max())) < 2**63:
+            return labels.astype(np.int64)
+    return np.arange(len(index), dtype=np.int64)

@@ -1,0 +1,52 @@
+"""Censoring windows: all that the data says about each event time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """One window (lower, upper] a row, on the user's time scale.
+
+    Equal bounds are an exact time, and an infinite upper bound is right-censoring. Left-censoring is a lower
+    bound of 0, or of -inf when the values need not be `positive`.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    positive: bool = True
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @property
+    def exact(self) -> np.ndarray:
+        """Rows whose time is known."""
+        return self.lower == self.upper
+
+    @property
+    def right_censored(self) -> np.ndarray:
+        """Rows with no upper bound, including those with no bound at all."""
+        return np.isposinf(self.upper)
+
+    @property
+    def left_censored(self) -> np.ndarray:
+        """Rows with an upper bound only."""
+        unbounded = self.lower <= (0 if self.positive else -np.inf)
+        return unbounded & ~self.right_censored & ~self.exact
+
+    @property
+    def interval_censored(self) -> np.ndarray:
+        """Rows with two different bounds."""
+        return ~(self.exact | self.right_censored | self.left_censored)
+
+    def counts(self) -> dict[str, int]:
+        """The number of rows under "exact", "left", "right" and "interval". They add up to all rows."""
+        masks = {
+            "exact": self.exact,
+            "left": self.left_censored,
+            "right": self.right_censored,
+            "interval": self.interval_censored,
+        }
+        return {kind: int(mask.sum()) for kind, mask in masks.items()}
