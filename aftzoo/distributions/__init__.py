@@ -1,0 +1,32 @@
+"""PyMC distributions for survival models. Each can be used alone in any model."""
+
+from aftzoo.distributions.basis import Basis
+from aftzoo.distributions.doubly_censored import DoublyCensored, DoublyCensoredRV
+from aftzoo.distributions.gspline import GSpline, GSplineRV, gspline_moments
+from aftzoo.distributions.igmrf import IGMRF, IGMRFRV
+from aftzoo.distributions.interval_censored import IntervalCensored, IntervalCensoredRV
+from aftzoo.distributions.inverse_wishart import InverseWishart, InverseWishartRV, LogCholeskyTransform
+from aftzoo.distributions.sqrt_inverse_gamma import SqrtInverseGamma, SqrtInverseGammaRV
+from aftzoo.distributions.tails import register_tails
+from aftzoo.distributions.window import log_window, register_window
+
+__all__ = [
+    "IGMRF",
+    "IGMRFRV",
+    "Basis",
+    "DoublyCensored",
+    "DoublyCensoredRV",
+    "GSpline",
+    "GSplineRV",
+    "IntervalCensored",
+    "IntervalCensoredRV",
+    "InverseWishart",
+    "InverseWishartRV",
+    "LogCholeskyTransform",
+    "SqrtInverseGamma",
+    "SqrtInverseGammaRV",
+    "gspline_moments",
+    "log_window",
+    "register_tails",
+    "register_window",
+]
