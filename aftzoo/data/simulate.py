@@ -1,0 +1,132 @@
+"""Simulated data whose true parameters are known."""
+
+from collections.abc import Callable
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+
+__all__ = ["doubly"]
+
+_Shape = Callable[[np.random.Generator, int], np.ndarray]
+
+_ONSET_INTERCEPT, _ONSET_BETA, _ONSET_VARIANCE = 1.75, (0.2, -0.1), 0.1
+_DELAY_INTERCEPT, _DELAY_BETA, _DELAY_VARIANCE = 1.0, (0.3, -0.15), 1.0
+_MAX_VISITS = 10_000
+
+
+def _normal_mixture(rng: np.random.Generator, size: int) -> np.ndarray:
+    """0.4 N(-1.2, 0.5²) + 0.6 N(0.8, 0.5²), which has mean 0, scaled to unit variance."""
+    means = np.where(rng.random(size) < 0.4, -1.2, 0.8)
+    return rng.normal(means, 0.5) / np.sqrt(0.4 * 1.2**2 + 0.6 * 0.8**2 + 0.5**2)
+
+
+def _extreme_value(rng: np.random.Generator, size: int) -> np.ndarray:
+    """The law of the logarithm of a Weibull time, at mean 0 and unit variance."""
+    return (np.euler_gamma - rng.gumbel(size=size)) * np.sqrt(6) / np.pi
+
+
+_ERROR_AND_EFFECT: dict[str, tuple[_Shape, _Shape]] = {
+    "I": (_normal_mixture, _extreme_value),
+    "II": (_extreme_value, _normal_mixture),
+}
+
+
+def doubly(
+    scenario: str = "I",
+    ratio: float = 1,
+    n_clusters: int = 100,
+    cluster_size: int = 10,
+    *,
+    visit_gap: float = 0.5,
+    follow_up: float = 25.0,
+    random_seed: int | np.random.Generator | None = None,
+) -> pd.DataFrame:
+    """Clustered, doubly interval-censored times, after the simulation study of Komárek and Lesaffre.
+
+    The log onset is 1.75 + 0.2 z1 - 0.1 z2 + effect + error, where effect and error have total variance 0.1.
+    The log delay is 1 + 0.3 x1 - 0.15 x2 + effect + error, with total variance 1. The coefficients and variances
+    are the study's; the intercepts, the covariates' laws, the mixture's components and the visits are our choice.
+
+    Parameters
+    ----------
+    scenario
+        "I" has normal-mixture errors and extreme-value effects, and "II" the reverse.
+    ratio
+        The sd of the effect over that of the error, in both parts. The study goes from 1/5 to 5.
+    n_clusters, cluster_size
+        The number of clusters, and of rows in each.
+    visit_gap
+        The mean time between a cluster's visits. Each gap is uniform within 20% of it.
+    follow_up
+        No visit is later than this. What has not happened by the last visit is right-censored.
+    random_seed
+        A seed or a Generator.
+
+    Returns
+    -------
+    The onset window (ulo, uhi], the event window (vlo, vhi], `cluster`, z1, z2, x1, x2, and the unobserved
+    `true_onset`, `true_delay` and `true_event`. A missing bound is left- or right-censoring. The true parameters
+    are in `.attrs["truth"]`, under the names that `doubly_aft` reports.
+    """
+    _check_arguments(scenario, ratio, n_clusters, cluster_size, visit_gap, follow_up)
+    rng = np.random.default_rng(random_seed)
+    draw_error, draw_effect = _ERROR_AND_EFFECT[scenario]
+    cluster = np.repeat(np.arange(n_clusters), cluster_size)
+    n_rows = len(cluster)
+
+    covariates: dict[str, np.ndarray] = {}
+    truth: dict[str, object] = {}
+    times = []
+    for part, letter, intercept, beta, variance in [
+        ("onset", "z", _ONSET_INTERCEPT, _ONSET_BETA, _ONSET_VARIANCE),
+        ("event", "x", _DELAY_INTERCEPT, _DELAY_BETA, _DELAY_VARIANCE),
+    ]:
+        uniform, binary = rng.random(n_rows), rng.integers(2, size=n_rows)
+        error_sd = float(np.sqrt(variance / (1 + ratio**2)))
+        effect_sd = float(ratio * error_sd)
+        noise = effect_sd * draw_effect(rng, n_clusters)[cluster] + error_sd * draw_error(rng, n_rows)
+        times.append(np.exp(intercept + beta[0] * uniform + beta[1] * binary + noise))
+        covariates |= {f"{letter}1": uniform, f"{letter}2": binary}
+        values = {"intercept": intercept, "beta": list(beta), "error_sd": error_sd, "effect_sd": effect_sd}
+        truth |= {f"{part}_{name}": value for name, value in values.items()}
+
+    onset, delay = times
+    # A cluster's rows are examined together, like the teeth of one child.
+    schedules = [_visits(rng, visit_gap, follow_up) for _ in range(n_clusters)]
+    ulo, uhi = _bracket(onset, schedules)
+    vlo, vhi = _bracket(onset + delay, schedules)
+    observed = {"cluster": cluster + 1, "ulo": ulo, "uhi": uhi, "vlo": vlo, "vhi": vhi, **covariates}
+    frame = pd.DataFrame({**observed, "true_onset": onset, "true_delay": delay, "true_event": onset + delay})
+    frame.attrs["truth"] = truth
+    return frame
+
+
+def _visits(rng: np.random.Generator, gap: float, follow_up: float) -> np.ndarray:
+    visits = np.cumsum(rng.uniform(0.8 * gap, 1.2 * gap, size=int(follow_up / (0.8 * gap)) + 1))
+    return visits[visits <= follow_up]
+
+
+def _bracket(times: np.ndarray, schedules: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The visits just before and just after each time, NaN where there is none."""
+    lower, upper = [], []
+    for cluster_times, visits in zip(times.reshape(len(schedules), -1), schedules, strict=True):
+        padded, n_before = np.pad(visits, 1, constant_values=np.nan), np.searchsorted(visits, cluster_times)
+        lower.append(padded[n_before])
+        upper.append(padded[n_before + 1])
+    return np.concatenate(lower), np.concatenate(upper)
+
+
+def _check_arguments(
+    scenario: str, ratio: float, n_clusters: int, cluster_size: int, visit_gap: float, follow_up: float
+) -> None:
+    if scenario not in _ERROR_AND_EFFECT:
+        raise ValueError(f"scenario must be 'I' or 'II', not {scenario!r}.")
+    counts: dict[str, object] = {"n_clusters": n_clusters, "cluster_size": cluster_size}
+    for name, value in (counts | {"ratio": ratio, "visit_gap": visit_gap, "follow_up": follow_up}).items():
+        if not isinstance(value, Real) or (name in counts and not isinstance(value, Integral)):
+            raise TypeError(f"{name} must be a {'whole ' if name in counts else ''}number, not {value!r}.")
+        if not 0 < float(value) < np.inf:
+            raise ValueError(f"{name} must be positive and finite, not {value!r}.")
+    if not 1.2 <= follow_up / visit_gap <= _MAX_VISITS:
+        raise ValueError(f"follow_up must be 1.2 to {_MAX_VISITS} times visit_gap, so that every cluster is seen.")
