@@ -70,12 +70,12 @@ def require_full_rank(matrix: np.ndarray, names: Sequence[str], *, beside_interc
     scaled = matrix / size
     if beside_intercept:
         scaled -= scaled.mean(axis=0)
-    triangle = np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r")
+    triangle = np.asarray(np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r"))
     redundant = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEARITY_TOLERANCE)
     if len(redundant):
-        first = redundant[0]
+        first = int(redundant[0])
         weights = np.abs(np.linalg.solve(triangle[:first, :first], triangle[:first, first]))
-        partners = [names[position] for position in np.flatnonzero(weights > 1e-5 * weights.max())]
+        partners = np.array(names[:first])[weights > 1e-5 * weights.max()].tolist()
         raise ValueError(
             f"{names[first]!r} is collinear with {listing(partners, 10)}, so their effects cannot be told apart. "
             "Remove one of them from the formula."
@@ -104,7 +104,7 @@ def _codings(term: Term, factors: Mapping[str, Factor], spanned: set[frozenset[s
 def _merge_one_pair(codings: list[dict[str, bool]]) -> bool:
     """A block, with that block times a factor's contrasts, is that block times all of the factor's levels."""
     for larger in codings:
-        for name in [name for name, is_full in larger.items() if not is_full]:
+        for name in [name for name, is_full in reversed(larger.items()) if not is_full]:
             smaller = {other: is_full for other, is_full in larger.items() if other != name}
             if smaller in codings:
                 codings.remove(smaller)

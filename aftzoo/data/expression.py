@@ -70,22 +70,22 @@ def quote(column: str) -> str:
     return column if column.isascii() and column.isidentifier() and not keyword.iskeyword(column) else f"`{column}`"
 
 
-def parse_tree(text: str) -> ast.expr:
-    """Python's tree for the text, in which a name in backticks is a `Name` that keeps its backticks."""
+def hide_backticks(text: str) -> tuple[str, dict[str, str]]:
+    """The text with a plain alias for each name in backticks, and what each alias stands for."""
     prefix = "_quoted"
     while prefix in text:
         prefix += "_"
-    names: dict[str, str] = {}
+    quoted = dict.fromkeys(found for found in re.findall(QUOTED, text) if found.startswith("`"))
+    aliases = {name: f"{prefix}{number}_" for number, name in enumerate(quoted)}
+    hidden = re.sub(QUOTED, lambda match: f" {aliases[match[0]]} " if match[0] in aliases else match[0], text)
+    return hidden, {alias: name for name, alias in aliases.items()}
 
-    def hide(match: re.Match[str]) -> str:
-        if not match[0].startswith("`"):
-            return match[0]
-        alias = f"{prefix}{len(names)}"
-        names[alias] = match[0]
-        return f" {alias} "
 
+def parse_tree(text: str) -> ast.expr:
+    """Python's tree for the text, in which a name in backticks is a `Name` that keeps its backticks."""
+    hidden, names = hide_backticks(text)
     try:
-        tree = ast.parse(re.sub(QUOTED, hide, text).strip(), mode="eval").body
+        tree = ast.parse(hidden.strip(), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise ValueError(
             f"Cannot read {text.strip()!r}. Check its commas and brackets, and put a column name that has spaces, "

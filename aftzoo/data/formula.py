@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import formulaic
 from formulaic.errors import FormulaicError
 
-from aftzoo.data.expression import QUOTED, Expression, quote
+from aftzoo.data.expression import QUOTED, Expression, dotted_name, hide_backticks, quote
 from aftzoo.data.response import Response, parse_response
 
 Term = tuple[str, ...]
@@ -75,7 +75,8 @@ def parse_predictors(text: str) -> Predictors:
 def _outline(text: str) -> str:
     """The text with what is in quotes or brackets blanked, so that a search finds only its top level."""
     unquoted = re.sub(QUOTED, lambda match: "_" * len(match[0]), text)
-    outline, awaited = [], []
+    outline: list[str] = []
+    awaited: list[str] = []
     for character in unquoted:
         if character in "`'\"" or (character in ")]}" and (not awaited or awaited.pop() != character)):
             raise ValueError(f"The formula {text!r} has an unmatched {character}. Remove it or add its partner.")
@@ -118,28 +119,32 @@ def _split_at_bar(text: str) -> tuple[str, str]:
 
 def _expand(text: str, factors: dict[str, Expression]) -> tuple[Term, ...]:
     """The terms in the order written, intercept first. Their factors are added to `factors`."""
+    # formulaic rewrites some backticked names inside calls, so it sees only aliases.
+    hidden, quoted = hide_backticks(text)
     terms = []
-    for term in _formulaic_terms(text):
+    for term in _formulaic_terms(hidden, text):
         names = []
-        for factor in term.factors:
-            method = factor.eval_method.value
-            if method == "literal" and factor.expr == "1":
-                continue
-            expression = Expression.parse(quote(factor.expr) if method == "lookup" else factor.expr)
+        for factor in (factor for factor in term.factors if factor.expr != "1"):
+            source = quote(factor.expr) if factor.eval_method.value == "lookup" else factor.expr
+            for alias, original in quoted.items():
+                source = source.replace(alias, original)
+            expression = Expression.parse(source)
             if not expression.columns:
-                raise ValueError(f"The term {factor.expr} uses no column. Remove it, or write arithmetic in I(...).")
-            factors[factor.expr] = expression
-            names.append(factor.expr)
-        terms.append(tuple(names))
-    return tuple(sorted(terms, key=bool))
+                raise ValueError(f"The term {source} uses no column. Remove it, or write arithmetic in I(...).")
+            names.append(dotted_name(expression.tree) or expression.text)
+            factors[names[-1]] = expression
+        terms.append(tuple(dict.fromkeys(names)))
+    return tuple(sorted(dict.fromkeys(terms), key=bool))
 
 
-def _formulaic_terms(text: str) -> formulaic.SimpleFormula:
+def _formulaic_terms(hidden: str, text: str) -> formulaic.SimpleFormula:
     advice = "Put arithmetic and comparisons in I(...), and a column name with spaces or punctuation in `backticks`."
     if re.search(r"(?<![\w.])\.(?![\w.])", _outline(text)):
         raise ValueError("A dot for all other columns is not supported. Name the covariates.")
+    if re.search(r"[\w.](\(_*\))?\s*(\^|\*\*)", _outline(text)):
+        raise ValueError(f"In {text.strip()!r}, a power crosses a term with itself and does nothing. Write I(x ** 2).")
     try:
-        terms = formulaic.Formula(text, _ordering="none")
+        terms = formulaic.Formula(hidden, _ordering="none")
     except (FormulaicError, SyntaxError, ValueError, RecursionError) as error:
         reason = str(error).partition("\n")[0].rstrip(".")
         if "|" not in reason:

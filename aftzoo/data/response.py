@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from aftzoo.data.evaluate import Evaluator, subject
-from aftzoo.data.expression import Expression, called_name, dotted_name, parse_tree
+from aftzoo.data.expression import CONSTANTS, Expression, called_name, dotted_name, parse_tree
 from aftzoo.data.levels import sorted_levels
 from aftzoo.data.messages import listing
 from aftzoo.data.table import Table
@@ -78,12 +78,13 @@ class Interval:
 
     @property
     def required(self) -> tuple[str, ...]:
-        """A missing origin in `Interval(lower - origin, upper - origin)` is a gap in the data, not censoring."""
-        if len(self.lower.columns) < 2 or len(self.upper.columns) < 2:
-            return ()
-        if {*self.lower.columns} <= {*self.upper.columns} or {*self.upper.columns} <= {*self.lower.columns}:
-            return ()
-        return tuple(name for name in self.lower.columns if name in self.upper.columns)
+        """The columns in which a missing value is a gap in the data, and not censoring.
+
+        They are those that only steer a condition, and the origin in `Interval(lower - origin, upper - origin)`.
+        """
+        lower, upper = _value_columns(self.lower.tree), _value_columns(self.upper.tree)
+        origins = lower & upper if lower - upper and upper - lower else set()
+        return tuple(name for name in self.columns if name in origins or name not in lower | upper)
 
     def bounds(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper bounds, NaN where missing, not yet checked against each other."""
@@ -163,6 +164,17 @@ def read_windows(response: Response, table: Table, *, positive: bool, may_be_bla
             "of the smallest time that could have been recorded.",
         )
     return Windows(lower, upper, positive)
+
+
+def _value_columns(node: ast.expr) -> set[str]:
+    """The columns whose values reach the result, and do not just choose a branch of `where`."""
+    if (name := dotted_name(node)) is not None:
+        return {name} - CONSTANTS.keys()
+    if isinstance(node, ast.Call):
+        children = node.args[1:] if called_name(node) == "where" else node.args
+    else:
+        children = [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
+    return set().union(*map(_value_columns, children))
 
 
 def _read_bound(bound: Expression, table: Table) -> np.ndarray:

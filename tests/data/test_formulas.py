@@ -1,0 +1,140 @@
+import formulaic
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from aftzoo.data import parse_formula, prepare
+
+
+def fit(data, right):
+    return prepare([f"Surv(time, status) ~ {right}"], data).regressions[0]
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        "dose * sex * age",
+        "dose:sex",
+        "dose + dose:sex",
+        "dose:age",
+        "dose / age",
+        "(age + weight + dose) ** 2 - age:weight",
+        "C(centre) + treat",
+        "C(dose, levels=['mid', 'low', 'high'])",
+        "C(dose, contr.treatment('low'))",
+        "C(dose, contr.treatment(base='mid'))",
+        "center(age) + scale(weight)",
+        "scale(np.log(age), center=False) + scale(weight, ddof=0)",
+        "poly(age, 4)",
+        "bs(age, df=6) + sex:bs(weight, df=3)",
+        "bs(age, knots=[45, 60], degree=2, lower_bound=0, upper_bound=100)",
+        "bs(age, knots=[55], lower_bound=40, extrapolation='extend')",
+        "bs(age, df=4, upper_bound=70, extrapolation='clip')",
+        "cr(age, df=4, constraints='center')",
+        "I(age ** 2 / 10 - weight) + {age // 10} + exp(-age / 50) + np.sqrt(weight) + np.maximum(age, 50)",
+        "I((age > 50) & (sex == 'f')) + np.where(treat == 1, age, 0)",
+    ],
+)
+def test_agrees_with_formulaic(patients, right):
+    expected = formulaic.model_matrix(right, patients).drop(columns="Intercept")
+    fitted = fit(patients, right)
+    assert sorted(fitted.encoder.coef_names) == sorted(expected.columns)
+    assert_allclose(fitted.design.fixed, expected[list(fitted.encoder.coef_names)].astype(float), atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("right", "names"),
+    [
+        ("sex:age + weight + age + sex", ("sex[T.m]:age", "weight", "age", "sex[T.m]")),
+        ("C(sex, reference='m')", ("C(sex, reference='m')[T.f]",)),
+        ("C(sex, Treatment('m'))", ("C(sex, Treatment('m'))[T.f]",)),
+        ("poly(age, 2, raw=True)", ("poly(age, 2, raw=True)[1]", "poly(age, 2, raw=True)[2]")),
+        ("age\n    + weight", ("age", "weight")),
+    ],
+)
+def test_names_in_written_order(patients, right, names):
+    assert fit(patients, right).encoder.coef_names == names
+
+
+def test_no_covariates(patients):
+    fitted = fit(patients, "1")
+    assert fitted.design.fixed.shape == fitted.design.varying.shape == (60, 0)
+    assert_array_equal(fitted.design.cluster, np.zeros(60, dtype=np.int64), strict=True)
+    assert (fitted.encoder.cluster_column, fitted.encoder.cluster_labels) == (None, ())
+
+
+@pytest.mark.parametrize(
+    ("right", "fixed", "varying"),
+    [
+        ("(1 | centre)", (), ("Intercept",)),
+        ("(age|centre) + treat", ("treat",), ("Intercept", "age")),
+        ("treat + (0 + age | centre) + weight", ("treat", "weight"), ("age",)),
+        ("(age - 1 | centre)", (), ("age",)),
+        ("(age + 1 + sex | centre)", (), ("Intercept", "age", "sex[T.m]")),
+        ("(0 + sex | centre)", (), ("sex[f]", "sex[m]")),
+        ("I((age > 70) | (age < 40)) + (1 | centre)", ("I((age > 70) | (age < 40))",), ("Intercept",)),
+    ],
+)
+def test_cluster_terms(patients, right, fixed, varying):
+    fitted = fit(patients, right)
+    assert (fitted.encoder.coef_names, fitted.encoder.term_names) == (fixed, varying)
+    assert fitted.design.varying.shape == (60, len(varying))
+    assert (fitted.design.varying[:, 0] == 1).all() == ("Intercept" in varying)
+    assert_array_equal(np.array(fitted.encoder.cluster_labels)[fitted.design.cluster], patients["centre"])
+
+
+@pytest.mark.parametrize(
+    ("right", "message"),
+    [
+        ("0 + age", "intercept cannot be removed"),
+        ("age + (1 | centre) - 1", "intercept cannot be removed"),
+        ("(1 | centre) + (0 + age | centre)", "only one"),
+        ("(1 | centre/sex)", "nested"),
+        ("(1 | centre:sex)", "nested"),
+        ("(age || centre)", "single |"),
+        ("(0 | centre)", "Nothing varies"),
+        ("age | centre", "in brackets"),
+        ("age * (1 | centre)", "in brackets"),
+        ("age + offset(log(weight))", "Offsets are not supported"),
+        ("age + (1 | centre", "unmatched"),
+        ("age +", "Cannot read"),
+        (".", "Name the covariates"),
+        ("age > 50", r"I\(\.\.\.\)"),
+        ("log(EBEG.16)", "backticks"),
+        ("I(age^2)", r"x \*\* 2"),
+        ("age + age^2", "does nothing"),
+        ("log(age) ** 2", "does nothing"),
+        ("factor(centre)", r"Write C\("),
+        ("C(dose, contr.sum)", "treatment coding"),
+        ("C(dose, reference='Low')", "'Low', which no row has"),
+        ("C(dose, levels=['low', 'high'])", "unknown level 'mid'"),
+        ("I(2 * bs(age, df=4))", "several columns"),
+        ("bs(age, dof=4)", "arguments of bs are"),
+        ("bs(age, df=2)", "df must be"),
+        ("poly(treat, 2)", "2 distinct values"),
+        ("center(log(treat))", r"log\(treat\) is infinite or undefined in rows"),
+        ("log(dose)", "'dose' holds text"),
+        ("wieght", "Did you mean 'weight'"),
+    ],
+)
+def test_right_sides_that_are_refused(patients, right, message):
+    with pytest.raises(ValueError, match=message.replace("|", r"\|")):
+        fit(patients, right)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["age", "~ age", "Surv(t, d) ~", "t ~ age", "Surv(t) ~ 1", "Surv(t, d, type='left') ~ 1", "Surv(t, foo=d) ~ 1"],
+)
+def test_bad_responses_show_a_good_one(formula):
+    with pytest.raises(ValueError, match=r"Surv\(time, status\)"):
+        parse_formula(formula)
+
+
+@pytest.mark.parametrize(
+    "code", ["print(age)", "age.mean()", "np.load(age)", "I(age[0])", "I([x for x in age])", "scale(age, len(age))"]
+)
+@pytest.mark.parametrize("template", ["Surv(time, status) ~ {}", "Surv({}, status) ~ 1", "Surv(t, d) ~ ({} | g)"])
+def test_other_code_is_refused(template, code):
+    with pytest.raises(ValueError, match="not allowed in a formula"):
+        parse_formula(template.format(code))
