@@ -1,0 +1,1 @@
+"""Compiled numerical routines on plain arrays, shared by the step methods and the results."""
