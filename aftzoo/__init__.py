@@ -1,1 +1,35 @@
-"""Bayesian survival models on PyMC."""
+"""Bayesian survival models for censored, clustered event times, on PyMC."""
+
+from importlib.metadata import PackageNotFoundError, version
+
+from aftzoo.data import datasets, simulate
+from aftzoo.distributions import (
+    IGMRF,
+    Basis,
+    DoublyCensored,
+    GSpline,
+    IntervalCensored,
+    InverseWishart,
+    SqrtInverseGamma,
+)
+from aftzoo.models import describe, doubly_aft, gspline_aft
+
+try:
+    __version__ = version("aftzoo")
+except PackageNotFoundError:  # Imported from a source tree.
+    __version__ = "unknown"
+
+__all__ = [
+    "IGMRF",
+    "Basis",
+    "DoublyCensored",
+    "GSpline",
+    "IntervalCensored",
+    "InverseWishart",
+    "SqrtInverseGamma",
+    "datasets",
+    "describe",
+    "doubly_aft",
+    "gspline_aft",
+    "simulate",
+]

@@ -1,0 +1,56 @@
+"""What a factory built, apart from PyMC: the record that the steps and the results both work from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from aftzoo.data import Regression, Sample
+from aftzoo.distributions.basis import Basis
+
+# The name of every model's one observed variable, and of the dimension along its rows.
+OBSERVED = "time"
+ROW = "row"
+
+
+@dataclass(frozen=True)
+class Part:
+    """One regression of a model. A doubly censored model has two, named "onset" and "event"."""
+
+    name: str | None
+    regression: Regression
+    effects: str | None = None  # "gspline", "normal" or "correlated"; None without a cluster term.
+    bases: Mapping[str, Basis] = field(default_factory=dict)  # Of the G-splines, under "error" and "effect".
+
+    def full_name(self, name: str) -> str:
+        """The model's name for this part's variable or dimension."""
+        return name if self.name is None else f"{self.name}_{name}"
+
+    @property
+    def n_terms(self) -> int:
+        """The number of effects that each cluster has."""
+        return self.regression.design.varying.shape[1]
+
+
+@dataclass(frozen=True)
+class Description:
+    factory: str
+    sample: Sample
+    parts: tuple[Part, ...]
+    reported: tuple[str, ...]  # The variables whose convergence matters to a reader.
+    fixed: Mapping[str, np.ndarray]  # The variables that `priors` held at a number.
+    log: bool = True  # Whether the regression is on the log of time.
+    latent: tuple[str, ...] = ()  # Free variables with a value a row, which results leave out.
+    options: Mapping[str, Any] = field(default_factory=dict)  # The factory's own settings, as JSON values.
+
+
+def description_of(model: Any) -> Description:
+    """The description that a factory left on its model."""
+    description = getattr(model, "aftzoo_description", None)
+    if description is None:
+        raise TypeError(
+            f"Expected a model from an aftzoo factory such as zoo.gspline_aft, not this {type(model).__name__}. "
+            "Sample any other model, or a copy made by pm.do or Model.copy, with pm.sample."
+        )
+    return description

@@ -1,0 +1,7 @@
+"""Factories that build PyMC models, one a file, and the building blocks that they share."""
+
+from aftzoo.models.describe import describe
+from aftzoo.models.doubly_aft import doubly_aft
+from aftzoo.models.gspline_aft import gspline_aft
+
+__all__ = ["describe", "doubly_aft", "gspline_aft"]

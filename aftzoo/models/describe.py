@@ -1,0 +1,47 @@
+"""A model in words: its data and the priors that it really has."""
+
+import numpy as np
+import pymc as pm
+from pymc.printing import str_for_dist
+
+from aftzoo.description import Description, Part, description_of
+
+_EFFECTS = {"gspline": "G-spline", "normal": "normal", "correlated": "normal, correlated between the parts"}
+
+
+def describe(model: pm.Model) -> None:
+    """Print the formulas, the rows by kind of censoring, the clusters and every prior."""
+    description = description_of(model)
+    sample = description.sample
+    dropped = f", after dropping {sample.n_dropped:,} with missing values" if sample.n_dropped else ""
+    lines = [f"{description.factory}: {len(sample.rows):,} rows{dropped}"]
+    for part in description.parts:
+        lines += ["", *_describe_part(part, description)]
+    lines += ["", "Priors", *(f"  {line}" for line in _describe_priors(model, description))]
+    print("\n".join(lines))
+
+
+def _describe_part(part: Part, description: Description) -> list[str]:
+    regression, encoder = part.regression, part.regression.encoder
+    counts = regression.windows.counts()
+    facts = {"rows": ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)}
+    if regression.time_unit:
+        facts["times"] = f"durations, read as {regression.time_unit}"
+    if not description.log:
+        facts["scale"] = "the values themselves, not their logs"
+    if encoder.coef_names:
+        facts["coefficients"] = ", ".join(encoder.coef_names)
+    if part.effects:
+        sizes = np.bincount(regression.design.cluster)
+        size = f"{sizes.min()} to {sizes.max()}" if sizes.min() < sizes.max() else f"{sizes.max()}"
+        facts["clusters"] = f"{len(sizes):,} by {encoder.cluster_column}, of {size} rows"
+        facts["effects"] = f"{', '.join(encoder.term_names)} ({_EFFECTS.get(part.effects, part.effects)})"
+    facts |= {f"{role} basis": str(basis) for role, basis in part.bases.items()}
+    title = f"{part.name.capitalize()}: " if part.name else ""
+    return [title + regression.formula, *(f"  {name + ':':<14}{text}" for name, text in facts.items())]
+
+
+def _describe_priors(model: pm.Model, description: Description) -> list[str]:
+    structural = {*description.latent, *(part.full_name("effect") for part in description.parts)}
+    lines = [str_for_dist(variable) for variable in model.free_RVs if variable.name not in structural]
+    return lines + [f"{name} = {value.tolist()} (fixed)" for name, value in description.fixed.items()]

@@ -1,0 +1,43 @@
+"""Building block: the last step of every factory."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pymc as pm
+
+from aftzoo.data import Sample
+from aftzoo.description import ROW, Description, Part
+from aftzoo.models.priors import Priors
+
+
+def new_model(sample: Sample) -> pm.Model:
+    """An empty model, apart from any that the caller has open."""
+    return pm.Model(coords={ROW: sample.rows}, model=None)
+
+
+def finish(
+    model: pm.Model,
+    factory: str,
+    sample: Sample,
+    parts: Sequence[Part],
+    priors: Priors,
+    reported: Sequence[str],
+    *,
+    log: bool = True,
+    latent: Sequence[str] = (),
+    options: Mapping[str, Any] | None = None,
+) -> Description:
+    """Check that no prior was ignored, and leave a description on the model. `reported` holds bare names."""
+    priors.check_all_used()
+    names = dict.fromkeys([*(part.full_name(name) for part in parts for name in reported), *reported])
+    model.aftzoo_description = Description(
+        factory=factory,
+        sample=sample,
+        parts=tuple(parts),
+        reported=tuple(name for name in names if name in model.named_vars),
+        fixed=priors.fixed,
+        log=log,
+        latent=tuple(latent),
+        options=dict(options or {}),
+    )
+    return model.aftzoo_description

@@ -1,0 +1,55 @@
+"""Accelerated failure time regression with a G-spline error."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import pymc as pm
+
+from aftzoo.data import prepare
+from aftzoo.description import OBSERVED, ROW
+from aftzoo.distributions import Basis, IntervalCensored
+from aftzoo.models.effects import choose_effects
+from aftzoo.models.finish import finish, new_model
+from aftzoo.models.priors import Priors
+from aftzoo.models.regression import REPORTED, add_gspline_regressions, gspline_parts, warn_if_defaults_are_narrow
+
+
+def gspline_aft(
+    formula: str,
+    data: Any,
+    *,
+    effects: Literal["gspline", "normal"] | None = None,
+    basis: Basis | Mapping[str, Basis] = Basis(),
+    log: bool = True,
+    priors: Mapping[str, Any] | None = None,
+    missing: Literal["raise", "drop"] = "raise",
+) -> pm.Model:
+    """Build ``log T = x'beta + effect + error``, where the error's density is a penalised normal mixture.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"Interval(lower, upper) ~ treat + age + (1 | hospital)"`` or ``"Surv(time, status) ~ 1"``.
+    data
+        A pandas or Polars frame with one row an event time.
+    effects
+        The distribution of the cluster effects. By default a lone intercept has a G-spline, and
+        effects with slopes are normal.
+    basis
+        Knots and penalty of every G-spline, or a dict with the keys "error" and "effect".
+    log
+        False models the values themselves, which may then be negative.
+    priors
+        Maps a variable's name to an unnamed distribution, a number at which to hold it, or an
+        object with ``create_variable(name)``. `describe` lists the names and defaults.
+    missing
+        What to do with rows that lack a covariate or a cluster label.
+    """
+    sample = prepare([formula], data, missing=missing, positive=log)
+    parts = gspline_parts([None], sample, choose_effects(effects, sample.regressions, ["gspline", "normal"]), basis)
+    chosen, windows = Priors(priors), sample.regressions[0].windows
+    with new_model(sample) as model:
+        (distribution,) = add_gspline_regressions(parts, chosen)
+        IntervalCensored(OBSERVED, distribution, windows.lower, windows.upper, log=log, dims=ROW)
+    warn_if_defaults_are_narrow(finish(model, "gspline_aft", sample, parts, chosen, REPORTED, log=log), chosen)
+    return model

@@ -1,0 +1,64 @@
+"""Building blocks: a linear predictor, and a whole regression with a G-spline error."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from aftzoo.data import Sample
+from aftzoo.description import Description, Part
+from aftzoo.distributions import Basis, GSpline
+from aftzoo.models.effects import add_effects
+from aftzoo.models.gspline import add_density, choose_bases
+from aftzoo.models.priors import Priors
+from aftzoo.models.rough_fit import rough_fits
+
+DEFAULT_SD = 10.0
+REPORTED = ("beta", "intercept", "error_sd", "effect_sd", "effect_corr")
+
+
+def gspline_parts(
+    names: Sequence[str | None], sample: Sample, kinds: Sequence[str | None], basis: Basis | Mapping[str, Basis]
+) -> tuple[Part, ...]:
+    roles = [["error", "effect"] if kind == "gspline" else ["error"] for kind in kinds]
+    bases = choose_bases(basis, dict(zip(names, roles, strict=True)))
+    return tuple(map(Part, names, sample.regressions, kinds, bases))
+
+
+def add_linear_predictor(part: Part, priors: Priors, default: TensorVariable) -> TensorVariable:
+    """The covariates times `beta`, for each row."""
+    names, columns = part.regression.encoder.coef_names, part.regression.design.fixed
+    if not names:
+        return pt.zeros(len(columns))
+    pm.modelcontext(None).add_coord(part.full_name("coef"), names)
+    return pt.dot(columns, priors.variable("beta", default, part, dims=["coef"]))
+
+
+def add_gspline_regressions(parts: Sequence[Part], priors: Priors) -> list[TensorVariable]:
+    """Add the parameters of each part, and return the distribution of its rows on the scale of the regression."""
+    distributions = []
+    for part, effects in zip(parts, add_effects(parts, priors), strict=True):
+        predictor = add_linear_predictor(part, priors, pm.Normal.dist(0, DEFAULT_SD))
+        location = priors.variable("error_location", pm.Normal.dist(0, DEFAULT_SD), part) + effects.mean
+        error = add_density("error", part, priors)
+        pm.Deterministic(part.full_name("intercept"), location + error.mean)
+        by_row = location + predictor + effects.by_row
+        distributions.append(GSpline.dist(error.logweights, location=by_row, scale=error.scale, basis=error.basis))
+    return distributions
+
+
+def warn_if_defaults_are_narrow(description: Description, priors: Priors) -> None:
+    """The default normal priors are vague only for coefficients of ordinary size."""
+    for part, fit in zip(description.parts, rough_fits(description), strict=True):
+        size = np.maximum(np.abs(fit.coefficients), np.sqrt(np.diag(fit.covariance)))
+        for name, sizes in {"error_location": size[-1:], "beta": size[:-1]}.items():
+            if sizes.size and sizes.max() > 3 * DEFAULT_SD and not priors.replaces(name, part):
+                warnings.warn(
+                    f"The data allow {part.full_name(name)} to be about {sizes.max():.3g} in size, so its default "
+                    f"prior Normal(0, {DEFAULT_SD:g}) will pull it towards zero. Centre or rescale the columns, "
+                    "or pass a wider prior in priors=.",
+                    stacklevel=3,
+                )
