@@ -23,7 +23,7 @@ def _read_column(name: str, column: Any) -> np.ndarray:
     try:
         if hasattr(column, "isna"):
             column = column.to_numpy(dtype=float, na_value=np.nan)
-        array = np.ma.asarray(column, dtype=float).filled(np.nan)
+        array: np.ndarray = np.ma.asarray(column, dtype=float).filled(np.nan)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must hold numbers, with NaN for no bound: {error}") from error
     if array.ndim > 1:

@@ -17,6 +17,7 @@ from aftzoo.distributions.basis import Basis
 from aftzoo.distributions.logspace import log_softmax, log_sum_exp, sharpen
 from aftzoo.distributions.normal import normal_log_window
 from aftzoo.distributions.parameters import as_float, as_positive, check_basis
+from aftzoo.distributions.resizing import resizable
 from aftzoo.distributions.window import Bound, register_window
 
 _DEFAULT_BASIS = Basis()
@@ -41,6 +42,7 @@ def _as_logweights(logweights: Any, basis: Basis) -> TensorVariable:
     return logweights
 
 
+@resizable
 class GSplineRV(SymbolicRandomVariable):
     """Parameters are (logweights, location, scale). The op holds the basis."""
 

@@ -18,11 +18,13 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from aftzoo.distributions.basis import Basis
 from aftzoo.distributions.parameters import as_positive, check_basis
+from aftzoo.distributions.resizing import resizable
 
 _DEFAULT_BASIS = Basis()
 _IMPROPER = "An IGMRF with anchor=0 is improper and cannot be drawn from. Give the Basis a positive anchor."
 
 
+@resizable
 class IGMRFRV(SymbolicRandomVariable):
     """The one parameter is the smoothing. The op holds the basis."""
 

@@ -16,6 +16,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from aftzoo.distributions.parameters import as_float
+from aftzoo.distributions.resizing import resizable
 
 
 class LogCholeskyTransform(Transform):
@@ -45,6 +46,7 @@ class LogCholeskyTransform(Transform):
         return self.order * np.log(2) + (as_float(value)[..., self.diagonal] * powers).sum(axis=-1)
 
 
+@resizable
 class InverseWishartRV(SymbolicRandomVariable):
     """Parameters are (nu, scale)."""
 

@@ -14,8 +14,10 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from aftzoo.distributions.parameters import as_positive
+from aftzoo.distributions.resizing import resizable
 
 
+@resizable
 class SqrtInverseGammaRV(SymbolicRandomVariable):
     """Parameters are (alpha, beta), with beta a rate."""
 

@@ -1,7 +1,7 @@
 """The log-probability that a continuous variable falls in a window."""
 
 from functools import singledispatch
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pymc as pm
@@ -18,7 +18,7 @@ from aftzoo.distributions.normal import normal_log_window
 from aftzoo.distributions.parameters import as_float
 from aftzoo.distributions.tails import log_tails
 
-Bound = TensorVariable | None
+Bound: TypeAlias = TensorVariable | None
 
 # Where two log tails are this close, their difference is less accurate than the midpoint rule.
 _NARROW = 1e-5
