@@ -1,0 +1,9 @@
+"""PyMC step methods for the factories' models, and the sweeps that they make up."""
+
+from aftzoo.steps.collapsed_hamiltonian import CollapsedHamiltonian
+from aftzoo.steps.log_weight_slice import LogWeightSlice
+from aftzoo.steps.sweeps import for_model
+from aftzoo.steps.truncated_normal_augmentation import TruncatedNormalAugmentation
+from aftzoo.steps.wishart_gibbs import WishartGibbs
+
+__all__ = ["CollapsedHamiltonian", "LogWeightSlice", "TruncatedNormalAugmentation", "WishartGibbs", "for_model"]

@@ -1,0 +1,77 @@
+"""What all of the package's step methods share."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import pymc as pm
+from pymc.step_methods import BlockedStep
+from pymc.step_methods.compound import StepMethodState
+from pymc.step_methods.state import dataclass_state
+from pymc.util import get_random_generator, get_value_vars_from_user_vars
+
+from aftzoo.steps.slots import Point
+
+
+@dataclass_state
+class StepState(StepMethodState):
+    tune: bool
+
+
+class Step(BlockedStep):
+    """A step method for a model from one of the factories.
+
+    Parameters
+    ----------
+    vars
+        The variables to update. By default, all that the step can.
+    model
+        By default, the model of the enclosing ``with`` block.
+    rng
+        A seed or Generator. ``pm.sample`` gives each chain its own.
+    """
+
+    _state_class = StepState
+
+    def __init__(
+        self, vars: Sequence[Any] | None = None, *, model: pm.Model | None = None, rng: Any = None, blocked: bool = True
+    ) -> None:
+        model = pm.modelcontext(model)
+        if not blocked:
+            raise ValueError(f"{type(self).__name__} updates its variables together. Leave out blocked=False.")
+        able = self.can_update(model)
+        names = able
+        if vars is not None:
+            names = [model.values_to_rvs[value].name for value in get_value_vars_from_user_vars(vars, model)]
+        if refused := [name for name in names if name not in able]:
+            raise ValueError(
+                f"{type(self).__name__} cannot update {', '.join(refused)} in this model. "
+                f"It can update: {', '.join(able) or 'nothing'}. Leave the rest to pm.sample."
+            )
+        if not names:
+            raise ValueError(f"{type(self).__name__} has nothing to update in this model. Leave it out.")
+        self.vars = [model.rvs_to_values[model[name]] for name in names]
+        self.rng = get_random_generator(rng)
+        self.tune = True
+        self.set_up(model, names)
+
+    @classmethod
+    def can_update(cls, model: pm.Model) -> list[str]:
+        """The names of the variables that this step can update, given the model's priors."""
+        raise NotImplementedError
+
+    def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
+        raise NotImplementedError
+
+    def update(self, point: Point) -> Mapping[str, Any]:
+        """Replace entries of the point, without changing its arrays, and return the step's statistics."""
+        raise NotImplementedError
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        point = dict(point)
+        return point, [dict(self.update(point))]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Cached properties hold Numba's objects, which cannot be pickled. Each process builds its own."""
+        is_cached = [isinstance(getattr(type(self), name, None), cached_property) for name in self.__dict__]
+        return {name: value for (name, value), drop in zip(self.__dict__.items(), is_cached, strict=True) if not drop}

@@ -1,0 +1,169 @@
+"""The shape of the posterior as warm-up has learnt it, and the chart and metric that follow from it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aftzoo.distributions import Basis
+from aftzoo.models.rough_fit import rough_fits
+from aftzoo.numerics.table import moments
+from aftzoo.steps.kernels.chart import Chart, WeightChart
+from aftzoo.steps.kernels.effect_chart import EffectChart
+from aftzoo.steps.kernels.state import ABSENT, typed_list
+from aftzoo.steps.kernels.trajectory import Metric
+from aftzoo.steps.workspace import Workspace
+
+# The likelihood is flat in an empty component's log-weight, and then rises like a wall. This much curvature is
+# assumed for every log-weight, so that none meets its wall too fast for the step size.
+WALL_CURVATURE = 0.02
+# The mean curvature of a logistic density, which is the prior of an onset's log-odds.
+LOGISTIC_CURVATURE = 1 / 3
+
+
+class Coordinates:
+    """Where each parameter lies in a position. The shared parameters come before the latent ones."""
+
+    def __init__(self, space: Workspace) -> None:
+        self.size = space.scalars.size
+        layout = space.layout
+        self.weights = [self._take((s.basis.n_knots - 1) * (s.logweights in space.free)) for s in layout.splines]
+        sizes = [group.shape[0] * (group.covariance in space.free) for group in layout.groups]
+        self.roots = [self._take(n_terms * (n_terms + 1) // 2) for n_terms in sizes]
+        self.n_shared = self.size
+        self.effects = [self._take(group.effects.size) for group in space.groups]
+        self.onsets = self._take(space.onsets.time.size)
+        self.moving = np.concatenate([space.scalars.free, np.ones(self.n_shared - space.scalars.size, dtype=bool)])
+        # The inverse of each penalty, on log-weights that sum to zero: it maps independent terms to log-weights.
+        self.unpenalise = [
+            np.linalg.pinv(_proper(names.basis).penalty) if place.stop > place.start else np.zeros((0, 0))
+            for names, place in zip(layout.splines, self.weights, strict=True)
+        ]
+
+    def latent(self, place: slice) -> slice:
+        """The same coordinates, counted from the first latent one."""
+        return slice(place.start - self.n_shared, place.stop - self.n_shared)
+
+    def _take(self, count: int) -> slice:
+        self.size += count
+        return slice(self.size - count, self.size)
+
+
+def _proper(basis: Basis) -> Basis:
+    return basis if basis.is_proper else replace(basis, anchor=Basis().anchor)
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Every curvature is a posterior mean of minus a second derivative of the log-density."""
+
+    shared: np.ndarray  # Of the shared coordinates.
+    latent: np.ndarray  # Of each latent coordinate.
+    rows: np.ndarray  # Of each row's likelihood in its centre: (part, row).
+    weights: list[np.ndarray]  # Of the likelihood in the penalty's terms, for each spline.
+    typical: np.ndarray  # A typical value of the shared coordinates,
+    typical_scalars: np.ndarray  # of the scalars,
+    typical_effects: list[np.ndarray]  # of each group's effects,
+    typical_precisions: list[np.ndarray]  # and of the inverse of their covariance.
+
+
+def first_geometry(space: Workspace, at: Coordinates) -> Geometry:
+    """A guess from the design and the state that is loaded."""
+    n_rows, fits = space.parts[0].centre.size, rough_fits(space.layout.description)
+    shared, typical = np.diag(np.full(at.n_shared, float(n_rows))), np.zeros(at.n_shared)
+    for part, fit in zip(space.parts, fits, strict=True):
+        linear = slice(part.first_coef, part.location + 1)
+        design = np.vstack([part.columns, np.ones(n_rows)])
+        shared[linear, linear] = design @ design.T / fit.sd**2 + np.diag(space.prior.precision[linear])
+        typical[linear] = space.values[linear]
+    weights = []
+    for spline, place, unpenalise in zip(space.splines, at.weights, at.unpenalise, strict=True):
+        shared[place, place], shared[spline.smoothing, spline.smoothing] = np.eye(place.stop - place.start), 10.0
+        w = spline.table.weights[: len(unpenalise)]
+        weights.append(0.3 * n_rows * unpenalise.T @ (np.diag(w) - np.outer(w, w)) @ unpenalise)
+    latent = np.ones(at.size - at.n_shared)
+    latent[at.latent(at.onsets)] = LOGISTIC_CURVATURE
+    rows = np.array([np.full(n_rows, 2 / fit.sd**2) for fit in fits])
+    effects = [group.effects.copy() for group in space.groups]
+    return Geometry(shared, latent, rows, weights, typical, space.values.copy(), effects, precisions(space))
+
+
+def precisions(space: Workspace) -> list[np.ndarray]:
+    """The inverse of the covariance of each group's effects."""
+    result = []
+    for group in space.groups:
+        root = group.root
+        if group.spline != ABSENT:
+            spline = space.splines[group.spline]
+            root = np.array([[1 / (space.values[spline.scale] * moments(spline.table)[1])]])
+        result.append(root @ root.T)
+    return result
+
+
+def weight_axes(curvature: np.ndarray, unpenalise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Eigenvalues, and eigenvectors in the penalty's terms."""
+    values, vectors = np.linalg.eigh(curvature)
+    values, vectors = np.linalg.eigh(
+        (vectors * values.clip(0)) @ vectors.T + WALL_CURVATURE * unpenalise.T @ unpenalise
+    )
+    return values.clip(0), vectors
+
+
+def make_chart(space: Workspace, at: Coordinates, geometry: Geometry) -> Chart:
+    weights = []
+    for place, curvature, unpenalise in zip(at.weights, geometry.weights, at.unpenalise, strict=True):
+        values, vectors = weight_axes(curvature, unpenalise)
+        axes = unpenalise @ vectors
+        duals = np.linalg.pinv(axes) if axes.size else axes
+        weights.append(WeightChart(place.start, np.array(axes.T, order="C"), np.array(duals, order="C"), values))
+    effects = [_effect_chart(space, at, geometry, g) for g in range(len(space.groups))]
+    scalars = space.scalars
+    workspace = np.ones(scalars.size), np.zeros(scalars.size)
+    return Chart(scalars.free, scalars.lower, scalars.upper, typed_list(weights), typed_list(effects), *workspace)
+
+
+def _effect_chart(space: Workspace, at: Coordinates, geometry: Geometry, g: int) -> EffectChart:
+    (n_terms, n_clusters), scalars = space.groups[g].effects.shape, space.scalars
+    parts = [(part, rows) for part, rows in zip(space.parts, geometry.rows, strict=True) if part.group == g]
+    can_follow = scalars.free & np.isinf(scalars.lower) & np.isinf(scalars.upper)
+    followed = [i for part, _ in parts for i in range(part.first_coef, part.location + 1) if can_follow[i]]
+    information, coupling = np.zeros((n_terms, n_terms, n_clusters)), np.zeros((n_terms, len(followed), n_clusters))
+    for part, rows in parts:
+        # A row's own estimate is noisy, and misses a window's edge that warm-up has not yet met.
+        curvature = (rows + rows.mean()) / 2
+        for j, column in enumerate(part.varying * curvature, part.first_term):
+            for k, other in enumerate(part.varying, part.first_term):
+                information[j, k] = np.bincount(part.cluster, column * other, n_clusters)
+            for i, other in enumerate([*part.columns, 1.0], part.first_coef):
+                if can_follow[i]:
+                    coupling[j, followed.index(i)] = np.bincount(part.cluster, column * other, n_clusters)
+    # This puts the conditional mean at the typical effects, when all else is typical.
+    pull = np.einsum("jkc,kc->jc", information + geometry.typical_precisions[g][..., None], geometry.typical_effects[g])
+    pull += np.einsum("jkc,k->jc", coupling, geometry.typical[followed])
+    root = at.roots[g]
+    return EffectChart(
+        start=at.effects[g].start,
+        root_start=root.start if root.stop > root.start else ABSENT,
+        information=information,
+        pull=np.ascontiguousarray(pull),
+        followed=np.array(followed, dtype=np.int64),
+        coupling=coupling,
+        spread=np.zeros_like(information),
+        shifted=np.zeros((n_terms, n_clusters)),
+    )
+
+
+def make_metric(space: Workspace, at: Coordinates, geometry: Geometry) -> Metric:
+    """The mass matrix is the curvature, so that no direction oscillates much faster than once a unit of time."""
+    mass = geometry.shared.copy()
+    for spline, place, curvature, unpenalise in zip(
+        space.splines, at.weights, geometry.weights, at.unpenalise, strict=True
+    ):
+        values, vectors = weight_axes(curvature, unpenalise)
+        axes = unpenalise @ vectors / np.sqrt(geometry.typical_scalars[spline.smoothing] + values)
+        mass[place, place] += WALL_CURVATURE * axes.T @ axes
+    moving = np.ix_(at.moving, at.moving)
+    sizes = np.sqrt(np.diag(mass[moving]))
+    values, vectors = np.linalg.eigh(mass[moving] / np.outer(sizes, sizes))
+    shared = np.zeros_like(mass)
+    shared[moving] = vectors / np.sqrt(values.clip(1e-14)) / sizes[:, None]
+    return Metric(shared, geometry.latent**-0.5)

@@ -1,0 +1,30 @@
+"""What the steps of the G-spline regressions share."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import pymc as pm
+
+from aftzoo.steps.base import Step
+from aftzoo.steps.layout import Layout
+from aftzoo.steps.workspace import Workspace
+
+
+class GSplineStep(Step):
+    @classmethod
+    def candidates(cls, layout: Layout) -> list[str]:
+        """The variables that the step is meant for, whatever their priors."""
+        raise NotImplementedError
+
+    @classmethod
+    def can_update(cls, model: pm.Model) -> list[str]:
+        layout = Layout(model)
+        return [name for name in cls.candidates(layout) if name in layout.movable]
+
+    def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
+        self.layout, self.free = Layout(model), set(names)
+        self.scalars = self.layout.scalars(model, self.free)
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        return Workspace(self.layout, self.scalars, self.free)

@@ -1,0 +1,1 @@
+"""Numba functions on plain arrays and a Generator. They know nothing of PyMC."""

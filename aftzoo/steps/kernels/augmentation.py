@@ -1,0 +1,53 @@
+"""The papers' latent variables: an exact value for each censored row, and the component that it came from."""
+
+import math
+
+import numpy as np
+
+from aftzoo.numerics.jit import jit
+from aftzoo.numerics.mixture import exact_log_density
+from aftzoo.numerics.table import TRUSTED, Table, quantile
+from aftzoo.steps.kernels.latent import logistic_draw
+from aftzoo.steps.kernels.state import Regression, State
+
+# Components further away than this many sds add less than 1e-15 to the density.
+_REACH = 8.5
+
+
+@jit
+def allocate(table: Table, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A draw of each standardised value's component."""
+    knots, sd, _, shares = table.mixture
+    components = np.empty(values.size, dtype=np.int64)
+    for i, x in enumerate(values):
+        first, total = 0, 0.0
+        while first < knots.size and knots[first] < x - _REACH * sd:
+            first += 1
+        end = first
+        while end < knots.size and knots[end] < x + _REACH * sd:
+            shares[end] = table.weights[end] * math.exp(-0.5 * ((x - knots[end]) / sd) ** 2)
+            total += shares[end]
+            end += 1
+        if not total > TRUSTED:
+            exact_log_density(table.mixture, x)
+            first, end, total = 0, knots.size, 1.0
+        remaining = rng.random() * total - shares[first]
+        while remaining >= 0 and first < end - 1:
+            first += 1
+            remaining -= shares[first]
+        components[i] = first
+    return components
+
+
+@jit
+def augment(state: State, part: Regression, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's standardised error and its component. Onsets must be current, and are taken as they are."""
+    spline, onsets = state.splines[part.error], state.onsets
+    is_onset, shrink = onsets.time.size > 0 and part.error == 0, 1 / state.scalars[spline.scale]
+    lower, upper = (onsets.log_time, onsets.log_time) if is_onset else (part.lower, part.upper)
+    table, errors = spline.table, np.empty(lower.size)
+    for i in range(errors.size):
+        low, high = (lower[i] - part.centre[i]) * shrink, (upper[i] - part.centre[i]) * shrink
+        # Drawn with its component, this is the papers' truncated normal.
+        errors[i] = quantile(table, low, high, logistic_draw(rng)) if low < high else low
+    return errors, allocate(table, errors, rng)

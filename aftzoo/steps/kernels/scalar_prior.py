@@ -1,0 +1,59 @@
+"""The prior of the scalars: closed forms where they are recognised, and a call to Python for the rest."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+from weakref import WeakValueDictionary
+
+import numpy as np
+from numba import objmode
+
+from aftzoo.numerics.jit import jit
+
+NO_CALLBACK = 0
+# Compiled code cannot hold a Python function, so it holds the function's id.
+_callbacks: WeakValueDictionary[int, Callable[[np.ndarray, np.ndarray], float]] = WeakValueDictionary()
+
+
+class ScalarPrior(NamedTuple):
+    """Each scalar x adds -precision (x - mean)^2 / 2 + power log(x) - rate x - inverse_square / x^2."""
+
+    mean: np.ndarray
+    precision: np.ndarray
+    power: np.ndarray
+    rate: np.ndarray
+    inverse_square: np.ndarray
+    callback: int
+
+
+def register(callback: Callable[[np.ndarray, np.ndarray], float]) -> int:
+    """`callback(scalars, gradient)` returns more log-prior and adds to the gradient. The caller keeps it alive."""
+    _callbacks[id(callback)] = callback
+    return id(callback)
+
+
+def _call(callback: int, scalars: np.ndarray, gradient: np.ndarray) -> float:
+    return _callbacks[callback](scalars, gradient)
+
+
+@jit
+def log_prior(prior: ScalarPrior, scalars: np.ndarray, gradient: np.ndarray) -> float:
+    """The log-prior, up to a constant and within the scalars' bounds. Adds to `gradient`."""
+    total = 0.0
+    for i in range(scalars.size):
+        x = scalars[i]
+        total -= 0.5 * prior.precision[i] * (x - prior.mean[i]) ** 2 + prior.rate[i] * x
+        gradient[i] -= prior.precision[i] * (x - prior.mean[i]) + prior.rate[i]
+        if prior.power[i] != 0 or prior.inverse_square[i] != 0:
+            total += prior.power[i] * math.log(x) - prior.inverse_square[i] / x**2
+            gradient[i] += prior.power[i] / x + 2 * prior.inverse_square[i] / x**3
+    if prior.callback != NO_CALLBACK:
+        total += _call_python(prior.callback, scalars, gradient)
+    return total
+
+
+@jit
+def _call_python(callback: int, scalars: np.ndarray, gradient: np.ndarray) -> float:
+    with objmode(value="float64"):
+        value = _call(callback, scalars, gradient)
+    return value

@@ -1,0 +1,132 @@
+"""The data and current parameters of a G-spline regression, as the kernels see them.
+
+Kernels update these arrays in place. A field named `gradient` is filled by `density.log_density`.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numba.typed import List
+
+from aftzoo.numerics.jit import jit
+from aftzoo.numerics.table import Table, moments, prepare_quantiles, set_weights
+
+Item = TypeVar("Item")
+ABSENT = -1
+
+
+class Spline(NamedTuple):
+    table: Table
+    logweights: np.ndarray
+    scale: int  # An index into State.scalars, as is the next.
+    smoothing: int
+    penalty: np.ndarray  # Has no rows where the log-weights are not updated.
+    prior_mean: np.ndarray
+    gradient: np.ndarray
+    cell_gradient: np.ndarray  # In the coefficients of the table.
+
+
+class Group(NamedTuple):
+    """Effects that share a distribution. Both parts of a model with correlated effects use one group."""
+
+    effects: np.ndarray  # (term, cluster), with mean zero.
+    spline: int  # ABSENT for normal effects.
+    sd: int  # The scalar that is the sd of a lone normal effect, or ABSENT.
+    root: np.ndarray  # Lower triangular: root @ root.T is the inverse of the effects' covariance.
+    wishart_power: float  # That inverse has the log-prior power * log|root| - trace(root.T @ scale @ root) / 2.
+    wishart_scale: np.ndarray
+    gradient: np.ndarray
+    root_gradient: np.ndarray
+
+
+class Regression(NamedTuple):
+    columns: np.ndarray  # (coefficient, row)
+    first_coef: int  # The coefficients are consecutive scalars, and the location follows them.
+    location: int
+    error: int  # An index into State.splines.
+    varying: np.ndarray  # (term, row)
+    cluster: np.ndarray
+    group: int
+    first_term: int  # Where this part's terms start among the group's.
+    lower: np.ndarray  # On the scale of the regression. A delay's bounds follow the current onsets.
+    upper: np.ndarray
+    centre: np.ndarray  # The location of each row's error density.
+    lower_score: np.ndarray  # The derivatives of each row's log-likelihood in its bounds.
+    upper_score: np.ndarray
+
+
+class Onsets(NamedTuple):
+    """The latent onsets of doubly censored rows. The arrays are empty in other models.
+
+    Each is held by the log-odds of its quantile within its window, so that it moves with the onset
+    regression and does not pin it.
+    """
+
+    log_odds: np.ndarray
+    log_time: np.ndarray
+    time: np.ndarray
+    event_lower: np.ndarray
+    event_upper: np.ndarray
+    gradient: np.ndarray
+
+
+class State(NamedTuple):
+    scalars: np.ndarray
+    gradient: np.ndarray
+    splines: Sequence[Spline]
+    groups: Sequence[Group]
+    parts: Sequence[Regression]
+    onsets: Onsets
+
+
+def typed_list(items: Sequence[Item]) -> Sequence[Item]:
+    """A list that Numba can loop over. Unlike a tuple, its length is no part of its type, so kernels compile once."""
+    result = _list_of(items[0])
+    for item in items[1:]:
+        _append(result, item)
+    return result
+
+
+@jit
+def _list_of(item: Item) -> List:
+    result = List()
+    result.append(item)
+    return result
+
+
+@jit
+def _append(items: List, item: object) -> None:
+    items.append(item)
+
+
+@jit
+def tabulate(state: State) -> None:
+    """Bring every table up to date with its log-weights."""
+    for spline in state.splines:
+        set_weights(spline.table, spline.logweights)
+        prepare_quantiles(spline.table)
+
+
+@jit
+def effect_mean(state: State, group: Group) -> float:
+    """The mean that G-spline effects had before they were centred."""
+    if group.spline == ABSENT:
+        return 0.0
+    spline = state.splines[group.spline]
+    return state.scalars[spline.scale] * moments(spline.table)[0]
+
+
+@jit
+def update_centres(state: State) -> None:
+    for part in state.parts:
+        group, centre, cluster = state.groups[part.group], part.centre, part.cluster
+        centre[:] = state.scalars[part.location] + effect_mean(state, group)
+        for k in range(part.columns.shape[0]):
+            coefficient, column = state.scalars[part.first_coef + k], part.columns[k]
+            for i in range(centre.size):
+                centre[i] += coefficient * column[i]
+        for k in range(part.varying.shape[0]):
+            effects, column = group.effects[part.first_term + k], part.varying[k]
+            for i in range(centre.size):
+                centre[i] += effects[cluster[i]] * column[i]

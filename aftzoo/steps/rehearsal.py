@@ -1,0 +1,36 @@
+"""One throwaway sweep before sampling: it compiles the kernels once for all chains, and checks the start."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pymc as pm
+from numba.core import event
+from pymc.initial_point import make_initial_point_fn
+
+from aftzoo.steps.base import Step
+
+_log = logging.getLogger("pymc.aftzoo")  # A child of PyMC's, so that it is shown and silenced with it.
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        dispatcher = compilation.data["dispatcher"]
+        is_kernel = getattr(dispatcher, "stats", None) and dispatcher.py_func.__module__.startswith("aftzoo.")
+        if is_kernel and dispatcher.stats.cache_path and not self.announced:
+            self.announced = True
+            _log.info("Compiling aftzoo's samplers. This takes about a minute, and is kept on disk for next time.")
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+def rehearse(steps: Sequence[Step], model: pm.Model, start: Mapping[str, Any]) -> None:
+    point = make_initial_point_fn(model=model, overrides=dict(start), jitter_rvs=set())(0)
+    with event.install_listener("numba:compile", _Announcer()):
+        for step in steps:
+            state = step.sampling_state
+            step.step(point)
+            step.sampling_state = state

@@ -1,0 +1,41 @@
+"""Which steps make up a sweep, for each factory and method."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import pymc as pm
+
+from aftzoo.description import description_of
+from aftzoo.steps.base import Step
+from aftzoo.steps.collapsed_hamiltonian import CollapsedHamiltonian
+from aftzoo.steps.log_weight_slice import LogWeightSlice
+from aftzoo.steps.truncated_normal_augmentation import TruncatedNormalAugmentation
+from aftzoo.steps.wishart_gibbs import WishartGibbs
+
+METHODS = ("auto", "gibbs", "nuts")
+_GSPLINE: Mapping[str, Sequence[type[Step]]] = {
+    "auto": [CollapsedHamiltonian, LogWeightSlice],
+    "gibbs": [TruncatedNormalAugmentation, LogWeightSlice, WishartGibbs],
+}
+_SWEEPS = {"gspline_aft": _GSPLINE, "doubly_aft": _GSPLINE}
+
+
+def for_model(model: pm.Model, method: str = "auto") -> list[Step]:
+    """The steps that `sample` uses, for ``pm.sample(step=...)``.
+
+    ``pm.sample`` assigns its own steps to any variable that these leave, such as a hyperparameter of
+    a swapped prior. The list is empty for "nuts". Steps learn during warm-up, so use a list only once.
+    """
+    if method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}.")
+    sweeps = _SWEEPS[description_of(model).factory]
+    if method == "nuts":
+        return []
+    steps = [step(model=model) for step in sweeps[method] if step.can_update(model)]
+    if not steps:
+        warnings.warn(
+            f"No {method!r} step fits this model's priors and added terms, so PyMC's own steps will sample it. "
+            "The posterior is the same, but sampling is slower.",
+            stacklevel=2,
+        )
+    return steps

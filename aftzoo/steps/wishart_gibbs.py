@@ -1,0 +1,41 @@
+"""The conjugate update of the covariance of normal effects."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from aftzoo.steps.gspline_step import GSplineStep
+from aftzoo.steps.layout import Layout
+from aftzoo.steps.slots import Point
+
+
+class WishartGibbs(GSplineStep):
+    """Draw a covariance matrix that has an `InverseWishart` prior from its conditional, given the effects.
+
+    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    """
+
+    name = "wishart_gibbs"
+
+    @classmethod
+    def candidates(cls, layout: Layout) -> list[str]:
+        return layout.covariances
+
+    def update(self, point: Point) -> Mapping[str, Any]:
+        slots = self.layout.slots
+        for group in self.layout.groups:
+            if group.covariance in self.free:
+                effects = np.column_stack([slots[name].read(point) for name in group.effects])
+                nu, scale = self.layout.wishart[group.covariance]
+                draw = _inverse_wishart(nu.item() + len(effects), scale + effects.T @ effects, self.rng)
+                slots[group.covariance].write(point, draw)
+        return {}
+
+
+def _inverse_wishart(nu: float, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """By Bartlett's decomposition."""
+    order = len(scale)
+    bartlett = np.tril(rng.standard_normal((order, order)), -1) + np.diag(np.sqrt(rng.chisquare(nu - np.arange(order))))
+    root = np.linalg.solve(bartlett, np.linalg.cholesky(scale).T)
+    return root.T @ root
