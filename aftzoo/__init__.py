@@ -13,6 +13,7 @@ from aftzoo.distributions import (
     SqrtInverseGamma,
 )
 from aftzoo.models import describe, doubly_aft, gspline_aft
+from aftzoo.results import attach
 
 try:
     __version__ = version("aftzoo")
@@ -27,6 +28,7 @@ __all__ = [
     "IntervalCensored",
     "InverseWishart",
     "SqrtInverseGamma",
+    "attach",
     "datasets",
     "describe",
     "doubly_aft",

@@ -1,0 +1,123 @@
+"""Distributions on the real line, in one draw: of an error, of an effect, and of their sum."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from aftzoo.numerics.interpolation import interpolated
+from aftzoo.numerics.quadrature import log_integrals
+
+
+class Density(ABC):
+    """Methods take arrays of any shape, and stay accurate far into both tails."""
+
+    @abstractmethod
+    def log_density(self, x: np.ndarray) -> np.ndarray: ...
+
+    @property
+    @abstractmethod
+    def edges(self) -> np.ndarray:
+        """A few increasing points that span the bulk, with every jump and kink among them."""
+
+    def log_expectation(self, log_function: Callable[[np.ndarray], np.ndarray]) -> float:
+        return log_integrals(lambda _, x: self.log_density(x) + log_function(x), self.edges[None])[0]
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and standard deviation. Override this where they may not exist."""
+        centre = self.edges[len(self.edges) // 2]
+        with np.errstate(divide="ignore"):
+            above = np.exp(self.log_expectation(lambda x: np.log(np.maximum(x - centre, 0))))
+            mean = centre + above - np.exp(self.log_expectation(lambda x: np.log(np.maximum(centre - x, 0))))
+            return mean, np.exp(self.log_expectation(lambda x: 2 * np.log(np.abs(x - mean))) / 2)
+
+    def log_mean_exp(self) -> float:
+        """log E exp(X). Override this where it may be inf, which quadrature cannot establish."""
+        return self.log_expectation(lambda x: x)
+
+    def negated(self) -> "Density":
+        return FunctionDensity(lambda x: self.log_density(-x), -self.edges[::-1])
+
+
+class FunctionDensity(Density):
+    def __init__(self, log_density: Callable[[np.ndarray], np.ndarray], edges: np.ndarray) -> None:
+        self._log_density, self._edges = log_density, edges
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        return self._log_density(x)
+
+    @property
+    def edges(self) -> np.ndarray:
+        return self._edges
+
+
+class Error(Density):
+    """A density with its two tail probabilities, which must accept infinite arguments."""
+
+    @abstractmethod
+    def log_cdf(self, x: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def log_survival(self, x: np.ndarray) -> np.ndarray: ...
+
+    def survival(self, x: np.ndarray) -> np.ndarray:
+        """An override may give up relative accuracy in the tail for speed."""
+        return np.exp(self.log_survival(x))
+
+    def log_mass(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """log P(lower < X <= upper), for arrays of one shape."""
+        result = np.full(lower.shape, -np.inf)
+        # Subtracting within the nearer tail keeps the digits.
+        right = (lower < upper) & ((lower > self.edges[len(self.edges) // 2]) | (upper == np.inf))
+        left = (lower < upper) & ~right
+        result[right] = _log_difference(self.log_survival(lower[right]), self.log_survival(upper[right]))
+        result[left] = _log_difference(self.log_cdf(upper[left]), self.log_cdf(lower[left]))
+        return result
+
+    def plus(self, effect: Density) -> "Error":
+        """The distribution of the sum with an independent effect. Override this where it has a closed form."""
+        return Convolution(self, effect)
+
+
+class Convolution(Error):
+    """An error plus an independent effect, by quadrature over the effect."""
+
+    def __init__(self, error: Error, effect: Density) -> None:
+        self.error, self.effect = error, effect
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        return log_convolution(self.error.log_density, self.error.edges, self.effect, x)
+
+    def log_cdf(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(log_convolution(self.error.log_cdf, self.error.edges, self.effect, x), 0)
+
+    def log_survival(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(log_convolution(self.error.log_survival, self.error.edges, self.effect, x), 0)
+
+    @property
+    def edges(self) -> np.ndarray:
+        ends = self.error.edges[[0, -1]] + self.effect.edges[[0, -1]]
+        return np.linspace(ends[0], ends[1], 5)
+
+    def log_mean_exp(self) -> float:
+        return self.error.log_mean_exp() + self.effect.log_mean_exp()
+
+
+def log_convolution(
+    log_function: Callable[[np.ndarray], np.ndarray], edges: np.ndarray, density: Density, x: np.ndarray
+) -> np.ndarray:
+    """log E function(x - X), for a function that changes fastest among `edges`."""
+
+    def integrate(points: np.ndarray) -> np.ndarray:
+        breaks = np.hstack([np.tile(density.edges, (len(points), 1)), points[:, None] - edges])
+        return log_integrals(lambda i, value: density.log_density(value) + log_function(points[i] - value), breaks)
+
+    result, finite = np.empty(x.shape), np.isfinite(x)
+    result[~finite] = log_function(x[~finite])
+    result[finite] = interpolated(integrate, x[finite])
+    return result
+
+
+def _log_difference(larger: np.ndarray, smaller: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(larger > smaller, larger + np.log(-np.expm1(smaller - larger)), -np.inf)

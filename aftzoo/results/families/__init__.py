@@ -1,0 +1,1 @@
+"""One file for each family of models. Every file here is found by itself."""

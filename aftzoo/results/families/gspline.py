@@ -1,0 +1,45 @@
+"""Regressions with a G-spline error, and G-spline or normal effects."""
+
+import numpy as np
+import xarray as xr
+from scipy.special import log_softmax, logsumexp
+
+from aftzoo.description import Part
+from aftzoo.results.effects import Effects, InterceptEffects, NormalEffects
+from aftzoo.results.family import Draw, Family
+from aftzoo.results.law import IdentityClock, Law, LogClock
+from aftzoo.results.normal_mixture import NormalMixture
+
+
+class GSplineFamily(Family, factories=["gspline_aft", "doubly_aft"]):
+    def law(self, part: Part, draw: Draw) -> Law:
+        return Law(LogClock() if self.description.log else IdentityClock(), centred_gspline("error", part, draw))
+
+    def effects(self, part: Part, draw: Draw) -> Effects:
+        if part.effects == "gspline":
+            return InterceptEffects(centred_gspline("effect", part, draw))
+        if part.effects == "correlated":
+            terms = slice(part.n_terms) if part is self.description.parts[0] else slice(-part.n_terms, None)
+            return NormalEffects(draw["effect_cov"][terms, terms])
+        return super().effects(part, draw)
+
+    def point_estimate(self, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+        """Mean weights, scaled to the mean sd: log-weights and scale are too weakly identified to average."""
+        estimate = super().point_estimate(posterior)
+        for part in self.description.parts:
+            for role in part.bases:
+                weights, scale, sd = (part.full_name(f"{role}_{name}") for name in ("logweights", "scale", "sd"))
+                if weights in posterior:
+                    estimate[weights] = logsumexp(log_softmax(posterior[weights].to_numpy(), axis=-1), axis=(0, 1))
+                    estimate[scale] = (
+                        estimate[scale] * estimate[sd] / centred_gspline(role, part, estimate).moments()[1]
+                    )
+        return estimate
+
+
+def centred_gspline(role: str, part: Part, draw: Draw) -> NormalMixture:
+    """The part's "error" or "effect", which has mean zero."""
+    basis, scale = part.bases[role], draw[part.full_name(f"{role}_scale")]
+    logweights = draw[part.full_name(f"{role}_logweights")] if basis.order else basis.normal_logweights
+    knots, log_weights = basis.knots, logweights - np.logaddexp.reduce(logweights)
+    return NormalMixture(scale * (knots - np.exp(log_weights) @ knots), float(scale * basis.sd), log_weights)

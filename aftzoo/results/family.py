@@ -1,0 +1,86 @@
+"""What a family of models tells the shared code. Each family is one file in `aftzoo.results.families`."""
+
+import importlib
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from aftzoo.data import Design
+from aftzoo.description import Description, Part
+from aftzoo.results import families
+from aftzoo.results.effects import Effects, NormalEffects
+from aftzoo.results.event_law import EventLaw
+from aftzoo.results.law import Law
+
+Draw = Mapping[str, np.ndarray]
+"""One value of every variable under its full name, those held fixed included."""
+
+_FAMILIES: dict[str, type["Family"]] = {}
+
+
+class Family(ABC):
+    """Subclass this as ``class Mine(Family, factories=["my_factory"])``. Only `law` has no default."""
+
+    ratio_name: ClassVar[str] = "Time ratio"  # What exp(beta) is.
+    effect_name: ClassVar[str] = "effect"  # The variable that holds the clusters' effects.
+
+    def __init_subclass__(cls, factories: Sequence[str] = ()) -> None:
+        _FAMILIES.update(dict.fromkeys(factories, cls))
+
+    def __init__(self, description: Description) -> None:
+        self.description = description
+
+    @abstractmethod
+    def law(self, part: Part, draw: Draw) -> Law:
+        """The distribution of a time, given its predictor with the effects included."""
+
+    def predictor(self, part: Part, draw: Draw, design: Design) -> np.ndarray:
+        """The linear predictor of each row, without effects."""
+        intercept = draw.get(part.full_name("intercept"), 0.0)
+        return intercept + design.fixed @ draw.get(part.full_name("beta"), np.empty(0))
+
+    def effects(self, part: Part, draw: Draw) -> Effects:
+        """The distribution of a cluster's effects, by default normal."""
+        if part.n_terms == 1:
+            return NormalEffects(draw[part.full_name("effect_sd")] ** 2)
+        return NormalEffects(draw[part.full_name("effect_cov")])
+
+    def joint_effects(self, draw: Draw) -> NormalEffects | None:
+        """The onset's effects and then the delay's, or None if they are independent."""
+        return NormalEffects(draw["effect_cov"]) if self.description.parts[0].effects == "correlated" else None
+
+    def effect_covariates(self, part: Part, frame: Any) -> np.ndarray:
+        """For each row of a frame, the numbers on which the distribution of its effects depends."""
+        return np.empty((len(frame), 0))
+
+    def fitted_effects(self, part: Part, draw: Draw) -> np.ndarray:
+        """As a (cluster, term) array."""
+        return draw[part.full_name(self.effect_name)].reshape(-1, part.n_terms)
+
+    def log_likelihood(self, laws: Sequence[Law], rows: np.ndarray, predictors: Sequence[np.ndarray]) -> np.ndarray:
+        """Of the fitted rows at these positions, which broadcast against each part's predictor."""
+        windows = [part.regression.windows for part in self.description.parts]
+        bounds = [bound[rows] for window in windows for bound in (window.lower, window.upper)]
+        if len(laws) == 1:
+            return laws[0].log_likelihood(predictors[0], *bounds)
+        return EventLaw(*laws).log_likelihood(np.stack(predictors, axis=-1), *bounds)
+
+    def point_estimate(self, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+        """Where DIC evaluates the deviance."""
+        means = {str(name): values.mean(["chain", "draw"]).to_numpy() for name, values in posterior.items()}
+        return {**self.description.fixed, **means}
+
+
+def family_of(description: Description) -> Family:
+    for module in pkgutil.iter_modules(families.__path__):
+        importlib.import_module(f"{families.__name__}.{module.name}")
+    if description.factory not in _FAMILIES:
+        raise ValueError(
+            f"This result is from {description.factory!r}, and this release knows {', '.join(sorted(_FAMILIES))}. "
+            "Upgrade aftzoo."
+        )
+    return _FAMILIES[description.factory](description)

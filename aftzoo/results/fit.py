@@ -1,0 +1,118 @@
+"""A result opened for reading: its description, its family and its draws, one at a time."""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from rich.console import Console
+from rich.progress import Progress
+
+from aftzoo.compat import Result, groups_of
+from aftzoo.description import Description, Part
+from aftzoo.results.family import Draw, family_of
+from aftzoo.results.storage import read_description
+
+_SECONDS_BEFORE_PROGRESS = 2.0
+_ASSUMED_MEMORY = 16e9
+THINNING = "Thin the draws first, as in idata.sel(draw=slice(None, None, 10))"
+
+
+class Fit:
+    def __init__(self, idata: Result, description: Description | None = None) -> None:
+        self.description = description or read_description(idata)
+        self.family = family_of(self.description)
+        self.groups = groups_of(idata)
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        """With chain and draw first, and checked against the description."""
+        if "posterior" not in self.groups:
+            raise ValueError("This result has no posterior group. Pass the result of zoo.sample.")
+        posterior = self.groups["posterior"].drop_vars(self.description.latent, errors="ignore")
+        if not (posterior.sizes.get("chain") and posterior.sizes.get("draw")):
+            raise ValueError(
+                "The posterior needs at least one chain and one draw, as dimensions. Select with lists or slices, "
+                "as in idata.sel(chain=[0])."
+            )
+        for part in self.description.parts:
+            encoder = part.regression.encoder
+            _require_labels(posterior, part.full_name("coef"), encoder.coef_names)
+            _require_labels(posterior, part.full_name("cluster"), encoder.cluster_labels)
+        if absent := [name for name in self.description.reported if name not in posterior]:
+            raise _lacks(absent[0])
+        return posterior.transpose("chain", "draw", ...)
+
+    def part(self, name: str | None, others: tuple[str, ...] = ()) -> Part:
+        """The part of that name. `others` are further names that the caller would have accepted."""
+        parts = {part.name: part for part in self.description.parts}
+        if name in parts:
+            return parts[name]
+        if None in parts:
+            raise ValueError(f"This model has a single time, so part={name!r} means nothing. Leave it out.")
+        choices = ", ".join(map(repr, [*parts, *others]))
+        raise ValueError(f"For this model part must be one of {choices}, not {name!r}. 'event' is the delay.")
+
+    def over_draws(
+        self,
+        compute: Callable[[Draw], Any],
+        coords: Mapping[str, Any],
+        name: str,
+        *,
+        progressbar: bool = True,
+        remedy: str = THINNING,
+    ) -> xr.DataArray:
+        """Evaluate a function on each draw. `coords` label the axes of what it returns."""
+        posterior = self.posterior
+        shape = (posterior.sizes["chain"], posterior.sizes["draw"], *map(len, coords.values()))
+        require_memory(shape, remedy)
+        arrays = {str(key): values.to_numpy() for key, values in posterior.items()}
+        result, started = np.empty(shape), time.monotonic()
+        progress = Progress(console=Console(stderr=True), transient=True)
+        task, shown = progress.add_task(name.replace("_", " ").capitalize(), total=shape[0] * shape[1]), False
+        try:
+            for index in np.ndindex(shape[:2]):
+                draw = _Values({**self.description.fixed, **{key: array[index] for key, array in arrays.items()}})
+                result[index] = compute(draw)
+                progress.advance(task)
+                if progressbar and not shown and time.monotonic() - started > _SECONDS_BEFORE_PROGRESS:
+                    progress.start()
+                    shown = True
+        finally:
+            if shown:
+                progress.stop()
+        labels = {"chain": posterior["chain"].to_numpy(), "draw": posterior["draw"].to_numpy(), **coords}
+        return xr.DataArray(result, dims=list(labels), coords=labels, name=name)
+
+
+class _Values(dict[str, np.ndarray]):
+    def __missing__(self, name: str) -> np.ndarray:
+        raise _lacks(name)
+
+
+def _lacks(name: str) -> ValueError:
+    return ValueError(f"The posterior lacks {name!r}. Use the whole result of this model, with all its variables.")
+
+
+def _require_labels(posterior: xr.Dataset, dim: str, labels: tuple) -> None:
+    if dim in posterior.coords and list(map(str, np.atleast_1d(posterior[dim]))) != list(map(str, np.array(labels))):
+        raise ValueError(
+            f"The posterior's {dim!r} labels are not those of the model. Use the whole result of this model, "
+            "and select only chains and draws from it."
+        )
+
+
+def require_memory(shape: tuple[int, ...], remedy: str) -> None:
+    """Refuse an array of floats that would take over half of the machine's memory."""
+    try:
+        memory = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, ValueError):  # Windows has no sysconf.
+        memory = _ASSUMED_MEMORY
+    if (size := 8 * np.prod(shape, dtype=float)) > memory / 2:
+        raise MemoryError(
+            f"The result would have shape {shape} and take {size / 1e9:,.1f} GB, and the limit on this machine is "
+            f"{memory / 2e9:,.1f} GB. {remedy}."
+        )

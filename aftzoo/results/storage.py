@@ -1,0 +1,114 @@
+"""A model's description as versioned JSON inside its result. Reading it never runs code from the file."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aftzoo.compat import Result, groups_of, set_group
+from aftzoo.data import Encoder, Regression, Sample, Windows, frame_from_dict, frame_to_dict, parse_formula
+from aftzoo.description import Description, Part
+from aftzoo.distributions.basis import Basis
+
+FORMAT_VERSION = 1
+GROUP = "constant_data"
+VARIABLE = "aftzoo_description"
+
+
+def write_description(idata: Result, description: Description) -> None:
+    text = json.dumps(_to_dict(description), allow_nan=False, separators=(",", ":"), default=_plain)
+    group = groups_of(idata).get(GROUP, xr.Dataset())
+    set_group(idata, GROUP, group.assign({VARIABLE: ((), np.array(text, dtype=object))}))
+
+
+def read_description(idata: Result) -> Description:
+    """The description of the model that gave this result."""
+    group = groups_of(idata).get(GROUP, xr.Dataset())
+    if VARIABLE not in group:
+        raise ValueError(
+            "This result does not say which model it came from. Sample with zoo.sample, or after pm.sample call "
+            "zoo.attach(model, idata)."
+        )
+    try:
+        stored = json.loads(group[VARIABLE].to_numpy().item())
+        if stored["version"] != FORMAT_VERSION:
+            raise ValueError(
+                f"This result has format version {stored['version']!r}, and this release of aftzoo reads up to "
+                f"version {FORMAT_VERSION}. Upgrade aftzoo."
+            )
+        return _from_dict(stored)
+    except (json.JSONDecodeError, LookupError, TypeError, AttributeError) as error:
+        raise ValueError(f"The description in this result is damaged ({error!r}). Use an unedited copy.") from None
+
+
+def _plain(value: np.ndarray | np.generic) -> Any:
+    return value.tolist()
+
+
+def _to_dict(description: Description) -> dict[str, Any]:
+    return {
+        "version": FORMAT_VERSION,
+        "factory": description.factory,
+        "log": description.log,
+        "reported": description.reported,
+        "latent": description.latent,
+        "options": dict(description.options),
+        "fixed": dict(description.fixed),
+        "n_dropped": description.sample.n_dropped,
+        "parts": [_part_to_dict(part) for part in description.parts],
+        "frame": frame_to_dict(description.sample.frame),
+    }
+
+
+def _part_to_dict(part: Part) -> dict[str, Any]:
+    regression, windows = part.regression, part.regression.windows
+    return {
+        "name": part.name,
+        "formula": regression.formula,
+        "effects": part.effects,
+        "bases": {role: asdict(basis) for role, basis in part.bases.items()},
+        "time_label": regression.time_label,
+        "time_unit": regression.time_unit,
+        "encoder": regression.encoder.to_dict(),
+        "positive": windows.positive,
+        "lower": _bounds_to_list(windows.lower),
+        "upper": _bounds_to_list(windows.upper),
+    }
+
+
+def _bounds_to_list(bounds: np.ndarray) -> list[float | str]:
+    """JSON has no infinity."""
+    return [bound if abs(bound) < np.inf else repr(bound) for bound in bounds.tolist()]
+
+
+def _from_dict(stored: dict[str, Any]) -> Description:
+    frame = frame_from_dict(stored["frame"])
+    parts = tuple(_part_from_dict(part, frame) for part in stored["parts"])
+    rows = frame.index.to_numpy()
+    rows = rows.astype(str) if rows.dtype == object else rows
+    return Description(
+        factory=stored["factory"],
+        sample=Sample(tuple(part.regression for part in parts), frame, rows, stored["n_dropped"]),
+        parts=parts,
+        reported=tuple(stored["reported"]),
+        fixed={name: np.array(value, dtype=float) for name, value in stored["fixed"].items()},
+        log=stored["log"],
+        latent=tuple(stored["latent"]),
+        options=stored["options"],
+    )
+
+
+def _part_from_dict(stored: dict[str, Any], frame: Any) -> Part:
+    formula, encoder = parse_formula(stored["formula"]), Encoder.from_dict(stored["encoder"])
+    if set(formula.predictors.factors) != set(encoder.factors):
+        raise LookupError(f"{formula.text} is not the formula that was fitted")
+    lower, upper = (np.array(stored[side], dtype=float) for side in ("lower", "upper"))
+    if not lower.shape == upper.shape == (len(frame),):
+        raise LookupError("there is not one window a row")
+    windows = Windows(lower, upper, stored["positive"])
+    design = encoder.encode(frame)
+    regression = Regression(formula.text, windows, design, encoder, stored["time_label"], stored["time_unit"])
+    bases = {role: Basis(**settings) for role, settings in stored["bases"].items()}
+    return Part(stored["name"], regression, stored["effects"], bases)
