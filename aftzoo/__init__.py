@@ -2,6 +2,8 @@
 
 from importlib.metadata import PackageNotFoundError, version
 
+from aftzoo import steps
+from aftzoo.convergence import ConvergenceWarning
 from aftzoo.data import datasets, simulate
 from aftzoo.distributions import (
     IGMRF,
@@ -14,6 +16,7 @@ from aftzoo.distributions import (
 )
 from aftzoo.models import describe, doubly_aft, gspline_aft
 from aftzoo.results import attach
+from aftzoo.sampling import sample
 
 try:
     __version__ = version("aftzoo")
@@ -23,6 +26,7 @@ except PackageNotFoundError:  # Imported from a source tree.
 __all__ = [
     "IGMRF",
     "Basis",
+    "ConvergenceWarning",
     "DoublyCensored",
     "GSpline",
     "IntervalCensored",
@@ -33,5 +37,7 @@ __all__ = [
     "describe",
     "doubly_aft",
     "gspline_aft",
+    "sample",
     "simulate",
+    "steps",
 ]

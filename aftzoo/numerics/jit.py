@@ -8,7 +8,7 @@ import numba
 Function = TypeVar("Function", bound=Callable)
 
 # Infinities and NaNs keep their meaning: open bounds and rejected proposals depend on them.
-_OPTIONS = {"cache": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS = {"cache": True, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 
 
 def jit(function: Function) -> Function:

@@ -8,8 +8,9 @@ from aftzoo.distributions import Basis
 from aftzoo.models.rough_fit import rough_fits
 from aftzoo.numerics.table import moments
 from aftzoo.steps.kernels.chart import Chart, WeightChart
+from aftzoo.steps.kernels.containers import typed_list
 from aftzoo.steps.kernels.effect_chart import EffectChart
-from aftzoo.steps.kernels.state import ABSENT, typed_list
+from aftzoo.steps.kernels.state import ABSENT
 from aftzoo.steps.kernels.trajectory import Metric
 from aftzoo.steps.workspace import Workspace
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from aftzoo.description import Part
 from aftzoo.numerics.table import make_table
+from aftzoo.steps.kernels.containers import typed_list
 from aftzoo.steps.kernels.state import (
     ABSENT,
     Group,
@@ -14,7 +15,6 @@ from aftzoo.steps.kernels.state import (
     Spline,
     State,
     tabulate,
-    typed_list,
     update_centres,
 )
 from aftzoo.steps.layout import GroupNames, Layout, SplineNames

@@ -18,6 +18,7 @@ import numpy as np
 from aftzoo.numerics.jit import jit
 from aftzoo.numerics.table import moments, prepare_quantiles, set_weights
 from aftzoo.steps.kernels.bounds import constrain, unconstrain
+from aftzoo.steps.kernels.containers import KnowsItsType
 from aftzoo.steps.kernels.density import add_mean_gradient
 from aftzoo.steps.kernels.effect_chart import EffectChart, find_effects, pull_back_effects, set_effects
 from aftzoo.steps.kernels.state import ABSENT, Group, Regression, Spline, State, effect_mean
@@ -30,7 +31,7 @@ class WeightChart(NamedTuple):
     curvature: np.ndarray
 
 
-class Chart(NamedTuple):
+class _ChartFields(NamedTuple):
     free: np.ndarray  # For each scalar, as are the bounds.
     lower: np.ndarray
     upper: np.ndarray
@@ -38,6 +39,10 @@ class Chart(NamedTuple):
     effects: Sequence[EffectChart]
     slope: np.ndarray  # Workspace: each scalar's derivative in its coordinate,
     bend: np.ndarray  # and the derivative of its log-Jacobian.
+
+
+class Chart(KnowsItsType, _ChartFields):
+    pass
 
 
 @jit

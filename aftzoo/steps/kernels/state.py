@@ -4,15 +4,14 @@ Kernels update these arrays in place. A field named `gradient` is filled by `den
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from numba.typed import List
 
 from aftzoo.numerics.jit import jit
 from aftzoo.numerics.table import Table, moments, prepare_quantiles, set_weights
+from aftzoo.steps.kernels.containers import KnowsItsType
 
-Item = TypeVar("Item")
 ABSENT = -1
 
 
@@ -71,7 +70,7 @@ class Onsets(NamedTuple):
     gradient: np.ndarray
 
 
-class State(NamedTuple):
+class _StateFields(NamedTuple):
     scalars: np.ndarray
     gradient: np.ndarray
     splines: Sequence[Spline]
@@ -80,24 +79,8 @@ class State(NamedTuple):
     onsets: Onsets
 
 
-def typed_list(items: Sequence[Item]) -> Sequence[Item]:
-    """A list that Numba can loop over. Unlike a tuple, its length is no part of its type, so kernels compile once."""
-    result = _list_of(items[0])
-    for item in items[1:]:
-        _append(result, item)
-    return result
-
-
-@jit
-def _list_of(item: Item) -> List:
-    result = List()
-    result.append(item)
-    return result
-
-
-@jit
-def _append(items: List, item: object) -> None:
-    items.append(item)
+class State(KnowsItsType, _StateFields):
+    pass
 
 
 @jit

@@ -1,0 +1,69 @@
+"""Warnings, in plain words, about a fit that cannot be trusted yet."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import arviz as az
+import numpy as np
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+_MIN_DRAWS = 4  # The diagnostics are not defined for fewer.
+_SHOWN = 5
+
+
+class ConvergenceWarning(UserWarning):
+    """The draws may not represent the posterior."""
+
+
+def warn_if_unconverged(idata: Any, names: Sequence[str]) -> None:
+    for message in _problems(idata, names):
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+
+def _problems(idata: Any, names: Sequence[str]) -> Iterator[str]:
+    statistics = idata["sample_stats"]
+    if "diverging" in statistics and (divergences := int(statistics["diverging"].sum())):
+        yield f"NUTS diverged {divergences} times, so its draws may be biased. Raise target_accept, or use method='auto'."
+    if idata["posterior"].sizes["draw"] < _MIN_DRAWS:
+        yield "There are too few draws to judge convergence. Raise draws=."
+        return
+    entries = dict(_entries(idata["posterior"], names))
+    sizes = {label: float(az.ess(draws)) for label, draws in entries.items()}
+    r_hats = {label: float(az.rhat(draws)) for label, draws in entries.items() if len(draws) > 1}
+    apart = sorted((label for label in r_hats if not r_hats[label] <= MAX_R_HAT), key=lambda label: -r_hats[label])
+    scarce = sorted((label for label in sizes if not sizes[label] >= MIN_ESS), key=lambda label: sizes[label])
+    if apart:
+        worst = _listing([f"{label} (R-hat {r_hats[label]:.3f})" for label in apart])
+        yield (
+            f"The chains have not converged: they disagree about {worst}, where at most {MAX_R_HAT} is wanted. "
+            "Raise tune= and draws=. If the chains stay apart in az.plot_trace, the posterior has several modes, "
+            "and these summaries depend on where the chains started."
+        )
+    elif scarce:
+        worst = _listing([f"{label} ({sizes[label]:.0f})" for label in scarce])
+        yield (
+            f"There are too few effective draws for reliable intervals of {worst}, where at least {MIN_ESS} are "
+            "wanted. Raise draws=, or add draws with zoo.resume."
+        )
+
+
+def _entries(posterior: Any, names: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
+    """The (chain, draw) array of each scalar."""
+    for name in names:
+        if name not in posterior:
+            continue
+        variable = posterior[name].transpose("chain", "draw", ...)
+        values = variable.to_numpy()
+        for index in np.ndindex(values.shape[2:]):
+            labels = [str(variable[dim].to_numpy()[i]) for dim, i in zip(variable.dims[2:], index, strict=True)]
+            draws = values[(..., *index)]
+            # What priors= held fixed is the same in every chain. A stuck chain differs from the others.
+            if not np.ptp(draws) <= 1e-12 * np.abs(draws).max():
+                yield (f"{name}[{', '.join(labels)}]" if labels else name), draws
+
+
+def _listing(items: Sequence[str]) -> str:
+    more = f" and {len(items) - _SHOWN} more" if len(items) > _SHOWN else ""
+    return ", ".join(items[:_SHOWN]) + more

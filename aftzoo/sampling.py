@@ -1,0 +1,101 @@
+"""`sample` and `resume`: calls of `pm.sample` with the right steps and starts."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pymc as pm
+
+from aftzoo.convergence import warn_if_unconverged
+from aftzoo.description import description_of
+from aftzoo.results import attach
+from aftzoo.steps import for_model
+from aftzoo.steps.rehearsal import rehearse
+from aftzoo.steps.starts import dispersed_starts
+
+
+def sample(
+    model: pm.Model,
+    method: Literal["auto", "gibbs", "nuts"] = "auto",
+    *,
+    log_likelihood: bool = True,
+    keep_latent: bool = False,
+    **kwargs: Any,
+) -> Any:
+    """Sample the posterior of a factory's model, and warn if a reported variable has not converged.
+
+    Parameters
+    ----------
+    model
+        A model from a factory such as `gspline_aft`.
+    method
+        "auto" is the fastest sweep, "gibbs" is the papers' sweep, and "nuts" is PyMC's own sampler.
+        All three have the same posterior.
+    log_likelihood
+        Whether to add pointwise log-likelihoods, which ``az.loo`` and ``az.compare`` need.
+    keep_latent
+        Whether to keep the free variables that have a value for each row, such as ``onset_position``.
+    **kwargs
+        Passed to ``pm.sample``: ``draws``, ``tune``, ``random_seed`` and so on. The defaults here are
+        four chains, on as many cores as there are. ``initvals`` override the dispersed starts.
+
+    Returns
+    -------
+    What ``pm.sample`` returns, with a description of the model that predictions and plots read.
+    """
+    description = description_of(model)
+    if not kwargs.get("return_inferencedata", True):
+        raise ValueError("zoo.sample returns InferenceData. For a trace, call pm.sample with zoo.steps.for_model.")
+    chains = kwargs["chains"] = kwargs.get("chains") or 4
+    kwargs["cores"] = kwargs.get("cores") or min(chains, _count_cores())
+    start_rng, kwargs["random_seed"] = np.random.default_rng(kwargs.get("random_seed")).spawn(2)
+    kwargs["initvals"] = _merge(dispersed_starts(model, chains, start_rng), kwargs.get("initvals"))
+    if "step" not in kwargs and (steps := for_model(model, method)):
+        rehearse(steps, model, kwargs["initvals"][0])
+        kwargs["step"] = steps
+    elif "step" not in kwargs:
+        _set_nuts_defaults(kwargs)
+    wanted = kwargs.get("var_names")
+    if wanted is None or log_likelihood:
+        hidden = () if keep_latent else description.latent
+        needed = [variable.name for variable in model.unobserved_RVs if variable.name not in hidden]
+        kwargs["var_names"] = list(dict.fromkeys([*needed, *(wanted or [])]))
+    # PyMC's own checks cover every cluster's effect, which can take longer than sampling.
+    should_check = kwargs.pop("compute_convergence_checks", True)
+    idata = attach(model, pm.sample(model=model, compute_convergence_checks=False, **kwargs), log_likelihood=False)
+    if should_check:
+        warn_if_unconverged(idata, description.reported)
+    if log_likelihood:
+        try:
+            idata = attach(model, idata)
+        except KeyboardInterrupt:
+            warnings.warn("Interrupted before the log-likelihoods were ready. zoo.attach adds them.", stacklevel=2)
+    for name in set(idata["posterior"].data_vars) - set(kwargs["var_names"] if wanted is None else wanted):
+        del idata["posterior"][name]
+    return idata
+
+
+def _count_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _merge(starts: Sequence[Mapping[str, Any]], given: Any) -> list[dict[Any, Any]]:
+    given = given if isinstance(given, Sequence) else [given] * len(starts)
+    if len(given) != len(starts):
+        raise ValueError(f"initvals has {len(given)} entries for {len(starts)} chains. Give one dict, or one a chain.")
+    merged = []
+    for start, own in zip(starts, given, strict=True):
+        named = {getattr(key, "name", key): value for key, value in (own or {}).items()}
+        merged.append({**start, **named})
+    return merged
+
+
+def _set_nuts_defaults(kwargs: dict[str, Any]) -> None:
+    if kwargs.setdefault("nuts_sampler", "pymc") == "pymc":
+        kwargs.setdefault("init", "adapt_diag")  # The starts are dispersed already, and on the right scale.
+    else:
+        kwargs["initvals"] = kwargs["initvals"][0]
+    if "nuts" not in kwargs:
+        kwargs.setdefault("target_accept", 0.9)

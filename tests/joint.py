@@ -1,0 +1,45 @@
+"""Geweke's joint-distribution test, for any step method.
+
+A correct step leaves the joint distribution of parameters and data unchanged. Many short chains start
+from exact prior draws, and alternate fresh data with one step. Their averages are compared with those of
+independent draws from the joint distribution. The chains are independent of each other, so the standard
+errors need no estimate of autocorrelation and hold however slowly the step mixes.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+FALSE_ALARM = 1e-4  # The chance that a correct step fails one test, whatever the seed.
+
+
+def joint_z_scores(prior_points, simulate, step, statistics, n_chains, length):
+    """The z-score of each statistic.
+
+    `simulate(point)` draws data, makes the step see them, and returns the point with any latent values
+    that came with them. `statistics(point)` is a dict of bounded numbers, some of which must involve the data.
+    """
+    averages = []
+    for point in prior_points[:n_chains]:
+        path = []
+        for _ in range(length):
+            point = step(simulate(point))
+            path.append(statistics(point))
+        averages.append(pd.DataFrame(path).mean())
+    chains = pd.DataFrame(averages)
+    exact = pd.DataFrame([statistics(simulate(point)) for point in prior_points[n_chains:]])
+    return (chains.mean() - exact.mean()) / np.sqrt(chains.sem() ** 2 + exact.sem() ** 2)
+
+
+def limit(z_scores, n_chains):
+    """Bonferroni's bound on the largest z-score."""
+    return stats.t.isf(FALSE_ALARM / (2 * len(z_scores)), n_chains - 1)
+
+
+def assert_invariant(z_scores, n_chains):
+    assert np.isfinite(z_scores).all()
+    assert z_scores.abs().max() < limit(z_scores, n_chains), z_scores[z_scores.abs() > 3].round(1).to_dict()
+
+
+def assert_detected(z_scores, n_chains):
+    assert z_scores.abs().max() > limit(z_scores, n_chains)
