@@ -28,13 +28,20 @@ def student_t(nu):
     return symmetric(lambda x: mp.betainc(nu / 2, 0.5, 0, nu / (nu + x**2), regularized=True) / 2)
 
 
+@symmetric
+@mp.workdps(60)
+def normal_cdf(x):
+    # Only the subtraction of this tail from one needs more digits, and they are slow here.
+    return mp.ncdf(-x)
+
+
 def gspline_cdf(x):
-    return sum(weight * mp.ncdf(x, knot, 0.5) for weight, knot in zip([1, 4, 2, 1], BASIS.knots, strict=True)) / 8
+    return sum(weight * normal_cdf(2 * (x - knot)) for weight, knot in zip([1, 4, 2, 1], BASIS.knots, strict=True)) / 8
 
 
 # Each family at location 0 and scale 1, with its CDF in arbitrary precision.
 FAMILIES = {
-    "normal": (pm.Normal.dist, mp.ncdf),
+    "normal": (pm.Normal.dist, normal_cdf),
     "gspline": (lambda mu, sd: GSpline.dist(np.log([1, 4, 2, 1]), mu, sd, BASIS), gspline_cdf),
     "logistic": (pm.Logistic.dist, lambda x: 1 / (1 + mp.exp(-x))),
     "laplace": (pm.Laplace.dist, symmetric(lambda x: mp.exp(-x) / 2)),
