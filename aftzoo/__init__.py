@@ -15,7 +15,17 @@ from aftzoo.distributions import (
     SqrtInverseGamma,
 )
 from aftzoo.models import describe, doubly_aft, gspline_aft
-from aftzoo.results import attach
+from aftzoo.results import (
+    attach,
+    credible_region,
+    criteria,
+    influence,
+    log_likelihood,
+    plot,
+    predict,
+    simultaneous_pvalue,
+    summarize,
+)
 from aftzoo.sampling import sample
 
 try:
@@ -33,11 +43,19 @@ __all__ = [
     "InverseWishart",
     "SqrtInverseGamma",
     "attach",
+    "credible_region",
+    "criteria",
     "datasets",
     "describe",
     "doubly_aft",
     "gspline_aft",
+    "influence",
+    "log_likelihood",
+    "plot",
+    "predict",
     "sample",
     "simulate",
+    "simultaneous_pvalue",
     "steps",
+    "summarize",
 ]

@@ -1,5 +1,7 @@
 """A result opened for reading: its description, its family and its draws, one at a time."""
 
+import copy
+import math
 import os
 import time
 from collections.abc import Callable, Mapping
@@ -45,6 +47,13 @@ class Fit:
         if absent := [name for name in self.description.reported if name not in posterior]:
             raise _lacks(absent[0])
         return posterior.transpose("chain", "draw", ...)
+
+    def thinned(self, most: int) -> "Fit":
+        """With evenly spaced draws from every chain, about `most` in all."""
+        thinned, sizes = copy.copy(self), self.posterior.sizes
+        stride = math.ceil(sizes["chain"] * sizes["draw"] / most)
+        thinned.posterior = self.posterior.isel(draw=slice(None, None, stride))
+        return thinned
 
     def part(self, name: str | None, others: tuple[str, ...] = ()) -> Part:
         """The part of that name. `others` are further names that the caller would have accepted."""

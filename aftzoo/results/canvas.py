@@ -1,0 +1,68 @@
+"""What the plots share: axes, colours, legends and text. Matplotlib is imported only when something is drawn."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_CURVES = 24
+_LINE_STYLES = ("-", "--", ":", "-.")
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+
+def axes_or_new(ax: "Axes | None", height: float = 4.0) -> "Axes":
+    from matplotlib import pyplot
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        ax = pyplot.subplots(figsize=(6.4, height), layout="constrained")[1]
+        ax.spines[["top", "right"]].set_visible(False)
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one Matplotlib Axes, not a {type(ax).__name__}. From an array, pass axes[0].")
+    return ax
+
+
+def plain(text: object, width: int = 60) -> str:
+    """The user's text, wrapped, and never read as mathematics."""
+    return textwrap.fill(str(text), width, max_lines=4, placeholder=" ...").replace("$", r"\$")
+
+
+def show(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def style_of(number: int) -> dict[str, Any]:
+    line_style = _LINE_STYLES[number // len(_COLOURS) % len(_LINE_STYLES)]
+    return {"color": _COLOURS[number % len(_COLOURS)], "linestyle": line_style}
+
+
+def require_few(count: int, remedy: str) -> None:
+    if count > MOST_CURVES:
+        raise ValueError(f"That would draw {count:,} curves, and at most {MOST_CURVES} can be told apart. {remedy}")
+
+
+def curve_labels(columns: Mapping[str, Sequence], fallback: Sequence[str]) -> tuple[str | None, list[str]]:
+    """A legend's title and entries, from the columns in which the curves differ."""
+    texts = {name: [show(value) for value in values] for name, values in columns.items()}
+    varying = {name: values for name, values in texts.items() if len(set(values)) > 1}
+    entries = [", ".join(values) for values in zip(*varying.values(), strict=True)]
+    if len(set(entries)) < len(fallback):
+        return None, list(fallback)
+    return ", ".join(varying), entries
+
+
+def add_legend(ax: "Axes", handles: Sequence, labels: Sequence[str], title: str | None, *, own_figure: bool) -> None:
+    """A large legend goes beside the axes. In a figure of our own, the figure grows to make room."""
+    texts = [plain(label, 40) for label in labels]
+    is_large = len(texts) > 6 or max(map(len, texts)) > 30
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "fontsize": "small"} if is_large else {}
+    legend = ax.legend(handles, texts, title=title and plain(title, 40), frameon=False, alignment="left", **place)
+    figure: Any = ax.figure
+    if is_large and own_figure:
+        width, height = legend.get_window_extent().size / figure.dpi
+        figure.set_size_inches(5.6 + width, max(4.0, height + 0.9))

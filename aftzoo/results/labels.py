@@ -1,0 +1,64 @@
+"""Grids and labels of predictions, from the user's own data and names."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aftzoo.description import ROW, Description, Part
+
+TIME = "time"
+VALUE = "value"
+GRID_SIZE = 100
+# A column with one of these names gets a trailing underscore.
+_RESERVED = {"chain", "draw", ROW, TIME, "q", "horizon"}
+
+
+def read_numbers(name: str, given: Any, time_unit: str | None = None) -> np.ndarray:
+    """A finite number or vector of them. Durations count as days if the fitted times did."""
+    try:
+        values = np.asarray(given)
+        if pd.api.types.infer_dtype(np.ravel(values)).startswith("timedelta") and time_unit == "days":
+            values = np.reshape(pd.to_timedelta(np.ravel(values)) / pd.Timedelta(days=1), values.shape)
+    except ValueError:
+        values = np.array(None)
+    if values.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be a number or a list of numbers, in the unit of the fit, not {given!r}.")
+    if values.ndim > 1 or values.size == 0 or not np.isfinite(values).all():
+        raise ValueError(f"{name} must be one finite number or a flat list of them, not {given!r}.")
+    return values.astype(float)
+
+
+def default_times(description: Description, parts: Sequence[Part]) -> np.ndarray:
+    """An even grid over the follow-up. It does not depend on the rows, so that predictions can be subtracted."""
+    windows = parts[-1].regression.windows
+    bounds = np.array([windows.lower, windows.upper])
+    if _is_delay(description, parts):
+        bounds = bounds - description.parts[0].regression.windows.lower
+    bounds = bounds[np.isfinite(bounds)]
+    if not windows.positive:
+        low, high = (bounds.min(), bounds.max()) if bounds.size else (0.0, 0.0)
+        margin = (high - low) / 10 or 1.0
+        return np.linspace(low - margin, high + margin, GRID_SIZE)
+    return np.linspace(0, bounds.max(initial=0) or 1.0, GRID_SIZE + 1)[1:]
+
+
+def time_label(description: Description, parts: Sequence[Part]) -> str:
+    regression = parts[-1].regression
+    label = "Time from onset to event" if _is_delay(description, parts) else regression.time_label
+    return f"{label} ({regression.time_unit})" if regression.time_unit else label
+
+
+def with_labels(draws: xr.DataArray, long_name: str, frame: pd.DataFrame | None = None, **axes: str) -> xr.DataArray:
+    """Name the quantity and its axes, and put the columns of its rows beside them."""
+    if frame is not None and ROW in draws.dims:
+        columns = {f"{name}_" if name in _RESERVED else name: (ROW, frame[name].to_numpy()) for name in frame}
+        draws = draws.assign_coords(columns)
+    draws = draws.assign_coords({dim: draws[dim].assign_attrs(long_name=label) for dim, label in axes.items()})
+    return draws.assign_attrs(long_name=long_name)
+
+
+def _is_delay(description: Description, parts: Sequence[Part]) -> bool:
+    return len(description.parts) == 2 and parts[0] is description.parts[1]

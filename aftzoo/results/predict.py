@@ -1,0 +1,22 @@
+"""Posterior draws of curves, times and fitted densities, from a result alone.
+
+Each function returns a DataArray whose first dims are chain and draw, so a contrast is a subtraction.
+`zoo.summarize` turns any of them into a table, and `zoo.plot` into a figure.
+"""
+
+from aftzoo.results.curves import cumulative_hazard, density, hazard, survival
+from aftzoo.results.shapes import effect_density, error_density, kendall_tau
+from aftzoo.results.times import mean, quantile, rmst
+
+__all__ = [
+    "cumulative_hazard",
+    "density",
+    "effect_density",
+    "error_density",
+    "hazard",
+    "kendall_tau",
+    "mean",
+    "quantile",
+    "rmst",
+    "survival",
+]

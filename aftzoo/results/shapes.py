@@ -1,0 +1,164 @@
+"""The fitted shapes of errors and effects, and the dependence that the effects bring."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aftzoo.compat import Result
+from aftzoo.description import ROW, Part
+from aftzoo.results.densities import Density, Error, FunctionDensity, log_convolution
+from aftzoo.results.family import Draw
+from aftzoo.results.fit import Fit
+from aftzoo.results.forecast import Forecast
+from aftzoo.results.labels import VALUE, read_numbers, with_labels
+from aftzoo.results.law import LogClock
+from aftzoo.results.normal_mixture import NormalMixture
+
+_GRID_SIZE = 201
+_GRID_SDS = 4.0
+
+
+def error_density(
+    idata: Result, values: Any = None, *, part: str | None = None, standardize: bool = False, progressbar: bool = True
+) -> xr.DataArray:
+    """Draws of the error's density, without the intercept, with dims (chain, draw, value).
+
+    Parameters
+    ----------
+    idata
+        A result of `zoo.sample`.
+    values
+        Where to evaluate it, on the scale of the regression. By default, a grid over its bulk.
+    part
+        For a doubly censored model, "onset" or "event".
+    standardize
+        Whether to shift and scale each draw to mean 0 and sd 1, which leaves only its shape.
+    progressbar
+        Whether to show progress if the work takes more than a few seconds.
+    """
+    fit = Fit(idata)
+    chosen = fit.part(part)
+    label = _label(chosen, "error", standardize)
+    draws = _density_draws(fit, lambda draw: fit.family.law(chosen, draw).error, values, standardize, progressbar)
+    return with_labels(draws.rename("error_density"), "Density", value=label)
+
+
+def effect_density(
+    idata: Result,
+    values: Any = None,
+    *,
+    part: str | None = None,
+    term: str | None = None,
+    standardize: bool = False,
+    progressbar: bool = True,
+) -> xr.DataArray:
+    """Draws of the density of a cluster effect, with dims (chain, draw, value).
+
+    `term` chooses among several effects, and defaults to the first. The rest is as in `error_density`.
+    """
+    fit = Fit(idata)
+    chosen = _with_effects(fit, part)
+    encoder, design = chosen.regression.encoder, chosen.regression.design
+    term = encoder.term_names[0] if term is None else term
+    if term not in encoder.term_names:
+        raise ValueError(f"term must be one of {', '.join(map(repr, encoder.term_names))}, not {term!r}.")
+    direction = np.eye(chosen.n_terms)[encoder.term_names.index(term)]
+    by_cluster = fit.description.sample.frame.iloc[np.unique(design.cluster, return_index=True)[1]]
+    covariates, counts = np.unique(fit.family.effect_covariates(chosen, by_cluster), axis=0, return_counts=True)
+
+    def density_of(draw: Draw) -> Density:
+        effects = fit.family.effects(chosen, draw)
+        return _mixed([effects.along(direction, row) for row in covariates], counts / counts.sum())
+
+    noun = "effect" if term == "Intercept" else f"slope of {term}"
+    label = _label(chosen, f"{noun} by {encoder.cluster_column}", standardize)
+    draws = _density_draws(fit, density_of, values, standardize, progressbar)
+    return with_labels(draws.rename("effect_density"), "Density", value=label)
+
+
+def kendall_tau(
+    idata: Result, newdata: Any = None, *, part: str | None = None, progressbar: bool = True
+) -> xr.DataArray:
+    """Draws of Kendall's tau between two times in one cluster that have the same covariates.
+
+    The dims are (chain, draw), and row too if `newdata` is given. That is needed where tau depends on covariates,
+    as it does with random slopes. `part` is "onset" or "event" in a doubly censored model.
+    """
+    fit = Fit(idata)
+    chosen, forecast = _with_effects(fit, part), Forecast(fit, newdata, part, "marginal")
+    (request,) = forecast.requests
+    if newdata is None and len(forecast.groups) > 1:
+        raise ValueError("In this model Kendall's tau depends on the covariates. Pass the rows of interest as newdata.")
+
+    def compute(draw: Draw) -> np.ndarray:
+        error, effects = fit.family.law(chosen, draw).error, fit.family.effects(chosen, draw)
+        between_errors, taus = error.plus(error.negated()), np.zeros(len(forecast.weights))
+        for group in forecast.groups:
+            if (varying := request.integrated[group[0]]).any():
+                taus[group] = _tau(between_errors, effects.along(varying, request.covariates[group[0]]))
+        return taus[0] if newdata is None else taus[forecast.positions]
+
+    coords = {} if newdata is None else {ROW: forecast.frame.index.to_list()}
+    draws = fit.over_draws(compute, coords, "kendall_tau", progressbar=progressbar)
+    return with_labels(draws, "Kendall's tau", forecast.frame)
+
+
+def _tau(between_errors: Error, effect: Density) -> float:
+    """Given the difference d between two clusters' effects, each member agrees in order with margin 1 - 2 S(d)."""
+    if isinstance(effect, NormalMixture):
+        between: Density = effect.plus(effect.negated())
+    else:
+        edges, mirrored = np.linspace(-1, 1, 5) * np.ptp(effect.edges), effect.negated()
+        between = FunctionDensity(lambda x: log_convolution(effect.log_density, effect.edges, mirrored, x), edges)
+    # The margin vanishes at 0, in a dip as narrow as the errors.
+    between = FunctionDensity(between.log_density, np.sort([*between.edges, *between_errors.edges, 0.0]))
+    return np.exp(between.log_expectation(lambda d: LogClock().read((1 - 2 * between_errors.survival(d)) ** 2)))
+
+
+def _mixed(densities: list[Density], weights: np.ndarray) -> Density:
+    def log_density(x: np.ndarray) -> np.ndarray:
+        logs = [density.log_density(x) + np.log(weight) for density, weight in zip(densities, weights, strict=True)]
+        return np.logaddexp.reduce(logs, axis=0)
+
+    if len(densities) == 1:
+        return densities[0]
+    return FunctionDensity(log_density, np.unique(np.concatenate([density.edges for density in densities])))
+
+
+def _with_effects(fit: Fit, part: str | None) -> Part:
+    chosen = fit.part(part)
+    if not chosen.effects:
+        raise ValueError(f"{chosen.regression.formula!r} has no cluster effects. Add a term such as (1 | id).")
+    return chosen
+
+
+def _label(part: Part, noun: str, standardize: bool) -> str:
+    text = " ".join(word for word in ("standardised" if standardize else None, part.name, noun) if word)
+    return text[0].upper() + text[1:]
+
+
+def _density_draws(
+    fit: Fit, density_of: Callable[[Draw], Density], values: Any, standardize: bool, progressbar: bool
+) -> xr.DataArray:
+    def compute(draw: Draw) -> np.ndarray:
+        density = density_of(draw)
+        mean, sd = density.moments() if standardize else (0.0, 1.0)
+        if not np.isfinite(sd):
+            raise ValueError("In some draws this density has no finite sd to divide by. Use standardize=False.")
+        return sd * np.exp(density.log_density(mean + sd * grid))
+
+    def bulk(draw: Draw) -> np.ndarray:
+        density = density_of(draw)
+        mean, sd = density.moments()
+        return mean + _GRID_SDS * np.array([-sd, sd]) if np.isfinite(sd) else density.edges[[0, -1]]
+
+    if values is not None:
+        grid = np.atleast_1d(read_numbers("values", values))
+    elif standardize:
+        grid = np.linspace(-_GRID_SDS, _GRID_SDS, _GRID_SIZE)
+    else:
+        low, high = fit.thinned(50).over_draws(bulk, {"end": [0, 1]}, "range").median(["chain", "draw"]).to_numpy()
+        grid = np.linspace(low, high, _GRID_SIZE)
+    return fit.over_draws(compute, {VALUE: grid}, "density", progressbar=progressbar)

@@ -1,0 +1,123 @@
+"""Tables and credible bands from any array of draws."""
+
+import math
+from collections.abc import Hashable, Sequence
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.stats import rankdata
+
+from aftzoo.data.messages import warn
+from aftzoo.results.labels import TIME, VALUE
+
+SAMPLE_DIMS = ("chain", "draw", "sample")
+
+
+def summarize(
+    draws: xr.DataArray, prob: float = 0.95, simultaneous: bool | str | Sequence[str] = False
+) -> pd.DataFrame:
+    """A table with one line for each entry: its labels, `mean`, `median`, `lower` and `upper`.
+
+    Parameters
+    ----------
+    draws
+        A prediction, a variable of the posterior, or any arithmetic on them.
+    prob
+        The posterior probability of the band.
+    simultaneous
+        False gives equal-tailed intervals, an entry at a time. True gives bands that hold each whole curve, or all
+        entries together if the draws are not curves. Names of dims give bands that hold along those dims.
+    """
+    return _table(bands(draws, prob, simultaneous))
+
+
+def credible_region(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
+    """The rectangle of Besag, Green, Higdon and Mengersen, which holds all entries at once with probability `prob`."""
+    return _table(bands(draws, prob, _entry_dims(draws))[["lower", "upper"]])
+
+
+def simultaneous_pvalue(draws: xr.DataArray) -> float:
+    """The contour probability of "every entry is zero": one less the level at which `credible_region` reaches zero.
+
+    A result of 0 means that zero is outside the range of the draws. Subtract any other value of interest first.
+    """
+    values = _flat_draws(draws, _entry_dims(draws))
+    values = values.reshape(len(values), -1)
+    depth_of_zero = np.minimum((values <= 0).sum(axis=0), (values >= 0).sum(axis=0)).min()
+    return float((_depths(values) <= depth_of_zero).mean())
+
+
+def bands(draws: xr.DataArray, prob: float, simultaneous: bool | Hashable | Sequence[Hashable]) -> xr.Dataset:
+    if not isinstance(prob, Real) or not 0 < float(prob) < 1:
+        raise ValueError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}.")
+    dims = _entry_dims(draws)
+    joint = _joint_dims(dims, simultaneous)
+    order = [dim for dim in dims if dim not in joint] + joint
+    values = _flat_draws(draws, order)
+    if joint:
+        n_joint = math.prod(draws.sizes[dim] for dim in joint)
+        lower, upper = _rectangles(values.reshape(len(values), -1, n_joint), prob).reshape(2, *values.shape[1:])
+    else:
+        # Interpolating between infinite draws would give NaN.
+        method = "linear" if np.isfinite(values).all() else "nearest"
+        lower, upper = np.quantile(values, [(1 - prob) / 2, (1 + prob) / 2], axis=0, method=method)  # type: ignore[call-overload]
+    columns = {"mean": values.mean(axis=0), "median": np.median(values, axis=0), "lower": lower, "upper": upper}
+    kept = [name for name, coord in draws.coords.items() if name not in SAMPLE_DIMS and set(coord.dims) <= set(dims)]
+    coords = {f"{name}_" if name in columns else name: draws[name].variable for name in kept}
+    return xr.Dataset({name: (order, column) for name, column in columns.items()}, coords).transpose(*dims)
+
+
+def _entry_dims(draws: xr.DataArray) -> list[Hashable]:
+    if not isinstance(draws, xr.DataArray):
+        raise TypeError(
+            f'Expected a DataArray such as a prediction or idata.posterior["beta"], not a {type(draws).__name__}.'
+        )
+    if not {"draw", "sample"} & set(draws.dims):
+        raise ValueError(f"Expected draws, with the dims chain and draw, but the dims are {draws.dims}.")
+    return [dim for dim in draws.dims if dim not in SAMPLE_DIMS]
+
+
+def _joint_dims(dims: list[Hashable], simultaneous: bool | Hashable | Sequence[Hashable]) -> list[Hashable]:
+    if isinstance(simultaneous, bool | np.bool_):
+        return ([dim for dim in dims if dim in (TIME, VALUE)] or dims) if simultaneous else []
+    names = list(simultaneous) if isinstance(simultaneous, list | tuple) else [simultaneous]
+    if not set(names) <= set(dims):
+        raise ValueError(f"simultaneous must be True, False or some of the dims {dims}, not {simultaneous!r}.")
+    return names
+
+
+def _flat_draws(draws: xr.DataArray, order: Sequence[Hashable]) -> np.ndarray:
+    if draws.size == 0:
+        raise ValueError(
+            f"The draws are empty, with sizes {dict(draws.sizes)}. Arithmetic keeps only the labels that both sides "
+            "share: give two frames the same index, or select single rows first."
+        )
+    values = draws.transpose(..., *order).to_numpy().astype(float, copy=False)
+    if np.isnan(values).any():
+        raise ValueError("The draws include NaN, as from 0 / 0 or inf - inf. Select the entries that are defined.")
+    return values.reshape(-1, *(draws.sizes[dim] for dim in order))
+
+
+def _depths(values: np.ndarray) -> np.ndarray:
+    """For each draw, the fewest draws at or beyond it in any direction. Ties count, so a constant entry is idle."""
+    return np.minimum(rankdata(values, "max", axis=0), rankdata(-values, "max", axis=0)).min(axis=1).astype(int)
+
+
+def _rectangles(values: np.ndarray, prob: float) -> np.ndarray:
+    """The (2, rectangle, entry) bounds of (draw, rectangle, entry) values."""
+    n_draws, bounds, shallowest = len(values), np.empty((2, *values.shape[1:])), len(values)
+    for k in range(values.shape[1]):
+        depth = np.sort(_depths(values[:, k]))[n_draws - math.ceil(prob * n_draws - 1e-9)]
+        bounds[:, k] = np.sort(values[:, k], axis=0)[[depth - 1, n_draws - depth]]
+        shallowest = min(shallowest, depth)
+    if shallowest == 1:
+        warn(f"{n_draws} draws are too few for this simultaneous band, which is just their range. Sample more.")
+    return bounds
+
+
+def _table(summary: xr.Dataset) -> pd.DataFrame:
+    dims, statistics = list(summary["lower"].dims), list(summary.data_vars)
+    table = summary.to_dataframe(dims).reset_index() if dims else summary.expand_dims("_").to_dataframe()
+    return table[[*(name for name in table if name not in statistics), *statistics]].reset_index(drop=True)
