@@ -86,11 +86,12 @@ def test_position_places_the_onset():
 
 
 @pytest.mark.parametrize("family", DELAYS)
-@pytest.mark.parametrize("position", [0.1, 0.9])
-def test_gradients_on_both_sides_of_event_lower(family, position, check_gradient):
-    rows = np.ones(N_ROWS)
+def test_gradients_on_both_sides_of_event_lower(family, check_gradient):
+    # Every pair twice, so that one graph serves an early and a late onset.
+    bounds, position = np.tile(BOUNDS, 2), np.repeat([0.1, 0.9], N_ROWS)
+    rows = np.ones(position.size)
     check_gradient(
-        lambda x: logp(x[0] * rows, DELAYS[family][0](x[1] * rows, x[2]), onset_mean=x[3]), [position, 0.2, 0.7, 0.5]
+        lambda x: logp(x[0] + position, DELAYS[family][0](x[1] * rows, x[2]), bounds, x[3]), [0, 0.2, 0.7, 0.5]
     )
 
 

@@ -52,8 +52,9 @@ def test_predictive_draws_and_log_likelihood():
 def test_copies_have_the_same_density():
     model = build_model()
     point = model.initial_point()
+    expected = model.compile_logp()(point)
     for copy in (cloudpickle.loads(cloudpickle.dumps(model)), model.copy()):
-        assert copy.compile_logp()(point) == pytest.approx(model.compile_logp()(point))
+        assert copy.compile_logp()(point) == pytest.approx(expected)
 
 
 def test_printed_names():

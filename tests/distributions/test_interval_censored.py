@@ -64,7 +64,9 @@ def logp(dist, windows, log=False):
     return pm.logp(IntervalCensored.dist(dist, lower, upper, log=log), np.ones(len(lower)))
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(
+    "family", ["normal", "gspline", "logistic", "laplace", pytest.param("student_t", marks=pytest.mark.slow)]
+)
 def test_values_and_gradients(family, check_gradient):
     build, cdf = FAMILIES[family]
     # The Laplace density has a kink at its centre, where differences say nothing about a narrow window.
