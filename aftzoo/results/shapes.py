@@ -159,6 +159,6 @@ def _density_draws(
     elif standardize:
         grid = np.linspace(-_GRID_SDS, _GRID_SDS, _GRID_SIZE)
     else:
-        low, high = fit.thinned(50).over_draws(bulk, {"end": [0, 1]}, "range").median(["chain", "draw"]).to_numpy()
-        grid = np.linspace(low, high, _GRID_SIZE)
+        lows, highs = fit.thinned(50).over_draws(bulk, {"end": [0, 1]}, "range").to_numpy().T
+        grid = np.linspace(np.quantile(lows, 0.1), np.quantile(highs, 0.9), _GRID_SIZE)
     return fit.over_draws(compute, {VALUE: grid}, "density", progressbar=progressbar)

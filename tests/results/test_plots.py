@@ -1,0 +1,117 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+import aftzoo as zoo
+from aftzoo.results.fit import Fit
+from aftzoo.results.plot_check import cox_snell_windows
+from tests.results.helpers import hand_set_result, make_data
+
+NEW = pd.DataFrame({"x": [0.5, 0.5], "arm": ["high", "low"]})
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_curves_show_the_summary_under_the_users_names(result_of):
+    draws = zoo.predict.survival(result_of("gspline", 200), NEW)
+    given = pyplot.subplots()[1]
+    ax = zoo.plot.curves(draws, prob=0.5, simultaneous=True, ax=given)
+    table = zoo.summarize(draws, 0.5, simultaneous=True).query("arm == 'low'")
+    assert ax is given
+    np.testing.assert_allclose(ax.lines[1].get_xydata(), table[["time", "mean"]])
+    assert set(ax.collections[1].get_paths()[0].vertices[:, 1]) == {*table["lower"], *table["upper"]}
+    assert (ax.get_legend().get_title().get_text(), legend_of(ax)) == ("arm", ["high", "low"])
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Time (lower to upper)", "Survival")
+
+
+def test_further_calls_carry_on_the_colours_and_the_legend(result_of):
+    ax = zoo.plot.density(zoo.predict.error_density(result_of("gspline")), label="Error")
+    zoo.plot.density(zoo.predict.effect_density(result_of("gspline")), label="Effect", ax=ax)
+    assert legend_of(ax) == ["Error", "Effect"]
+    assert ax.lines[0].get_color() != ax.lines[1].get_color()
+    assert ax.get_ylim()[0] == 0
+
+
+def test_one_curve_has_no_legend(result_of):
+    draws = zoo.predict.survival(result_of("plain"), NEW)
+    for single in (draws[:, :, :1], draws[:, :, 0] - draws[:, :, 1]):
+        assert zoo.plot.curves(single).get_legend() is None
+
+
+@pytest.mark.parametrize(("kind", "transform", "name"), [("plain", np.exp, "Time ratio"), ("values", np.array, "Diff")])
+def test_the_forest_shows_each_coefficient(result_of, kind, transform, name):
+    idata = result_of(kind, 200)
+    ax = zoo.plot.forest(idata, prob=0.9)
+    expected = transform(np.quantile(idata["posterior"]["beta"].values[0], [0.05, 0.5, 0.95], axis=0).T)
+    np.testing.assert_allclose([line.get_xdata() for line in ax.lines[1:]], expected)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["x", "arm[T.low]"]
+    assert ax.get_xlabel().startswith(name)
+
+
+def test_influence_names_the_most_influential_row_first(result_of):
+    table = zoo.influence(result_of("plain", 200))
+    assert zoo.plot.influence(result_of("plain", 200)).texts[0].get_text() == table["kl"].idxmax()
+    assert zoo.plot.influence(table, measure="log_cpo").texts[0].get_text() == table["log_cpo"].idxmin()
+
+
+@pytest.mark.parametrize(("kind", "part"), [("gspline", None), ("values", None), ("doubly", "total")])
+def test_check_averages_the_model_over_each_group(result_of, data, kind, part):
+    ax = zoo.plot.check(result_of(kind), data["arm"].sample(frac=1, random_state=1), part=part)
+    expected = zoo.predict.survival(result_of(kind), data.query("arm == 'low'"), part=part, average=True)
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), expected.mean(["chain", "draw"]))
+    assert legend_of(ax) == ["high", "low", "Model", "Turnbull"]
+
+
+def test_cox_snell_residuals_are_cumulative_hazards_at_the_bounds(result_of, data):
+    idata = result_of("gspline")
+    found = cox_snell_windows(Fit(idata), None, data[["lower", "upper"]].to_numpy(), False)
+    for position, bounds in enumerate(data[["lower", "upper"]].to_numpy()[:5]):
+        finite = np.isfinite(bounds)
+        survival = zoo.predict.survival(idata, data.iloc[[position]], bounds[finite]).mean(["chain", "draw", "row"])
+        np.testing.assert_allclose(np.exp(-found[position, finite]), survival)
+        assert (found[position, ~finite] == np.inf).all()
+
+
+def test_long_labels_and_dollars_stay_inside_the_figure():
+    data = make_data(12, 5)
+    data["site"] = [
+        rf"_{label} costs $\bad{{ to $9, and has a name that goes on for a long while" for label in data["id"]
+    ]
+    idata = hand_set_result(zoo.gspline_aft("Interval(lower, upper) ~ site", data.set_index(data["site"] + data.index)))
+    for ax in [
+        zoo.plot.curves(zoo.predict.survival(idata, data.drop_duplicates("site"))),
+        zoo.plot.check(idata, "site"),
+        zoo.plot.check(idata, "site", kind="cox_snell"),
+        zoo.plot.forest(idata),
+        zoo.plot.influence(idata),
+    ]:
+        ax.figure.canvas.draw()
+        content = ax.get_tightbbox()
+        assert ax.figure.bbox.padded(1).contains(*content.min)
+        assert ax.figure.bbox.padded(1).contains(*content.max)
+        assert ax.get_legend() is None or len(legend_of(ax)) >= 12
+
+
+def test_bad_requests_are_refused(result_of, data):
+    idata = result_of("plain")
+    for call, error, message in [
+        (lambda: zoo.plot.curves(idata), TypeError, "zoo.predict.survival"),
+        (lambda: zoo.plot.curves(zoo.predict.survival(idata, make_data(10, 3))), ValueError, "30 curves"),
+        (lambda: zoo.plot.forest(idata, ax=[]), TypeError, "one Matplotlib Axes"),
+        (lambda: zoo.plot.check(idata, "arms"), ValueError, "Did you mean 'arm'"),
+        (lambda: zoo.plot.check(idata, [1, 2]), ValueError, "18 labels"),
+        (lambda: zoo.plot.check(idata, kind="km"), ValueError, "cox_snell"),
+        (lambda: zoo.plot.check(result_of("doubly"), part="event"), ValueError, "'onset' or 'total'"),
+        (lambda: zoo.plot.influence(idata, measure="k"), ValueError, "'kl'"),
+    ]:
+        with pytest.raises(error, match=message):
+            call()
