@@ -9,10 +9,11 @@ from scipy.special import logit, softmax
 from scipy.stats import qmc
 
 _BITS = 30
-_REPLICATES = 4
-_BLOCK = 32
-_MAX_POINTS = 8192  # In each replicate.
-_PILOTS = 2
+_REPLICATES = 8
+_BLOCK = 16
+_MAX_POINTS = 4096  # In each replicate.
+_MAX_PILOTS = 8
+_PILOT_POINTS = 128
 _LOGISTIC_SCALE = 0.65  # A little wider than the integrand, with heavier tails.
 
 LogIntegrand = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -27,11 +28,9 @@ def log_cubatures(
     tolerance: float = 0.01,
 ) -> np.ndarray:
     """The log of each integral, with a standard error under `tolerance`, from a guess at its first two moments."""
+    mean, covariance = _fit_proposal(log_integrand, mean.copy(), covariance.copy(), rng)
     active, n_dimensions = np.arange(len(mean)), mean.shape[1]
     sequence = _sobol(n_dimensions)
-    for shift in rng.integers(2**_BITS, size=(_PILOTS, n_dimensions)):
-        points, logs = _weigh(log_integrand, active, mean, covariance, sequence[: 2 * _BLOCK] ^ shift)
-        mean, covariance = _adapt(points, softmax(logs, axis=1), covariance)
     shifts = rng.integers(2**_BITS, size=(_REPLICATES, 1, n_dimensions))
     sums, result = np.full((len(mean), _REPLICATES), -np.inf), np.empty(len(mean))
     for count in range(_BLOCK, _MAX_POINTS + 1, _BLOCK):
@@ -46,6 +45,21 @@ def log_cubatures(
     message = f"Some integrals over the effects have a standard error above {tolerance} on the log scale."
     warnings.warn(message, RuntimeWarning, stacklevel=2)
     return result
+
+
+def _fit_proposal(
+    log_integrand: LogIntegrand, mean: np.ndarray, covariance: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move each guess towards its integrand, until a quarter of the pilot points count."""
+    active, digits = np.arange(len(mean)), _sobol(mean.shape[1])[:_PILOT_POINTS]
+    for shift in rng.integers(2**_BITS, size=(_MAX_PILOTS, mean.shape[1])):
+        points, logs = _weigh(log_integrand, active, mean[active], covariance[active], digits ^ shift)
+        weights = softmax(logs, axis=1)
+        mean[active], covariance[active] = _adapt(points, weights, covariance[active])
+        active = active[(weights**2).sum(axis=1) > 4 / _PILOT_POINTS]
+        if not active.size:
+            break
+    return mean, covariance
 
 
 @cache

@@ -5,19 +5,38 @@ panel also integrates the two densities alone, and is refined until that matches
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from aftzoo.numerics.free_mixture import log_height, log_mass
 from aftzoo.numerics.jit import inline, jit
-from aftzoo.numerics.onset_range import AFTER, AT, BEFORE, OnsetRange, make_range, point_at, position_of, split
-from aftzoo.numerics.onset_tails import log_tail_integral
+from aftzoo.numerics.onset_range import (
+    AFTER,
+    AT,
+    OnsetRange,
+    Pair,
+    certain_onsets,
+    onset_ranges,
+    point_at,
+    position_of,
+    split,
+)
+from aftzoo.numerics.onset_tails import log_exact_pair
 from aftzoo.numerics.quadrature import GAUSS_WEIGHTS, KRONROD_WEIGHTS, NODES
-from aftzoo.numerics.table import TRUSTED, Table, cdf, density, invert
+from aftzoo.numerics.table import N_TERMS, TRUSTED, Table, cdf, density
 
 _MAX_PANELS = 100
 _START, _END, _ESTIMATE, _ERROR, _IS_SUMMED = range(5)
 _TAIL_SHARE = 1e-5
+
+
+class _Cells(NamedTuple):
+    """All that `cdf` and `density` read of a table. Counting references to its other arrays would double the time."""
+
+    cells: np.ndarray
+    start: float
+    cells_per_unit: float
+    sd: float
 
 
 @jit
@@ -27,55 +46,32 @@ def log_joint_windows(onset: Table, delay: Table, rows: np.ndarray, tolerance: f
     Equal bounds give a density on the time scale. Without `tails`, values under 1e-9 are only known to be small.
     """
     result, panels = np.empty(len(rows)), np.empty((_MAX_PANELS, 5))
+    onset_cells = _Cells(onset.cells, onset.start, onset.cells_per_unit, onset.mixture.sd)
+    delay_cells = _Cells(delay.cells, delay.start, delay.cells_per_unit, delay.mixture.sd)
     for i in range(len(rows)):
-        first, last, lower, upper = rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3]
-        onset_predictor, delay_predictor = rows[i, 4], rows[i, 5]
-        if first == last:
-            result[i] = _log_exact_onset(onset, delay, first, lower, upper, onset_predictor, delay_predictor)
-            continue
-        # Onsets before the event window opens, and onsets inside it.
-        early_end, late_start, late_end = min(last, lower), max(first, lower), min(last, upper)
-        has_early, has_late = first < early_end, late_start < late_end
-        kind = AT if lower == upper else AFTER
-        early = make_range(kind, first, early_end, lower, upper - lower, onset_predictor, delay_predictor)
-        late, certain = early, -math.inf
-        if has_late and upper == math.inf:
-            has_late = False
-            certain = log_mass(onset, math.log(late_start) - onset_predictor, math.log(late_end) - onset_predictor)
-        elif has_late:
-            late = make_range(BEFORE, late_start, late_end, upper, 0.0, onset_predictor, delay_predictor)
-        trusted = TRUSTED / (lower * min(onset.mixture.sd, delay.mixture.sd)) if kind == AT else TRUSTED
-        total = math.exp(certain)
-        if has_late:
-            total += _integral(onset, delay, late, panels, tolerance, max(total, trusted))
-        if has_early:
-            total += _integral(onset, delay, early, panels, tolerance, max(total, trusted))
-        if total > trusted or (total >= 0 and not tails):
-            result[i] = math.log(total)
-            continue
-        result[i] = certain
-        if has_late:
-            result[i] = np.logaddexp(result[i], log_tail_integral(onset, delay, late, tolerance))
-        if has_early:
-            result[i] = np.logaddexp(result[i], log_tail_integral(onset, delay, early, tolerance))
+        pair = Pair(rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3], rows[i, 4], rows[i, 5])
+        result[i] = math.log(_from_tables(onset_cells, delay_cells, pair, panels, tolerance, tails))
+        if math.isnan(result[i]):
+            result[i] = log_exact_pair(onset, delay, pair, tolerance)
     return result
 
 
-@jit
-def _log_exact_onset(
-    onset: Table, delay: Table, time: float, lower: float, upper: float, onset_predictor: float, delay_predictor: float
-) -> float:
-    at_onset = log_height(onset, math.log(time) - onset_predictor) - math.log(time)
-    shortest, longest = math.log(max(lower - time, 0.0)), math.log(upper - time)
-    if lower == upper:
-        return at_onset + log_height(delay, longest - delay_predictor) - longest
-    return at_onset + log_mass(delay, shortest - delay_predictor, longest - delay_predictor)
+@inline
+def _from_tables(onset: Any, delay: Any, pair: Pair, panels: np.ndarray, tolerance: float, tails: bool) -> float:
+    """The probability, or NaN if it has to be found in log space."""
+    if pair.first == pair.last:
+        return math.nan
+    trusted = TRUSTED / (pair.lower * min(onset.sd, delay.sd)) if pair.lower == pair.upper else TRUSTED
+    low, high = certain_onsets(pair)
+    total = max(cdf(onset, high) - cdf(onset, low), 0.0)
+    for onsets in onset_ranges(pair):
+        if onsets.start < onsets.end:
+            total += _integral(onset, delay, onsets, panels, tolerance, max(total, trusted))
+    return total if total > trusted or not tails else math.nan
 
 
 @inline
-def _integral(
-    onset: Table, delay: Table, onsets: OnsetRange, panels: np.ndarray, tolerance: float, beside: float
-) -> float:
+def _integral(onset: Any, delay: Any, onsets: OnsetRange, panels: np.ndarray, tolerance: float, beside: float) -> float:
     """The integral, to within `tolerance` times itself plus `beside`. NaN if the panels run out."""
     start, end = _bulk(onset, onsets)
     size = 0
@@ -100,14 +96,14 @@ def _integral(
 
 
 @inline
-def _bulk(onset: Table, onsets: OnsetRange) -> tuple[float, float]:
+def _bulk(onset: Any, onsets: OnsetRange) -> tuple[float, float]:
     """The range without the stretches at its ends in which the onset hardly ever falls."""
     below, above = cdf(onset, point_at(onsets, onsets.start).onset), cdf(onset, point_at(onsets, onsets.end).onset)
     if not above - below > TRUSTED:
         return onsets.start, onsets.end
     margin = _TAIL_SHARE * (above - below)
-    start = max(onsets.start, position_of(onsets, invert(onset, below + margin)))
-    end = min(onsets.end, position_of(onsets, invert(onset, min(above - margin, 1.0))))
+    start = max(onsets.start, position_of(onsets, _edge_before(onset, below + margin)))
+    end = min(onsets.end, position_of(onsets, _edge_before(onset, above - margin) + 1 / onset.cells_per_unit))
     if not start < end < math.inf:
         return onsets.start, onsets.end
     worthwhile = (end - start) / 8
@@ -117,9 +113,20 @@ def _bulk(onset: Table, onsets: OnsetRange) -> tuple[float, float]:
     )
 
 
+@inline
+def _edge_before(onset: Any, probability: float) -> float:
+    """The start of the cell in which the CDF reaches `probability`."""
+    cell, count = 0, onset.cells.size // N_TERMS
+    while count > 1:
+        half = count // 2
+        cell += half * (onset.cells[(cell + half) * N_TERMS] < probability)
+        count -= half
+    return onset.start + cell / onset.cells_per_unit
+
+
 @jit
 def _set_panel(
-    onset: Table, delay: Table, onsets: OnsetRange, panels: np.ndarray, k: int, start: float, end: float, summed: bool
+    onset: Any, delay: Any, onsets: OnsetRange, panels: np.ndarray, k: int, start: float, end: float, summed: bool
 ) -> None:
     """Estimate a panel from its two ends, or by quadrature if it is `summed` and finite."""
     first, last = point_at(onsets, start), point_at(onsets, end)
@@ -129,14 +136,15 @@ def _set_panel(
     # The mass of delays that cross a bound of the event window limits how far its probability can change.
     crossing = abs(near_first - near_last + far_first - far_last)
     if onsets.kind == AT:
-        onset_peak, delay_peak = 0.4 / (onset.mixture.sd * onsets.pivot), 0.4 / (delay.mixture.sd * onsets.pivot)
+        onset_peak, delay_peak = 0.4 / (onset.sd * onsets.pivot), 0.4 / (delay.sd * onsets.pivot)
         estimate, error = 0.0, mass * delay_peak + crossing * onset_peak
     else:
         ends = near_first + near_last
         estimate, error = mass * (far_first + far_last - ends if onsets.kind == AFTER else ends) / 2, mass * crossing
     if summed and end - start < math.inf:
         joint, rough_joint, seen, rough_seen, seen_crossing = _sums(onset, delay, onsets, start, end)
-        missed, missed_crossing = abs(seen - mass), abs(seen_crossing - crossing)
+        # One node on the flank of a spike can give the right mass by chance, but not under both rules.
+        missed, missed_crossing = max(abs(seen - mass), abs(rough_seen - mass) / 8), abs(seen_crossing - crossing)
         if onsets.kind == AT:
             estimate, error = joint, abs(joint - rough_joint) + missed * delay_peak + missed_crossing * onset_peak
         elif seen > 0 and rough_seen > 0:
@@ -149,7 +157,7 @@ def _set_panel(
 
 @inline
 def _sums(
-    onset: Table, delay: Table, onsets: OnsetRange, start: float, end: float
+    onset: Any, delay: Any, onsets: OnsetRange, start: float, end: float
 ) -> tuple[float, float, float, float, float]:
     joint, rough_joint, seen, rough_seen, crossing = 0.0, 0.0, 0.0, 0.0, 0.0
     for i in range(NODES.size):

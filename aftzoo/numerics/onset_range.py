@@ -14,6 +14,17 @@ from aftzoo.numerics.jit import inline
 AT, AFTER, BEFORE = 0, 1, 2
 
 
+class Pair(NamedTuple):
+    """An onset in (first, last] and an event in (lower, upper]."""
+
+    first: float
+    last: float
+    lower: float
+    upper: float
+    onset_predictor: float
+    delay_predictor: float
+
+
 class OnsetRange(NamedTuple):
     kind: int
     start: float  # Both on the scale of s.
@@ -36,11 +47,30 @@ class Point(NamedTuple):
 
 
 @inline
-def make_range(
-    kind: int, first: float, last: float, pivot: float, width: float, onset_predictor: float, delay_predictor: float
-) -> OnsetRange:
+def onset_ranges(pair: Pair) -> tuple[OnsetRange, OnsetRange]:
+    """Onsets inside a bounded event window, and onsets before the window opens. Either range may be empty."""
+    late_end = min(pair.last, pair.upper) if pair.upper < math.inf else 0.0
+    late = _range(pair, BEFORE, max(pair.first, pair.lower), late_end, pair.upper)
+    kind = AT if pair.lower == pair.upper else AFTER
+    return late, _range(pair, kind, pair.first, min(pair.last, pair.lower), pair.lower)
+
+
+@inline
+def certain_onsets(pair: Pair) -> tuple[float, float]:
+    """The log onsets, less their predictor, inside an event window with no end. Any delay fits these."""
+    first = max(pair.first, pair.lower)
+    if pair.upper < math.inf or first >= pair.last:
+        return 0.0, 0.0
+    return math.log(first) - pair.onset_predictor, math.log(pair.last) - pair.onset_predictor
+
+
+@inline
+def _range(pair: Pair, kind: int, first: float, last: float, pivot: float) -> OnsetRange:
+    if not first < last:
+        return OnsetRange(kind, 0.0, 0.0, pivot, 0.0, 0.0, 0.0)
     start, end, log_pivot = math.log(first / (pivot - first)), math.log(last / (pivot - last)), math.log(pivot)
-    return OnsetRange(kind, start, end, pivot, width, log_pivot - onset_predictor, log_pivot - delay_predictor)
+    onset_origin, delay_origin = log_pivot - pair.onset_predictor, log_pivot - pair.delay_predictor
+    return OnsetRange(kind, start, end, pivot, pair.upper - pair.lower, onset_origin, delay_origin)
 
 
 @inline

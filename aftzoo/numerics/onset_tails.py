@@ -1,4 +1,4 @@
-"""The integral over a range of onsets in log space, for pairs of windows too improbable for the tables."""
+"""The joint probability of two windows in log space: for exact onsets, and pairs too improbable for the tables."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from aftzoo.numerics.free_mixture import log_height, log_mass, log_peak
 from aftzoo.numerics.jit import jit
-from aftzoo.numerics.onset_range import AFTER, AT, OnsetRange, point_at, split
+from aftzoo.numerics.onset_range import AFTER, AT, OnsetRange, Pair, certain_onsets, onset_ranges, point_at, split
 from aftzoo.numerics.quadrature import GAUSS_WEIGHTS, KRONROD_WEIGHTS, NODES
 from aftzoo.numerics.table import Table
 
@@ -17,7 +17,28 @@ _MAX_PANELS = 100_000
 
 
 @jit
-def log_tail_integral(onset: Table, delay: Table, onsets: OnsetRange, tolerance: float) -> float:
+def log_exact_pair(onset: Table, delay: Table, pair: Pair, tolerance: float) -> float:
+    if pair.first == pair.last:
+        return _log_exact_onset(onset, delay, pair)
+    low, high = certain_onsets(pair)
+    total = log_mass(onset, low, high)
+    for onsets in onset_ranges(pair):
+        if onsets.start < onsets.end:
+            total = np.logaddexp(total, _log_integral(onset, delay, onsets, tolerance))
+    return total
+
+
+@jit
+def _log_exact_onset(onset: Table, delay: Table, pair: Pair) -> float:
+    at_onset = log_height(onset, math.log(pair.first) - pair.onset_predictor) - math.log(pair.first)
+    shortest, longest = math.log(max(pair.lower - pair.first, 0.0)), math.log(pair.upper - pair.first)
+    if pair.lower == pair.upper:
+        return at_onset + log_height(delay, longest - pair.delay_predictor) - longest
+    return at_onset + log_mass(delay, shortest - pair.delay_predictor, longest - pair.delay_predictor)
+
+
+@jit
+def _log_integral(onset: Table, delay: Table, onsets: OnsetRange, tolerance: float) -> float:
     """Branch and bound: a panel is dropped only if an upper bound shows that it cannot matter."""
     starts, ends, bounds, logs = np.empty(_DEPTH), np.empty(_DEPTH), np.empty(_DEPTH), np.empty(NODES.size)
     starts[0], ends[0], bounds[0] = onsets.start, onsets.end, math.inf

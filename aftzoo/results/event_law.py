@@ -10,7 +10,7 @@ from aftzoo.results.law import Law, LogClock, TimeLaw
 from aftzoo.results.normal_mixture import NormalMixture
 
 # These bound the error of a 7-point rule, and the 15-point rule that is reported does far better.
-_LIKELIHOOD_TOLERANCE = 5e-4
+_LIKELIHOOD_TOLERANCE = 2e-3
 _PREDICTION_TOLERANCE = 1e-5
 _SHARED_EDGES = np.array([-4.0, 0.0, 4.0])
 

@@ -105,7 +105,7 @@ def forest(idata: Result, *, part: str | None = None, prob: float = 0.95, ax: "A
     for place, (number, lower, median, upper) in enumerate(estimates):
         colour = style_of(number)["color"]
         ax.plot([lower, median, upper], [place] * 3, color=colour, marker="o", markevery=[1], markersize=5)
-        text = f"{median:.3g} ({lower:.3g} to {upper:.3g})"
+        text = "{} ({} to {})".format(*(f"{value:#.3g}".rstrip(".") for value in (median, lower, upper)))
         ax.text(1.02, place, text, transform=ax.get_yaxis_transform(), va="center", fontsize="small")
     ax.set_yticks(range(len(names)), names, fontsize="small")
     ax.set_ylim(len(names) - 0.4, -0.6)
@@ -116,7 +116,7 @@ def forest(idata: Result, *, part: str | None = None, prob: float = 0.95, ax: "A
 
 
 def influence(idata: Result | pd.DataFrame, *, measure: str = "kl", ax: "Axes | None" = None) -> "Axes":
-    """Draw one column of `zoo.influence` for each row or cluster, and name the five most extreme.
+    """Draw one column of `zoo.influence` for each row or cluster, and name up to five that stand out.
 
     It takes a result, or the table that `zoo.influence` returned. `measure` is "kl", "calibration" or "log_cpo".
     """
@@ -130,11 +130,7 @@ def influence(idata: Result | pd.DataFrame, *, measure: str = "kl", ax: "Axes | 
     ax, places = axes_or_new(ax), np.arange(len(values))
     ax.vlines(places, base, values, color=colour, linewidth=0.6, alpha=0.6)
     ax.plot(places, values, "o", color=colour, markersize=3)
-    for place in np.argsort(values if measure == "log_cpo" else -values)[:_MOST_NAMED]:
-        side = -1 if place > len(values) / 2 else 1
-        style: dict[str, Any] = {"ha": "left" if side > 0 else "right", "va": "center", "fontsize": "small"}
-        text = plain(table.index[place], 30)
-        ax.annotate(text, (place, values[place]), (4 * side, 0), textcoords="offset points", **style)
+    _name_extremes(ax, table.index, values, values.max() - values if measure == "log_cpo" else values - base)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.set(xlabel=f"Position of the {table.index.name or ROW}", ylabel=titles[measure])
     return ax
@@ -148,6 +144,22 @@ def draw_band(ax: "Axes", summary: xr.Dataset, along: str, style: dict[str, Any]
     alpha = 0.2 if n_curves <= 4 else 0.08
     ax.fill_between(x, summary["lower"], summary["upper"], color=colour, alpha=alpha, linewidth=0)
     return ax.plot(x, summary["mean"], marker="o" if len(x) == 1 else "", **style)[0]
+
+
+def _name_extremes(ax: "Axes", labels: pd.Index, values: np.ndarray, sizes: np.ndarray) -> None:
+    """Label the points that stand out, except where a label would cover an earlier one."""
+    ax.autoscale_view()
+    taken: list[Any] = []
+    for place in np.argsort(-sizes)[:_MOST_NAMED]:
+        side = -1 if place > len(values) / 2 else 1
+        style: dict[str, Any] = {"ha": "left" if side > 0 else "right", "va": "center", "fontsize": "small"}
+        point = (place, values[place])
+        label = ax.annotate(plain(labels[place], 30), point, (4 * side, 0), textcoords="offset points", **style)
+        box = label.get_window_extent()
+        if sizes[place] < sizes.max() / 4 or box.count_overlaps(taken):
+            label.remove()
+        else:
+            taken.append(box)
 
 
 def _curve_dim(draws: xr.DataArray) -> str:

@@ -10,7 +10,7 @@ from aftzoo.numerics.free_mixture import tabulate
 
 KNOTS = np.linspace(-4.5, 4.5, 31)
 INF = np.inf
-TOLERANCE = 5e-4
+TOLERANCE = 2e-3  # That of the row log-likelihood.
 
 
 def gspline(scale, logweights):
@@ -122,3 +122,17 @@ def test_the_cells_of_a_visit_schedule_add_up_to_one(onset, delay):
         logs = computed(SHAPES[onset], SHAPES[delay], rows)
         assert np.isfinite(logs).all()
         assert abs(logsumexp(logs)) < TOLERANCE
+
+
+@np.errstate(all="ignore")
+def test_a_spike_between_two_faint_bumps_is_found_wherever_it_lies():
+    onset = gspline(0.04, np.select([abs(KNOTS) == 4.5, abs(KNOTS - 0.3) < 0.4], [-7, -20 * (KNOTS - 0.3) ** 2], -200))
+    delay, predictors = (
+        gspline(0.35, 2 * np.sin(4 * KNOTS)),
+        np.random.default_rng(3).normal([0.2, 1.8], 0.1, (1500, 2)),
+    )
+    residuals = np.linspace(-0.23, 0.23, 93)
+    weights = np.exp(log_density(onset, np.exp(residuals), 0) + residuals) * (residuals[1] - residuals[0])
+    delays = log_window(delay, 6.4 - np.exp(predictors[:, :1] + residuals), INF, predictors[:, 1:, None])
+    found = computed(onset, delay, [(0, 3, 6.4, INF, *row) for row in predictors])
+    np.testing.assert_allclose(found, np.log(np.exp(delays) @ weights), atol=TOLERANCE, rtol=0)

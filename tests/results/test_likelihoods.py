@@ -59,7 +59,7 @@ def test_doubly_censored_rows_agree_with_quadrature(result_of, data):
         own = {prefix: draw[f"{prefix}effect"][[int(row["id"][1:])]] for prefix in ("onset_", "event_")}
         predictors = [predictor_of(draw, prefix, row, effect) for prefix, effect in own.items()]
         expected = reference(*errors, *row[["ulo", "uhi", "vlo", "vhi"]], *predictors)
-        assert abs(pointwise(idata).sel(row=label)[0, 1] - expected) < 5e-4
+        assert abs(pointwise(idata).sel(row=label)[0, 1] - expected) < 2e-3
 
 
 @pytest.mark.parametrize("error_scale", [0.5, 0.03])
@@ -110,6 +110,7 @@ def test_both_parts_are_integrated_out_as_by_simulation(result_of, data, kind):
         assert_is_log_mean(found.sel(cluster=label), logs)
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_log_likelihood_leaves_the_result_alone_and_serves_arviz(result_of):
     idata = result_of("normal", 200)
     by_cluster = zoo.log_likelihood(idata, level="cluster")

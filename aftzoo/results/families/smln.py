@@ -1,0 +1,22 @@
+"""The shape mixtures of log-normals, with or without normal effects."""
+
+import numpy as np
+import xarray as xr
+
+from aftzoo.description import Part
+from aftzoo.numerics.smln import FAMILIES, SHAPE_NAMES
+from aftzoo.results.family import Draw, Family
+from aftzoo.results.law import Law, LogClock
+from aftzoo.results.smln_error import MixtureError
+
+
+class SMLNFamily(Family, factories=["smln_aft"]):
+    def law(self, part: Part, draw: Draw) -> Law:
+        family = self.description.options["family"]
+        shape = float(draw[SHAPE_NAMES[family]]) if family in SHAPE_NAMES else 1.0
+        return Law(LogClock(), MixtureError(FAMILIES.index(family), float(draw["sigma"]), shape))
+
+    def point_estimate(self, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+        """The median of nu, since under its default prior it has no posterior mean."""
+        medians = {"nu": np.median(posterior["nu"].to_numpy())} if "nu" in posterior else {}
+        return super().point_estimate(posterior) | medians
