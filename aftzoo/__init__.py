@@ -7,14 +7,16 @@ from aftzoo.convergence import ConvergenceWarning
 from aftzoo.data import datasets, simulate
 from aftzoo.distributions import (
     IGMRF,
+    SMLN,
     Basis,
     DoublyCensored,
+    ExponentialPower,
     GSpline,
     IntervalCensored,
     InverseWishart,
     SqrtInverseGamma,
 )
-from aftzoo.models import describe, doubly_aft, gspline_aft
+from aftzoo.models import describe, doubly_aft, gspline_aft, smln_aft
 from aftzoo.results import (
     attach,
     credible_region,
@@ -35,9 +37,11 @@ except PackageNotFoundError:  # Imported from a source tree.
 
 __all__ = [
     "IGMRF",
+    "SMLN",
     "Basis",
     "ConvergenceWarning",
     "DoublyCensored",
+    "ExponentialPower",
     "GSpline",
     "IntervalCensored",
     "InverseWishart",
@@ -56,6 +60,7 @@ __all__ = [
     "sample",
     "simulate",
     "simultaneous_pvalue",
+    "smln_aft",
     "steps",
     "summarize",
 ]

@@ -6,6 +6,8 @@ from aftzoo.distributions.gspline import GSpline, GSplineRV, gspline_moments
 from aftzoo.distributions.igmrf import IGMRF, IGMRFRV
 from aftzoo.distributions.interval_censored import IntervalCensored, IntervalCensoredRV
 from aftzoo.distributions.inverse_wishart import InverseWishart, InverseWishartRV, LogCholeskyTransform
+from aftzoo.distributions.smln import SMLN, SMLNRV
+from aftzoo.distributions.smln_power import ExponentialPower, ExponentialPowerRV
 from aftzoo.distributions.sqrt_inverse_gamma import SqrtInverseGamma, SqrtInverseGammaRV
 from aftzoo.distributions.tails import register_tails
 from aftzoo.distributions.window import log_window, register_window
@@ -13,9 +15,13 @@ from aftzoo.distributions.window import log_window, register_window
 __all__ = [
     "IGMRF",
     "IGMRFRV",
+    "SMLN",
+    "SMLNRV",
     "Basis",
     "DoublyCensored",
     "DoublyCensoredRV",
+    "ExponentialPower",
+    "ExponentialPowerRV",
     "GSpline",
     "GSplineRV",
     "IntervalCensored",

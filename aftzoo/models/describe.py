@@ -7,6 +7,7 @@ from pymc.printing import str_for_dist
 from aftzoo.description import Description, Part, description_of
 
 _EFFECTS = {"gspline": "G-spline", "normal": "normal", "correlated": "normal, correlated between the parts"}
+_SHOWN_OPTIONS = ("family", "resolution")
 
 
 def describe(model: pm.Model) -> None:
@@ -29,6 +30,7 @@ def _describe_part(part: Part, description: Description) -> list[str]:
         facts["times"] = f"durations, read as {regression.time_unit}"
     if not description.log:
         facts["scale"] = "the values themselves, not their logs"
+    facts |= {name: str(value) for name, value in description.options.items() if name in _SHOWN_OPTIONS}
     if encoder.coef_names:
         facts["coefficients"] = ", ".join(encoder.coef_names)
     if part.effects:

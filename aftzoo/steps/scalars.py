@@ -25,6 +25,7 @@ _CLOSED_FORMS: dict[str, Any] = {
     "GammaRV": lambda shape, scale: {"power": shape - 1, "rate": 1 / scale, **_POSITIVE},
     "ExponentialRV": lambda scale: {"rate": 1 / scale, **_POSITIVE},
     "SqrtInverseGammaRV": lambda shape, rate: {"power": -2 * shape - 1, "inverse_square": rate, **_POSITIVE},
+    "JeffreysScaleRV": lambda p: {"power": 1 - 2 * p, **_POSITIVE},
     "UniformRV": lambda lower, upper: {"lower": lower, "upper": upper},
     "FlatRV": lambda: dict(_REAL),
     "HalfFlatRV": lambda: dict(_POSITIVE),
@@ -60,7 +61,7 @@ class Scalars:
             assert isinstance(slot, Bounded)
             self.free[place], self.lower[place], self.upper[place] = True, slot.lower.ravel(), slot.upper.ravel()
             own = [term for term in dependents(model, slot.variable) if term not in handled]
-            if not self._recognise(slot, place):
+            if slot.variable not in handled and not self._recognise(slot, place):
                 own.append(slot.variable)
             if not own:
                 self.closed_form.add(name)

@@ -55,6 +55,15 @@ def _effect_sds(part: Part, fit: RoughFit, rng: np.random.Generator) -> np.ndarr
     return fit.sd * rng.uniform(0.4, 1.0, part.n_terms) / sizes / np.sqrt(max(part.n_terms, 1))
 
 
+def _effects_guess(part: Part, sds: np.ndarray, rng: np.random.Generator) -> Start:
+    effects = sds * rng.standard_normal((len(part.regression.encoder.cluster_labels), part.n_terms)) / 2
+    return {
+        "effect": effects if part.n_terms > 1 else effects[:, 0],
+        "effect_cov": np.diag(sds**2),
+        "effect_sd": sds[0],
+    }
+
+
 def _gspline_guess(description: Description, rng: np.random.Generator) -> Start:
     guess, all_sds = {}, []
     for part, fit in zip(description.parts, rough_fits(description), strict=True):
@@ -65,9 +74,7 @@ def _gspline_guess(description: Description, rng: np.random.Generator) -> Start:
             own[f"{role}_smoothing"] = np.exp(rng.uniform(np.log(20), np.log(1000)))
             own[f"{role}_logweights"] = basis.normal_logweights
         if part.effects:
-            effects = sds * rng.standard_normal((len(part.regression.encoder.cluster_labels), part.n_terms)) / 2
-            own |= {"effect": effects if part.n_terms > 1 else effects[:, 0], "effect_cov": np.diag(sds**2)}
-            own |= {"effect_sd": sds[0], "effect_scale": sds[0]}
+            own |= _effects_guess(part, sds, rng) | {"effect_scale": sds[0]}
         guess |= {part.full_name(name): value for name, value in own.items()}
         all_sds.extend(sds)
     if description.parts[0].effects == "correlated":
@@ -75,7 +82,16 @@ def _gspline_guess(description: Description, rng: np.random.Generator) -> Start:
     return guess | {name: rng.uniform(0.3, 0.7, len(description.sample.rows)) for name in description.latent}
 
 
+def _smln_guess(description: Description, rng: np.random.Generator) -> Start:
+    (part,), (fit,) = description.parts, rough_fits(description)
+    coefficients, sds = draw_coefficients(fit, rng), _effect_sds(part, fit, rng)
+    guess = {"beta": coefficients[:-1], "intercept": coefficients[-1], "sigma": fit.sd * rng.uniform(0.5, 1.5)}
+    guess |= {"nu": np.exp(rng.uniform(np.log(2), np.log(20))), "power": rng.uniform(1.2, 1.8)}
+    return guess | (_effects_guess(part, sds, rng) if part.effects else {})
+
+
 _GUESSES: dict[str, Callable[[Description, np.random.Generator], Start]] = {
     "gspline_aft": _gspline_guess,
     "doubly_aft": _gspline_guess,
+    "smln_aft": _smln_guess,
 }

@@ -9,6 +9,7 @@ from aftzoo.description import description_of
 from aftzoo.steps.base import Step
 from aftzoo.steps.collapsed_hamiltonian import CollapsedHamiltonian
 from aftzoo.steps.log_weight_slice import LogWeightSlice
+from aftzoo.steps.smln import SMLNGibbs, SMLNMetropolis
 from aftzoo.steps.truncated_normal_augmentation import TruncatedNormalAugmentation
 from aftzoo.steps.wishart_gibbs import WishartGibbs
 
@@ -17,7 +18,8 @@ _GSPLINE: Mapping[str, Sequence[type[Step]]] = {
     "auto": [CollapsedHamiltonian, LogWeightSlice],
     "gibbs": [TruncatedNormalAugmentation, LogWeightSlice, WishartGibbs],
 }
-_SWEEPS = {"gspline_aft": _GSPLINE, "doubly_aft": _GSPLINE}
+_SMLN: Mapping[str, Sequence[type[Step]]] = {"auto": [SMLNMetropolis], "gibbs": [SMLNGibbs]}
+_SWEEPS = {"gspline_aft": _GSPLINE, "doubly_aft": _GSPLINE, "smln_aft": _SMLN}
 
 
 def for_model(model: pm.Model, method: str = "auto") -> list[Step]:

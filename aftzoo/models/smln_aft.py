@@ -1,0 +1,90 @@
+"""Robust accelerated failure time regression: the shape mixtures of log-normals of Vallejos and Steel."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pymc as pm
+
+from aftzoo.data import prepare
+from aftzoo.description import OBSERVED, ROW, Part
+from aftzoo.distributions import IntervalCensored
+from aftzoo.distributions.smln import check_family, log_time_dist
+from aftzoo.distributions.smln_priors import JeffreysNuRV, JeffreysPowerRV, JeffreysScaleRV
+from aftzoo.models.effects import add_effects
+from aftzoo.models.finish import finish, new_model
+from aftzoo.models.priors import Priors
+from aftzoo.models.regression import add_linear_predictor
+from aftzoo.models.smln_propriety import check_propriety
+from aftzoo.models.smln_resolution import read_resolution, widen
+from aftzoo.numerics.smln import SHAPE_NAMES
+from aftzoo.numerics.smln_priors import PRIORS
+
+REPORTED = ("intercept", "beta", "sigma", "nu", "power", "effect_sd", "effect_corr")
+
+
+def smln_aft(
+    formula: str,
+    data: Any,
+    *,
+    family: Literal["lognormal", "student_t", "laplace", "exp_power", "logistic"] = "lognormal",
+    prior: Literal["independence_jeffreys", "jeffreys", "type_i"] = "independence_jeffreys",
+    resolution: Literal["auto"] | float | tuple[float, float] = "auto",
+    priors: Mapping[str, Any] | None = None,
+    missing: Literal["raise", "drop"] = "raise",
+) -> pm.Model:
+    """Build ``log T = intercept + x'beta + effect + sigma * Z``, where Z is normal or has heavier tails.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"Surv(time, status) ~ treat + age"``. A term such as ``(1 | hospital)`` adds normal effects.
+    data
+        A pandas or Polars frame with one row an event time.
+    family
+        The distribution of Z, as in `SMLN`.
+    prior
+        The objective prior of sigma and the shape. The coefficients' prior is flat. "student_t" has only
+        "independence_jeffreys".
+    resolution
+        An event recorded at t counts as the set ``t ± resolution / 2``. "auto" finds the unit in which the times
+        were recorded, a pair gives the distances below and above t, and 0 keeps exact points.
+    priors
+        Maps a variable's name to an unnamed distribution, a number at which to hold it, or an
+        object with ``create_variable(name)``. `describe` lists the names and defaults.
+    missing
+        What to do with rows that lack a covariate or a cluster label.
+    """
+    check_family(family)
+    _check_prior(prior, family)
+    recorded = prepare([formula], data, missing=missing)
+    sides = read_resolution(resolution, recorded.regressions[0].windows)
+    sample, chosen = widen(recorded, *sides), Priors(priors)
+    (regression,) = sample.regressions
+    part = Part(None, regression, "normal" if regression.encoder.term_names else None)
+    n_columns = len(regression.encoder.coef_names) + 1
+    with new_model(sample) as model:
+        centre = chosen.variable("intercept", pm.Flat.dist()) + add_linear_predictor(part, chosen, pm.Flat.dist())
+        exponent = np.float64(1 + n_columns / 2 if prior == "jeffreys" else 1)
+        sigma, shape = chosen.variable("sigma", JeffreysScaleRV()(exponent), positive=True), None
+        if family in SHAPE_NAMES:
+            default = JeffreysNuRV() if family == "student_t" else JeffreysPowerRV(prior, n_columns)
+            shape = chosen.variable(SHAPE_NAMES[family], default(), positive=True)
+        (effects,) = add_effects([part], chosen)
+        log_time = log_time_dist(family, centre + effects.by_row, sigma, shape)
+        IntervalCensored(OBSERVED, log_time, regression.windows.lower, regression.windows.upper, log=True, dims=ROW)
+    options = {"family": family, "prior": prior, "resolution": list(sides)}
+    check_propriety(model, finish(model, "smln_aft", sample, [part], chosen, REPORTED, options=options))
+    return model
+
+
+def _check_prior(prior: Any, family: str) -> None:
+    if not isinstance(prior, str) or prior not in PRIORS:
+        raise ValueError(
+            f"prior must be one of {', '.join(map(repr, PRIORS))}, not {prior!r}. Your own distributions go in priors=."
+        )
+    if family == "student_t" and prior != "independence_jeffreys":
+        raise ValueError(
+            f'family="student_t" has no {prior!r} prior. Use prior="independence_jeffreys", or give sigma and nu '
+            "proper priors in priors=."
+        )

@@ -1,0 +1,1 @@
+"""Kernels of the shape mixtures of log-normals."""

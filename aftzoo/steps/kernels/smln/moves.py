@@ -1,0 +1,179 @@
+"""Moves on the collapsed posterior, all built on one multivariate t that approximates it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aftzoo.numerics.jit import jit
+from aftzoo.steps.kernels.bounds import unconstrain
+from aftzoo.steps.kernels.smln.posterior import (
+    EFFECT_SD,
+    Posterior,
+    centres,
+    guess_effects,
+    log_posterior,
+    place,
+    row_log_likelihoods,
+)
+
+_MAX_SHRINKS = 100
+_SCORE_DEGREES = 5.0
+_SCORE_STRIDE = 2.0
+
+
+class Proposal(NamedTuple):
+    """A position is `mean + root @ white`, where `white` is a standard multivariate t."""
+
+    mean: np.ndarray
+    root: np.ndarray  # Lower triangular.
+    degrees: float
+    local_share: float  # The chance that a move is a slice and not an independent proposal.
+    n_moves: int
+
+
+@jit
+def _colour(proposal: Proposal, white: np.ndarray) -> np.ndarray:
+    position = proposal.mean.copy()
+    for i in range(white.size):
+        for j in range(i + 1):
+            position[i] += proposal.root[i, j] * white[j]
+    return position
+
+
+@jit
+def _whiten(proposal: Proposal, position: np.ndarray) -> np.ndarray:
+    white = position.copy()
+    for i in range(white.size):
+        white[i] -= proposal.mean[i]
+        for j in range(i):
+            white[i] -= proposal.root[i, j] * white[j]
+        white[i] /= proposal.root[i, i]
+    return white
+
+
+@jit
+def _spread(proposal: Proposal, white: np.ndarray) -> float:
+    total = proposal.degrees
+    for x in white:
+        total += x * x
+    return total
+
+
+@jit
+def _log_proposal(proposal: Proposal, white: np.ndarray) -> float:
+    return -0.5 * (proposal.degrees + white.size) * math.log(_spread(proposal, white))
+
+
+@jit
+def _scaled_normals(size: int, spread: float, degrees: float, rng: np.random.Generator) -> np.ndarray:
+    scale, result = math.sqrt(0.5 * spread / rng.standard_gamma(0.5 * degrees)), np.empty(size)
+    for i in range(size):
+        result[i] = scale * rng.standard_normal()
+    return result
+
+
+@jit
+def _move_scalars(
+    posterior: Posterior,
+    proposal: Proposal,
+    position: np.ndarray,
+    values: np.ndarray,
+    scores: np.ndarray,
+    density: float,
+    rng: np.random.Generator,
+) -> tuple[float, int, int]:
+    """Returns the new log-density, and how many independent proposals were made and accepted."""
+    white, n_proposed, n_accepted = _whiten(proposal, position), 0, 0
+    for _ in range(proposal.n_moves):
+        # Both moves accept a point whose ratio of posterior to proposal is above this level.
+        level = density - _log_proposal(proposal, white) + math.log(rng.random())
+        is_local = rng.random() < proposal.local_share
+        if is_local:
+            # Given its mixing scale the t is normal, so elliptical slice sampling applies (Nishihara et al. 2014).
+            other = _scaled_normals(white.size, _spread(proposal, white), proposal.degrees + white.size, rng)
+            angle = 2 * math.pi * rng.random()
+        else:
+            other, angle = _scaled_normals(white.size, proposal.degrees, proposal.degrees, rng), 0.0
+            n_proposed += 1
+        left, right, candidate = angle - 2 * math.pi, angle, other.copy()
+        for _ in range(_MAX_SHRINKS if is_local else 1):
+            if is_local:
+                angle = left + (right - left) * rng.random()
+                left, right = (angle, right) if angle < 0 else (left, angle)
+                for i in range(white.size):
+                    candidate[i] = white[i] * math.cos(angle) + other[i] * math.sin(angle)
+            new_density = log_posterior(posterior, _colour(proposal, candidate), values, scores)
+            if new_density - _log_proposal(proposal, candidate) > level:
+                white, density = candidate, new_density
+                n_accepted += not is_local
+                break
+    for i, x in enumerate(_colour(proposal, white)):
+        position[i] = x
+    place(posterior, position, values)
+    return density, n_proposed, n_accepted
+
+
+@jit
+def _cluster_log_densities(posterior: Posterior, values: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    rows = posterior.rows
+    effects, totals = guess_effects(posterior.guide, values, scores.size)
+    for c in range(scores.size):
+        effects[c] += totals[c] * scores[c]
+        totals[c] = -0.5 * (effects[c] / values[EFFECT_SD]) ** 2
+    for i, term in enumerate(row_log_likelihoods(rows, values, centres(rows, values, effects))):
+        totals[rows.cluster[i]] += term
+    return totals
+
+
+@jit
+def _move_scores(posterior: Posterior, values: np.ndarray, scores: np.ndarray, rng: np.random.Generator) -> float:
+    """For each cluster an independent proposal, then a random walk. Returns the change in log-density."""
+    current, proposed, change = _cluster_log_densities(posterior, values, scores), scores.copy(), 0.0
+    for is_walk in (False, True):
+        for c in range(scores.size):
+            noise = rng.standard_normal() / math.sqrt(2 * rng.standard_gamma(0.5 * _SCORE_DEGREES) / _SCORE_DEGREES)
+            proposed[c] = scores[c] + _SCORE_STRIDE * noise if is_walk else noise
+        densities = _cluster_log_densities(posterior, values, proposed)
+        for c in range(scores.size):
+            log_ratio = densities[c] - current[c]
+            if not is_walk:
+                ratio = (_SCORE_DEGREES + proposed[c] ** 2) / (_SCORE_DEGREES + scores[c] ** 2)
+                log_ratio += 0.5 * (_SCORE_DEGREES + 1) * math.log(ratio)
+            if math.log(rng.random()) < log_ratio:
+                change += densities[c] - current[c]
+                scores[c], current[c] = proposed[c], densities[c]
+    return change
+
+
+@jit
+def sweep(
+    posterior: Posterior,
+    proposal: Proposal,
+    position: np.ndarray,
+    values: np.ndarray,
+    effects: np.ndarray,
+    density: float,
+    rng: np.random.Generator,
+) -> tuple[float, int, int]:
+    """Update `values`, and `effects` if there is a guide, and set `position`.
+
+    `density` is the log-density at the start, or NaN if that is not known. The result is as for `_move_scalars`,
+    with a density of -inf if the start is impossible.
+    """
+    for j, i in enumerate(posterior.free):
+        position[j] = unconstrain(values[i], posterior.lower[i], posterior.upper[i])
+    scores, sd = guess_effects(posterior.guide, values, effects.size)
+    for c in range(effects.size):
+        scores[c] = (effects[c] - scores[c]) / sd[c]
+    if math.isnan(density):
+        density = log_posterior(posterior, position, values, scores)
+    if density == -math.inf:
+        return density, 0, 0
+    if posterior.guide.pull.size:
+        density += _move_scores(posterior, values, scores, rng)
+    result = _move_scalars(posterior, proposal, position, values, scores, density, rng)
+    mean, sd = guess_effects(posterior.guide, values, effects.size)
+    for c in range(effects.size):
+        effects[c] = mean[c] + sd[c] * scores[c]
+    return result

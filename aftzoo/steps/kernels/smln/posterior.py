@@ -1,0 +1,138 @@
+"""The posterior with mixing variables and censored times integrated out.
+
+The scalars are, in order: the coefficients, the intercept, sigma, the shape and the effects' sd. Each effect is
+held by its score, the distance from a rough conditional mean in rough conditional sds. Scores and scalars are then
+nearly independent, so a move of the scalars at fixed scores is almost a move with the effects integrated out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aftzoo.numerics.jit import inline, jit
+from aftzoo.numerics.smln import STUDENT_T, Standard, log_density, log_window, standard
+from aftzoo.numerics.smln_priors import power_polynomial, squared_nu_prior
+from aftzoo.steps.kernels.bounds import constrain
+from aftzoo.steps.kernels.scalar_prior import ScalarPrior, log_prior
+
+SIGMA, SHAPE, EFFECT_SD = -3, -2, -1
+
+_power_polynomial, _squared_nu_prior = jit(power_polynomial), jit(squared_nu_prior)
+
+
+class Rows(NamedTuple):
+    """Windows are on the log scale, and an exact time has width 0."""
+
+    family: int
+    columns: np.ndarray  # (coefficient, row), with the intercept's ones last.
+    lower: np.ndarray
+    upper: np.ndarray
+    width: np.ndarray
+    offset: np.ndarray  # What several effects a cluster add. The kernels move only a lone one.
+    cluster: np.ndarray
+    varying: np.ndarray
+
+
+class Guide(NamedTuple):
+    """A quadratic log-likelihood for each cluster's effect. Any values are valid, and good ones mix faster.
+
+    At the given sigma its curvature is `information` and its slope at zero is `pull - coupling @ coefficients`.
+    An empty guide makes each score the effect itself.
+    """
+
+    sigma: float
+    information: np.ndarray
+    pull: np.ndarray
+    coupling: np.ndarray
+
+
+class Posterior(NamedTuple):
+    rows: Rows
+    guide: Guide
+    prior: ScalarPrior
+    shape_prior: np.ndarray  # Empty if `prior` covers the shape. For the power, the polynomial of its default.
+    free: np.ndarray  # The places of the scalars that move. A position holds these, on the real line.
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+@jit
+def log_shape_prior(family: int, shape_prior: np.ndarray, shape: float) -> float:
+    if shape_prior.size == 0:
+        return 0.0
+    return 0.5 * math.log(_squared_nu_prior(shape)) if family == STUDENT_T else _power_polynomial(shape_prior, shape)
+
+
+@inline
+def _row(error: Standard, lower: float, upper: float, width: float, centre: float, shrink: float) -> float:
+    if width == 0:
+        return log_density(error, (lower - centre) * shrink) + math.log(shrink)
+    return log_window(error, (lower - centre) * shrink, (upper - centre) * shrink, width * shrink)
+
+
+@jit
+def centres(rows: Rows, values: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    result = rows.offset.copy()
+    for j in range(rows.columns.shape[0]):
+        column, coefficient = rows.columns[j], values[j]
+        for i in range(result.size):
+            result[i] += coefficient * column[i]
+    if effects.size:
+        for i in range(result.size):
+            result[i] += rows.varying[i] * effects[rows.cluster[i]]
+    return result
+
+
+@jit
+def row_log_likelihoods(rows: Rows, values: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """Overwrites the centres, and returns them. An exact time's density is that of its logarithm."""
+    error, shrink = standard(rows.family, values[SHAPE]), 1 / values[SIGMA]
+    lower, upper, width = rows.lower, rows.upper, rows.width
+    for i in range(centre.size):
+        centre[i] = _row(error, lower[i], upper[i], width[i], centre[i], shrink)
+    return centre
+
+
+@jit
+def guess_effects(guide: Guide, values: np.ndarray, n_clusters: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rough conditional mean and sd of each effect."""
+    mean, sd = np.empty(n_clusters), np.empty(n_clusters)
+    sharpening = (guide.sigma / values[SIGMA]) ** 2
+    for c in range(n_clusters):
+        mean[c], sd[c] = 0.0, 1.0
+        if guide.pull.size:
+            slope = guide.pull[c]
+            for j in range(guide.coupling.shape[1]):
+                slope -= guide.coupling[c, j] * values[j]
+            variance = 1 / (sharpening * guide.information[c] + 1 / values[EFFECT_SD] ** 2)
+            mean[c], sd[c] = variance * sharpening * slope, math.sqrt(variance)
+    return mean, sd
+
+
+@jit
+def place(posterior: Posterior, position: np.ndarray, values: np.ndarray) -> float:
+    """Set the free scalars from a position, and return the log Jacobian."""
+    total = 0.0
+    for j in range(position.size):
+        i = posterior.free[j]
+        values[i], slope, _ = constrain(position[j], posterior.lower[i], posterior.upper[i])
+        total += math.log(abs(slope)) if posterior.lower[i] < values[i] < posterior.upper[i] else -math.inf
+    return total
+
+
+@jit
+def log_posterior(posterior: Posterior, position: np.ndarray, values: np.ndarray, scores: np.ndarray) -> float:
+    """The log-density of a position and scores, up to a constant. Leaves the position's scalars in `values`."""
+    total = place(posterior, position, values)
+    if not total > -math.inf:
+        return -math.inf
+    total += log_prior(posterior.prior, values, values.copy())
+    total += log_shape_prior(posterior.rows.family, posterior.shape_prior, values[SHAPE])
+    effects, sd = guess_effects(posterior.guide, values, scores.size)
+    for c in range(scores.size):
+        effects[c] += sd[c] * scores[c]
+        total += math.log(sd[c] / values[EFFECT_SD]) - 0.5 * (effects[c] / values[EFFECT_SD]) ** 2
+    for term in row_log_likelihoods(posterior.rows, values, centres(posterior.rows, values, effects)):
+        total += term
+    return total if total < math.inf else -math.inf

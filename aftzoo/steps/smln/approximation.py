@@ -1,0 +1,98 @@
+"""A normal approximation of the posterior, and a guide for its effects. They affect only the speed of mixing."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from aftzoo.steps.kernels.smln.posterior import (
+    SIGMA,
+    Guide,
+    Posterior,
+    centres,
+    guess_effects,
+    log_posterior,
+    place,
+    row_log_likelihoods,
+)
+
+_MAX_STEPS = 25
+_MAX_HALVINGS = 12
+_CLOSE = 0.3  # In posterior sds.
+_LONGEST_SD = 2.0  # On a log or logit scale, where the density can be nearly flat.
+
+
+def approximate(
+    posterior: Posterior, values: np.ndarray, effects: np.ndarray, guided: bool, start: np.ndarray, root: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, Guide]:
+    """The mode, a Cholesky factor of the covariance, and the guide, by Newton's method from a rough fit.
+
+    Derivatives are differences over one posterior sd, so they pass over the kinks of a Laplace likelihood.
+    """
+    position, scores = start, np.zeros(effects.size) if guided else effects
+    is_bounded = np.isfinite(posterior.lower[posterior.free]) | np.isfinite(posterior.upper[posterior.free])
+
+    def log_density(at: np.ndarray) -> float:
+        return log_posterior(posterior, at, values, scores)
+
+    for _ in range(_MAX_STEPS):
+        if guided:
+            place(posterior, position, values)
+            posterior = posterior._replace(guide=_refine_guide(posterior, values, effects.size))
+        if not position.size:
+            break
+        height, slope, curvature = _differences(log_density, position, root)
+        if not np.isfinite(curvature).all():
+            root = root / 4
+            continue
+        sizes, axes = np.linalg.eigh(curvature)
+        sizes = np.maximum(np.abs(sizes), 1 / 16)
+        step = axes.T @ slope / np.sqrt(sizes)
+        root = root @ axes / np.sqrt(sizes)
+        for halvings in range(_MAX_HALVINGS):
+            if log_density(candidate := position + root @ step / 2**halvings) > height:
+                position = candidate
+                break
+        root = root / np.where(is_bounded, np.maximum(np.linalg.norm(root, axis=1) / _LONGEST_SD, 1), 1)[:, None]
+        if np.linalg.norm(step) / 2**halvings < _CLOSE and np.abs(np.log(sizes)).max() < 0.5:
+            break
+    return position, triangular_root(root.T), posterior.guide
+
+
+def triangular_root(stacked: np.ndarray) -> np.ndarray:
+    """The Cholesky factor of `stacked.T @ stacked`, without squaring its condition number."""
+    upper = np.linalg.qr(stacked, mode="r")
+    return np.ascontiguousarray(upper.T * np.sign(np.diag(upper)))
+
+
+def _differences(
+    log_density: Callable[[np.ndarray], float], position: np.ndarray, root: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The value, the slope and minus the second derivatives, along the columns of `root`."""
+    height = log_density(position)
+    ahead, behind = (np.array([log_density(position + sign * axis) for axis in root.T]) for sign in (1, -1))
+    with np.errstate(invalid="ignore"):
+        curvature = np.diag(2 * height - ahead - behind)
+        for i, j in combinations(range(position.size), 2):
+            both = root[:, i] + root[:, j]
+            total = 2 * height - log_density(position + both) - log_density(position - both)
+            curvature[i, j] = curvature[j, i] = (total - curvature[i, i] - curvature[j, j]) / 2
+        return height, (ahead - behind) / 2, curvature
+
+
+def _refine_guide(posterior: Posterior, values: np.ndarray, n_clusters: int) -> Guide:
+    """One step of scoring for the effects, from where the last guide puts them."""
+    rows, sigma = posterior.rows, values[SIGMA]
+    centre = centres(rows, values, guess_effects(posterior.guide, values, n_clusters)[0])
+    behind, here, ahead = (row_log_likelihoods(rows, values, centre + shift) for shift in (-sigma, 0, sigma))
+    slope = np.nan_to_num(ahead - behind, posinf=0, neginf=0) / (2 * sigma)
+    weight = np.nan_to_num(2 * here - ahead - behind, posinf=0).clip(min=0) / sigma**2
+    # An outlier has no curvature of its own, and would throw a small cluster too far.
+    for kind in (np.isfinite(rows.width), np.isinf(rows.width)):
+        weight[kind] = (weight[kind] + weight[kind].sum() / max(kind.sum(), 1)) / 2
+
+    def by_cluster(terms: np.ndarray) -> np.ndarray:
+        return np.bincount(rows.cluster, rows.varying * terms, n_clusters)
+
+    coupling = np.column_stack([by_cluster(weight * column) for column in rows.columns])
+    return Guide(float(sigma), by_cluster(weight * rows.varying), by_cluster(slope + weight * centre), coupling)

@@ -1,0 +1,107 @@
+"""What the two steps share: where the variables are in a point, and the arrays that the kernels take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pymc as pm
+from pymc.exceptions import SamplingError
+
+from aftzoo.description import OBSERVED, Description, description_of
+from aftzoo.distributions.smln_priors import JeffreysNuRV, JeffreysPowerRV
+from aftzoo.numerics.smln import FAMILIES, SHAPE_NAMES
+from aftzoo.steps.base import Step
+from aftzoo.steps.kernels.smln.posterior import Guide, Posterior, Rows
+from aftzoo.steps.scalars import Scalars
+from aftzoo.steps.slots import Bounded, Constant, Point, Slot, dependents, find_slot
+
+NO_GUIDE = Guide(1.0, np.empty(0), np.empty(0), np.empty((0, 0)))
+
+
+@dataclass
+class Workspace:
+    posterior: Posterior
+    values: np.ndarray
+    effects: np.ndarray  # Empty unless each cluster has a lone effect.
+    last_point: bytes = b""
+    last_density: float = np.nan
+
+
+class SMLNStep(Step):
+    guide = NO_GUIDE
+
+    @classmethod
+    def can_update(cls, model: pm.Model) -> list[str]:
+        slots = {name: slot for name, (slot, _) in _scalar_slots(model).items()}
+        read = [*slots.values()]
+        # The kernels know the effects' density, so a term that the user added must not involve them.
+        if _has_lone_effect(description_of(model)) and dependents(model, model["effect"]) == [model[OBSERVED]]:
+            slots["effect"] = find_slot(model, "effect")
+        inputs = {name for slot in read for name in slot.inputs}
+        return [name for name, slot in slots.items() if isinstance(slot, Bounded) and slot.value_name not in inputs]
+
+    def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
+        description = description_of(model)
+        (self.part,), family = description.parts, description.options["family"]
+        self.family, self.moves_effects = FAMILIES.index(family), "effect" in names
+        self.effect_slot = find_slot(model, "effect") if self.part.effects else None
+        handled = [model[OBSERVED], *([model["effect"]] if _has_lone_effect(description) else [])]
+        self.shape_prior = np.empty(0)
+        if (shape := SHAPE_NAMES.get(family, "")) in names:
+            op = model[shape].owner.op
+            if isinstance(op, JeffreysNuRV | JeffreysPowerRV):
+                self.shape_prior = np.array(op.coefficients if isinstance(op, JeffreysPowerRV) else [0.0])
+                handled.append(model[shape])
+        self.scalars = Scalars(model, _scalar_slots(model), names, handled)
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        windows, design, scalars = self.part.regression.windows, self.part.regression.design, self.scalars
+        with np.errstate(divide="ignore"):
+            bounds = np.log(windows.lower), np.log(windows.upper)
+            width = np.log1p((windows.upper - windows.lower) / windows.lower)
+        ones, is_lone = np.ones(len(windows)), self.part.n_terms == 1
+        columns = np.ascontiguousarray(np.vstack([design.fixed.T, ones]))
+        varying = np.array(design.varying[:, 0]) if is_lone else ones
+        rows = Rows(self.family, columns, *bounds, width, 0 * ones, np.array(design.cluster), varying)
+        bounded = np.flatnonzero(scalars.free), scalars.lower, scalars.upper
+        posterior = Posterior(rows, self.guide, scalars.kernel_prior(), self.shape_prior, *bounded)
+        return Workspace(posterior, np.empty(scalars.size), np.empty(design.cluster.max() + 1 if is_lone else 0))
+
+    def load(self, point: Point) -> Workspace:
+        space, design = self.workspace, self.part.regression.design
+        self.scalars.read(point, space.values)
+        if self.effect_slot and space.effects.size:
+            space.effects[:] = self.effect_slot.read(point)
+        elif self.effect_slot:
+            space.posterior.rows.offset[:] = (self.effect_slot.read(point)[design.cluster] * design.varying).sum(axis=1)
+        return space
+
+    def store(self, point: Point) -> None:
+        self.scalars.write(point, self.workspace.values)
+        if self.effect_slot and self.moves_effects:
+            self.effect_slot.write(point, self.workspace.effects)
+
+
+def impossible_point() -> SamplingError:
+    return SamplingError(
+        "The posterior density is zero or NaN at a chain's current point. If you passed initvals, check that each is "
+        "finite and inside its prior's support; model.debug() shows the term at fault."
+    )
+
+
+def _has_lone_effect(description: Description) -> bool:
+    return description.parts[0].n_terms == 1
+
+
+def _scalar_slots(model: pm.Model) -> dict[str, tuple[Slot, int]]:
+    """In the kernels' order. What a model does without is a constant."""
+    description = description_of(model)
+    if description.factory != "smln_aft":
+        raise ValueError("This step is for smln_aft. Use zoo.steps.for_model(model).")
+    n_coefs = len(description.parts[0].regression.encoder.coef_names)
+    names = ["intercept", "sigma", SHAPE_NAMES.get(description.options["family"], "shape")]
+    slots = {"beta": (find_slot(model, "beta"), n_coefs)} if n_coefs else {}
+    slots |= {name: (Constant(1.0) if name == "shape" else find_slot(model, name), 1) for name in names}
+    return slots | {"effect_sd": (find_slot(model, "effect_sd") if _has_lone_effect(description) else Constant(1.0), 1)}
