@@ -7,6 +7,7 @@ from aftzoo.convergence import ConvergenceWarning
 from aftzoo.data import datasets, simulate
 from aftzoo.distributions import (
     IGMRF,
+    LDTFP,
     SMLN,
     Basis,
     DoublyCensored,
@@ -16,7 +17,7 @@ from aftzoo.distributions import (
     InverseWishart,
     SqrtInverseGamma,
 )
-from aftzoo.models import describe, doubly_aft, gspline_aft, smln_aft
+from aftzoo.models import describe, doubly_aft, frailty_ph, gspline_aft, smln_aft
 from aftzoo.results import (
     attach,
     credible_region,
@@ -37,6 +38,7 @@ except PackageNotFoundError:  # Imported from a source tree.
 
 __all__ = [
     "IGMRF",
+    "LDTFP",
     "SMLN",
     "Basis",
     "ConvergenceWarning",
@@ -52,6 +54,7 @@ __all__ = [
     "datasets",
     "describe",
     "doubly_aft",
+    "frailty_ph",
     "gspline_aft",
     "influence",
     "log_likelihood",

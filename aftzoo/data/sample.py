@@ -53,9 +53,9 @@ def prepare(formulas: Sequence[str], data: Any, *, missing: str = "raise", posit
     if not formulas:
         raise ValueError("formulas is empty. Give at least one formula.")
     parsed = [parse_formula(formula) for formula in formulas]
-    table = _read_table(parsed, data, missing)
+    table = read_table(parsed, data, missing)
     windows = [read_windows(formula.response, table, positive=positive, may_be_blank=None) for formula in parsed]
-    return _assemble(parsed, windows, table)
+    return assemble(parsed, windows, table)
 
 
 def prepare_doubly(onset: str, event: str, data: Any, *, missing: str = "raise") -> Sample:
@@ -65,7 +65,7 @@ def prepare_doubly(onset: str, event: str, data: Any, *, missing: str = "raise")
     """
     parsed = [parse_formula(onset), parse_formula(event)]
     first, second = (formula.response for formula in parsed)
-    table = _read_table(parsed, data, missing)
+    table = read_table(parsed, data, missing)
     _time_unit([first, second], table)
     onsets = read_windows(first, table, positive=True, may_be_blank=None)
     events = read_windows(second, table, positive=True, may_be_blank=onsets.right_censored)
@@ -76,14 +76,16 @@ def prepare_doubly(onset: str, event: str, data: Any, *, missing: str = "raise")
             f"{table.name_rows(no_room)}, which leaves no room for a delay. Measure both from the same origin, not "
             "the event from the onset. If they were recorded as simultaneous, widen both to the recording resolution."
         )
-    return _assemble(parsed, [onsets, events], table)
+    return assemble(parsed, [onsets, events], table)
 
 
-def _read_table(formulas: Sequence[Formula], data: Any, missing: str) -> Table:
+def read_table(formulas: Sequence[Formula], data: Any, missing: str, extra: Sequence[str] = ()) -> Table:
+    """The columns that the formulas use, and the `extra` ones, in the rows that are kept."""
     if missing not in ("raise", "drop"):
         raise ValueError(f"missing must be 'raise' or 'drop', not {missing!r}.")
-    frame = select(data, [name for f in formulas for name in f.response.columns + f.predictors.columns])
-    required = list(dict.fromkeys(name for f in formulas for name in f.response.required + f.predictors.columns))
+    frame = select(data, [*(name for f in formulas for name in f.response.columns + f.predictors.columns), *extra])
+    needed = [name for f in formulas for name in f.response.required + f.predictors.columns]
+    required = list(dict.fromkeys([*needed, *extra]))
     if missing == "raise":
         require_complete(frame, required, 'Fill them in, or pass missing="drop" to leave those rows out.')
     gaps = frame[required].isna()
@@ -97,10 +99,14 @@ def _read_table(formulas: Sequence[Formula], data: Any, missing: str) -> Table:
     return Table.read(frame, ~dropped)
 
 
-def _assemble(formulas: Sequence[Formula], windows: Sequence[Windows], table: Table) -> Sample:
+def assemble(
+    formulas: Sequence[Formula], windows: Sequence[Windows], table: Table, extra: Sequence[str] = ()
+) -> Sample:
+    """The `extra` columns join the covariates in the sample's frame."""
     regressions = tuple(_regression(*pair, table) for pair in zip(formulas, windows, strict=True))
     rows = _row_labels(table.index)[table.positions]
-    columns = {name: table.columns[name] for formula in formulas for name in formula.predictors.columns}
+    names = [*(name for formula in formulas for name in formula.predictors.columns), *extra]
+    columns = {name: table.columns[name] for name in names}
     return Sample(regressions, plain_frame(columns, rows), rows, len(table.index) - len(table))
 
 

@@ -6,13 +6,14 @@ from numbers import Integral, Real
 import numpy as np
 import pandas as pd
 
-__all__ = ["doubly"]
+__all__ = ["doubly", "frailty"]
 
 _Shape = Callable[[np.random.Generator, int], np.ndarray]
 
 _ONSET_INTERCEPT, _ONSET_BETA, _ONSET_VARIANCE = 1.75, (0.2, -0.1), 0.1
 _DELAY_INTERCEPT, _DELAY_BETA, _DELAY_VARIANCE = 1.0, (0.3, -0.15), 1.0
 _MAX_VISITS = 10_000
+_FRAILTY_BETA = (1.0, 0.5, 1.0)
 
 
 def _normal_mixture(rng: np.random.Generator, size: int) -> np.ndarray:
@@ -102,6 +103,50 @@ def doubly(
     return frame
 
 
+def frailty(
+    scenario: str = "I",
+    n_clusters: int = 100,
+    cluster_size: int = 10,
+    *,
+    random_seed: int | np.random.Generator | None = None,
+) -> pd.DataFrame:
+    """Clustered, right-censored times, after the simulation study of Zhou, Hanson, Jara and Zhang.
+
+    The hazard is exp(w1 + 0.5 w2 + x + frailty). Rows have w1 ~ N(0, 1) and w2 ~ Bernoulli(0.5), clusters have
+    x ~ U(-3, 3), and censoring is U(0.25, 4).
+
+    Parameters
+    ----------
+    scenario
+        In "I" the frailty is N(exp(0.4 x), 1) or N(-exp(0.4 x), 1) with equal odds, so it has two modes where x is
+        positive. In "III" it is N(0, 1).
+    n_clusters, cluster_size
+        The number of clusters, and of rows in each.
+    random_seed
+        A seed or a Generator.
+
+    Returns
+    -------
+    `cluster`, `time`, `status`, w1, w2, x and the unobserved `true_frailty`. The true `beta` and `log_baseline` are
+    in `.attrs["truth"]`.
+    """
+    if scenario not in ("I", "III"):
+        raise ValueError(f"scenario must be 'I' or 'III', not {scenario!r}.")
+    _check_numbers({"n_clusters": n_clusters, "cluster_size": cluster_size}, {})
+    rng = np.random.default_rng(random_seed)
+    cluster = np.repeat(np.arange(n_clusters), cluster_size)
+    x, effect = rng.uniform(-3, 3, n_clusters), rng.standard_normal(n_clusters)
+    if scenario == "I":
+        effect += rng.choice([-1, 1], n_clusters) * np.exp(0.4 * x)
+    columns = {"w1": rng.standard_normal(len(cluster)), "w2": rng.integers(2, size=len(cluster)), "x": x[cluster]}
+    event = rng.exponential(np.exp(-np.column_stack(list(columns.values())) @ _FRAILTY_BETA - effect[cluster]))
+    censoring = rng.uniform(0.25, 4, len(cluster))
+    observed = {"cluster": cluster + 1, "time": np.minimum(event, censoring), "status": (event <= censoring) * 1}
+    frame = pd.DataFrame({**observed, **columns, "true_frailty": effect[cluster]})
+    frame.attrs["truth"] = {"beta": list(_FRAILTY_BETA), "log_baseline": 0.0}
+    return frame
+
+
 def _visits(rng: np.random.Generator, gap: float, follow_up: float) -> np.ndarray:
     visits = np.cumsum(rng.uniform(0.8 * gap, 1.2 * gap, size=int(follow_up / (0.8 * gap)) + 1))
     return visits[visits <= follow_up]
@@ -123,10 +168,14 @@ def _check_arguments(
     if scenario not in _ERROR_AND_EFFECT:
         raise ValueError(f"scenario must be 'I' or 'II', not {scenario!r}.")
     counts: dict[str, object] = {"n_clusters": n_clusters, "cluster_size": cluster_size}
-    for name, value in (counts | {"ratio": ratio, "visit_gap": visit_gap, "follow_up": follow_up}).items():
+    _check_numbers(counts, {"ratio": ratio, "visit_gap": visit_gap, "follow_up": follow_up})
+    if not 1.2 <= follow_up / visit_gap <= _MAX_VISITS:
+        raise ValueError(f"follow_up must be 1.2 to {_MAX_VISITS} times visit_gap, so that every cluster is seen.")
+
+
+def _check_numbers(counts: dict[str, object], amounts: dict[str, object]) -> None:
+    for name, value in (counts | amounts).items():
         if not isinstance(value, Real) or (name in counts and not isinstance(value, Integral)):
             raise TypeError(f"{name} must be a {'whole ' if name in counts else ''}number, not {value!r}.")
         if not 0 < float(value) < np.inf:
             raise ValueError(f"{name} must be positive and finite, not {value!r}.")
-    if not 1.2 <= follow_up / visit_gap <= _MAX_VISITS:
-        raise ValueError(f"follow_up must be 1.2 to {_MAX_VISITS} times visit_gap, so that every cluster is seen.")

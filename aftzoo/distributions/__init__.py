@@ -8,6 +8,7 @@ from aftzoo.distributions.interval_censored import IntervalCensored, IntervalCen
 from aftzoo.distributions.inverse_wishart import InverseWishart, InverseWishartRV, LogCholeskyTransform
 from aftzoo.distributions.smln import SMLN, SMLNRV
 from aftzoo.distributions.smln_power import ExponentialPower, ExponentialPowerRV
+from aftzoo.distributions.ldtfp import LDTFP, LDTFPRV
 from aftzoo.distributions.sqrt_inverse_gamma import SqrtInverseGamma, SqrtInverseGammaRV
 from aftzoo.distributions.tails import register_tails
 from aftzoo.distributions.window import log_window, register_window
@@ -15,6 +16,8 @@ from aftzoo.distributions.window import log_window, register_window
 __all__ = [
     "IGMRF",
     "IGMRFRV",
+    "LDTFP",
+    "LDTFPRV",
     "SMLN",
     "SMLNRV",
     "Basis",

@@ -7,7 +7,7 @@ from pymc.printing import str_for_dist
 from aftzoo.description import Description, Part, description_of
 
 _EFFECTS = {"gspline": "G-spline", "normal": "normal", "correlated": "normal, correlated between the parts"}
-_SHOWN_OPTIONS = ("family", "resolution")
+_SHOWN_OPTIONS = ("family", "resolution", "pieces", "tree")
 
 
 def describe(model: pm.Model) -> None:
@@ -44,6 +44,6 @@ def _describe_part(part: Part, description: Description) -> list[str]:
 
 
 def _describe_priors(model: pm.Model, description: Description) -> list[str]:
-    structural = {*description.latent, *(part.full_name("effect") for part in description.parts)}
+    structural = {"frailty", *description.latent, *(part.full_name("effect") for part in description.parts)}
     lines = [str_for_dist(variable) for variable in model.free_RVs if variable.name not in structural]
     return lines + [f"{name} = {value.tolist()} (fixed)" for name, value in description.fixed.items()]

@@ -7,6 +7,7 @@ import pymc as pm
 
 from aftzoo.description import Description, Part, description_of
 from aftzoo.models.rough_fit import RoughFit, rough_fits
+from aftzoo.steps.frailty.starts import frailty_guess
 from aftzoo.steps.slots import Bounded, find_slot
 
 Start = dict[str, np.ndarray]
@@ -93,5 +94,6 @@ def _smln_guess(description: Description, rng: np.random.Generator) -> Start:
 _GUESSES: dict[str, Callable[[Description, np.random.Generator], Start]] = {
     "gspline_aft": _gspline_guess,
     "doubly_aft": _gspline_guess,
+    "frailty_ph": frailty_guess,
     "smln_aft": _smln_guess,
 }

@@ -8,6 +8,7 @@ import pymc as pm
 from aftzoo.description import description_of
 from aftzoo.steps.base import Step
 from aftzoo.steps.collapsed_hamiltonian import CollapsedHamiltonian
+from aftzoo.steps.frailty import FrailtyGibbs, FrailtyHamiltonian
 from aftzoo.steps.log_weight_slice import LogWeightSlice
 from aftzoo.steps.smln import SMLNGibbs, SMLNMetropolis
 from aftzoo.steps.truncated_normal_augmentation import TruncatedNormalAugmentation
@@ -19,7 +20,8 @@ _GSPLINE: Mapping[str, Sequence[type[Step]]] = {
     "gibbs": [TruncatedNormalAugmentation, LogWeightSlice, WishartGibbs],
 }
 _SMLN: Mapping[str, Sequence[type[Step]]] = {"auto": [SMLNMetropolis], "gibbs": [SMLNGibbs]}
-_SWEEPS = {"gspline_aft": _GSPLINE, "doubly_aft": _GSPLINE, "smln_aft": _SMLN}
+_FRAILTY: Mapping[str, Sequence[type[Step]]] = {"auto": [FrailtyHamiltonian], "gibbs": [FrailtyGibbs]}
+_SWEEPS = {"gspline_aft": _GSPLINE, "doubly_aft": _GSPLINE, "frailty_ph": _FRAILTY, "smln_aft": _SMLN}
 
 
 def for_model(model: pm.Model, method: str = "auto") -> list[Step]:

@@ -1,0 +1,118 @@
+"""The pieces of time on which a baseline hazard is constant. Each is open on the left, and the last never ends."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aftzoo.data.messages import warn
+from aftzoo.data.sample import Regression
+from aftzoo.data.windows import Windows
+
+RULES = ("events", "times")
+
+
+def choose_cuts(cuts: Any, rule: str, regression: Regression) -> np.ndarray:
+    """The inner cut points, from a list of them or from a number of pieces."""
+    if rule not in RULES:
+        raise ValueError(f"cut_rule must be 'events' or 'times', not {rule!r}.")
+    if isinstance(cuts, Integral) and not isinstance(cuts, bool):
+        inner = _cuts_by_count(int(cuts), rule, regression.windows)
+    else:
+        inner = _read_cuts(cuts, regression.time_unit)
+        if rule != RULES[0]:
+            raise ValueError(f"cut_rule={rule!r} would be ignored beside a list of cuts. Leave out one of the two.")
+    edges = edges_of(inner)
+    empty = [
+        name for name, n in zip(piece_names(edges), count_events(regression.windows, edges)[1], strict=True) if not n
+    ]
+    if empty and not regression.windows.right_censored.all():
+        warn(
+            f"There are no events in the piece{'s' * (len(empty) > 1)} {', '.join(empty)}, so the prior of "
+            "log_baseline decides the hazard there. Remove a cut point to merge it with a neighbour."
+        )
+    return inner
+
+
+def edges_of(cuts: Any) -> np.ndarray:
+    return np.array([0.0, *cuts, np.inf])
+
+
+def piece_names(edges: np.ndarray) -> list[str]:
+    """Such as "(0.5, 2]", with as many digits as tell the edges apart."""
+    digits = next(n for n in range(6, 18) if len({f"{edge:.{n}g}" for edge in edges}) == len(edges))
+    ends = [f"{edge:.{digits}g}" for edge in edges]
+    return [f"({start}, {end}{')' if end == 'inf' else ']'}" for start, end in zip(ends, ends[1:], strict=False)]
+
+
+def locate(times: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The piece of each time, and how far into it the time is."""
+    piece = np.searchsorted(edges[1:-1], times)
+    return piece, times - edges[piece]
+
+
+def typical_times(windows: Windows) -> np.ndarray:
+    """The exact time, the middle of the window, or the time of right-censoring."""
+    return np.where(windows.right_censored, windows.lower, windows.lower + (windows.upper - windows.lower) / 2)
+
+
+def count_events(windows: Windows, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each piece, the events that are certainly in it, and those that may be."""
+    is_event, n_pieces = ~windows.right_censored, len(edges) - 1
+    last = locate(windows.upper[is_event], edges)[0]
+    first = np.minimum(np.searchsorted(edges[1:-1], windows.lower[is_event], side="right"), last)
+    started, ended = (np.bincount(piece, minlength=n_pieces) for piece in (first, last))
+    return np.bincount(last[first == last], minlength=n_pieces), np.cumsum(started - ended) + ended
+
+
+def exposure(
+    piece: np.ndarray, offset: np.ndarray, edges: np.ndarray, weights: np.ndarray, group: np.ndarray | int = 0
+) -> np.ndarray:
+    """The weighted time at risk, as a (group, piece) array, of rows that end where `locate` says."""
+    shape = (int(np.max(group)) + 1, len(edges) - 1)
+    ending, partial = (
+        np.bincount(group * shape[1] + piece, values, shape[0] * shape[1]).reshape(shape)
+        for values in (weights, weights * offset)
+    )
+    partial[:, :-1] += np.cumsum(ending[:, :0:-1], axis=1)[:, ::-1] * np.diff(edges[:-1])
+    return partial
+
+
+def _cuts_by_count(count: int, rule: str, windows: Windows) -> np.ndarray:
+    if count < 1:
+        raise ValueError(f"cuts={count} asks for no pieces. Give 1 or more, or a list of cut points.")
+    times = typical_times(windows)
+    times = times[~windows.right_censored] if rule == "events" else times[times > 0]
+    inner = np.empty(0)
+    if times.size:
+        n_pieces = min(count, times.size)
+        if rule == "events":
+            inner = np.sort(times)[(np.arange(1, n_pieces) * times.size - 1) // n_pieces]
+        else:
+            inner = np.quantile(times, np.arange(1, n_pieces) / n_pieces)
+        inner = np.unique(inner[inner < times.max()])
+    if times.size and inner.size + 1 < count:
+        warn(
+            f"cuts={count} gives only {inner.size + 1} pieces, because the {rule} are few or tied. "
+            "Pass a smaller number, or a list of cut points."
+        )
+    return inner
+
+
+def _read_cuts(cuts: Any, time_unit: str | None) -> np.ndarray:
+    values = np.asarray(cuts, dtype=None if hasattr(cuts, "dtype") else object)
+    kind = pd.api.types.infer_dtype(np.ravel(values), skipna=False)
+    if values.ndim == 1 and kind.startswith("timedelta") and time_unit == "days":
+        values = np.asarray(pd.to_timedelta(values) / pd.Timedelta(days=1))
+    elif values.ndim != 1 or kind not in ("empty", "integer", "floating", "mixed-integer-float"):
+        raise TypeError(
+            f"cuts must be a whole number of pieces, or a list of cut points in the unit of the times, not {cuts!r}."
+        )
+    values = values.astype(float)
+    if not (np.isfinite(values).all() and (np.diff(values, prepend=0) > 0).all()):
+        raise ValueError(
+            f"The cut points {values.tolist()} must be positive, finite and increasing. Give only the inner ones: "
+            "the first piece starts at 0, and the last never ends."
+        )
+    return values

@@ -1,0 +1,57 @@
+"""The variables of a frailty model: where each is in a point, and which of them our steps can update."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pymc as pm
+
+from aftzoo.data import Encoder
+from aftzoo.data.cluster_covariates import cluster_design
+from aftzoo.description import OBSERVED, description_of
+from aftzoo.distributions.ldtfp import NormalScoreTransform
+from aftzoo.numerics.tailfree import whitening
+from aftzoo.steps.scalars import Scalars
+from aftzoo.steps.slots import Bounded, Slot, dependents, find_slot
+
+
+class Layout:
+    def __init__(self, model: pm.Model) -> None:
+        self.description = description_of(model)
+        if self.description.factory != "frailty_ph":
+            raise ValueError("This step is for frailty_ph. Use zoo.steps.for_model(model).")
+        (self.part,), options = self.description.parts, self.description.options
+        self.depth, self.has_default_tree_prior = options["depth"], options["has_default_tree_prior"]
+        design = cluster_design(Encoder.from_dict(options["frailty_encoder"]), self.description.sample)
+        self.whitening = whitening(design)
+        self.colouring = np.linalg.inv(self.whitening)
+        self.design = design @ self.colouring
+        sizes = {"beta": len(self.part.regression.encoder.coef_names), "log_baseline": len(options["cuts"]) + 1}
+        self.sizes = {name: size for name, size in sizes.items() if size} | {"frailty_scale": 1, "frailty_precision": 1}
+        self.slots: dict[str, Slot] = {name: find_slot(model, name, 1.0) for name in self.sizes}
+        self.slots["tree_coef"] = find_slot(model, "tree_coef", np.empty((0, 1)))
+        if self.part.effects:
+            # The slot holds the value variable as it is, which for a tree is the normal scores.
+            self.slots["frailty"] = Bounded(model, model["frailty"], np.array(-np.inf), np.array(np.inf))
+        self.movable = [name for name in self.slots if self._can_move(model, name)]
+        if self.part.effects and "frailty" not in self.movable:
+            self.movable = []
+
+    def scalars(self, model: pm.Model, free: Collection[str]) -> Scalars:
+        """The scalars' prior, for a step that knows the likelihood, the frailties' density and the tree's default."""
+        known = [OBSERVED, "frailty", *(["tree_coef"] if self.has_default_tree_prior else [])]
+        handled = [model[name] for name in known if name in model.named_vars]
+        return Scalars(model, {name: (self.slots[name], size) for name, size in self.sizes.items()}, free, handled)
+
+    def _can_move(self, model: pm.Model, name: str) -> bool:
+        slot = self.slots[name]
+        if not isinstance(slot, Bounded) or any(slot.value_name in other.inputs for other in self.slots.values()):
+            return False
+        if name in self.sizes:
+            return True
+        # The kernels know these variables' densities, so a term that the user added must not involve them.
+        if any(term.name not in (OBSERVED, "frailty") for term in dependents(model, slot.variable)):
+            return False
+        if name == "tree_coef":
+            return self.has_default_tree_prior
+        transform = model.rvs_to_transforms[slot.variable]
+        return isinstance(transform, NormalScoreTransform) if self.depth > 1 else transform is None

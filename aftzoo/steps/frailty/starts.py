@@ -1,0 +1,28 @@
+"""A rough start for each chain of a frailty model."""
+
+import numpy as np
+
+from aftzoo.data.pieces import edges_of, exposure, locate, typical_times
+from aftzoo.description import Description
+from aftzoo.models.frailty_ph import rough_hazard_fit
+
+_WIDEST_PREDICTOR = 10.0  # The range of log hazard ratios at the start, which an outlying covariate could blow up.
+
+
+def frailty_guess(description: Description, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    regression, fit = description.parts[0].regression, rough_hazard_fit(description)
+    errors = np.sqrt(np.diag(fit.covariance))[:-1]
+    beta = fit.coefficients[:-1] + 2 * errors * rng.standard_normal(errors.size)
+    beta = description.fixed.get("beta", beta / max(1, np.ptp(regression.design.fixed @ beta) / _WIDEST_PREDICTOR))
+    predictor, edges = regression.design.fixed @ beta, edges_of(description.options["cuts"])
+    piece, offset = locate(typical_times(regression.windows), edges)
+    at_risk = exposure(piece, offset, edges, np.exp(predictor - predictor.max()))[0]
+    events = np.bincount(piece[~regression.windows.right_censored], minlength=len(at_risk))
+    # One more event at the overall rate keeps an empty piece finite.
+    rates = (events + 1) / (at_risk + (at_risk.sum() or 1) / (events.sum() + 1))
+    return {
+        "beta": beta,
+        "log_baseline": np.log(rates) - predictor.max() + rng.normal(0, 0.5),
+        "frailty_scale": np.exp(rng.uniform(np.log(0.5), np.log(2), ())),
+        "frailty_precision": np.exp(rng.uniform(np.log(0.5), np.log(3), ())),
+    }

@@ -1,0 +1,139 @@
+"""The two sweeps of `frailty_ph`. Each is one step, whose moves share the imputed times and the slices' windows."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from pymc.exceptions import SamplingError
+from pymc.step_methods.state import dataclass_state
+
+from aftzoo.steps.base import Step, StepState
+from aftzoo.steps.frailty.layout import Layout
+from aftzoo.steps.frailty.tuning import Tuning
+from aftzoo.steps.frailty.workspace import Workspace
+from aftzoo.steps.kernels.frailty.clusters import draw_frailties, draw_windows
+from aftzoo.steps.kernels.frailty.pieces import impute_times, slice_sparse_pieces
+from aftzoo.steps.kernels.frailty.scales import slice_scalar
+from aftzoo.steps.kernels.frailty.splits import update_splits
+from aftzoo.steps.kernels.frailty.state import GIVEN, PRECISION, SCALE
+from aftzoo.steps.kernels.frailty.trajectory import follow_trajectory
+from aftzoo.steps.slots import Point
+
+_FIRST_FRAILTY_DRAWS = 10
+
+
+@dataclass_state
+class FrailtyState(StepState):
+    tunings: dict[int, Tuning]
+
+
+class FrailtyStep(Step):
+    stats_dtypes_shapes: ClassVar = {"trajectory_acceptance": (np.float64, []), "trajectory_steps": (np.int64, [])}
+    _state_class = FrailtyState
+
+    @classmethod
+    def can_update(cls, model: pm.Model) -> list[str]:
+        return Layout(model).movable
+
+    def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
+        self.layout, self.free = Layout(model), set(names)
+        if self.layout.part.effects and "frailty" not in names:
+            raise ValueError(f"{type(self).__name__} always moves frailty. Add it to vars.")
+        self.scalars = self.layout.scalars(model, self.free)
+        self.tunings: dict[int, Tuning] = {}
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        return Workspace(self.layout, self.scalars, self.free)
+
+    def update(self, point: Point) -> Mapping[str, Any]:
+        space = self.workspace
+        space.load(point)
+        if space.bounds.sparse.size or space.bounds.windowed.size:
+            slice_sparse_pieces(space.parameters, space.rows, space.bounds, space.clusters, self.rng)
+            impute_times(space.rows, space.bounds, space.clusters, self.rng)
+            space.refresh_hazards()
+        if not self.tunings:
+            # Frailties that all start near zero would pull the scale down with them.
+            for _ in range(_FIRST_FRAILTY_DRAWS):
+                draw_windows(space.clusters, self.rng)
+                self.draw_frailties()
+        statistics = self.sweep(space)
+        space.store(point)
+        return statistics
+
+    def sweep(self, space: Workspace) -> Mapping[str, Any]:
+        """The moves that work on exact and imputed times."""
+        raise NotImplementedError
+
+    def draw_frailties(self) -> None:
+        space = self.workspace
+        draw_frailties(space.clusters, space.tree, space.parameters.values[SCALE], self.rng)
+
+    def slice(self, index: int, *, carries: bool) -> None:
+        space = self.workspace
+        if space.parameters.free[index]:
+            slice_scalar(index, carries, space.parameters, space.clusters, space.tree, self.rng)
+
+    def follow(self, kind: int) -> Mapping[str, Any]:
+        """One trajectory, with the frailties given or integrated out."""
+        space, tuning = self.workspace, self.tunings.setdefault(kind, Tuning(kind))
+        if tuning.metric is None or (self.tune and tuning.wants_curvature):
+            tuning.learn_metric(space)
+        assert tuning.metric is not None
+        step_size, n_steps = tuning.draw_steps(self.rng)
+        state = space.parameters, space.rows, space.clusters, space.tree
+        acceptance = follow_trajectory(kind, *state, tuning.metric, step_size, n_steps, self.rng)
+        if np.isnan(acceptance):
+            raise SamplingError(
+                "The posterior density is zero or undefined at the chain's current point. Check any initvals and "
+                "fixed values in priors=, or use zoo.sample, which finds a start. model.debug() shows the cause."
+            )
+        if self.tune:
+            tuning.learn_step_size(acceptance)
+        return {"trajectory_acceptance": acceptance, "trajectory_steps": n_steps}
+
+
+class FrailtyHamiltonian(FrailtyStep):
+    """Move the coefficients, the baseline, the scale and the tree together, with the frailties integrated out.
+
+    Moves with the frailties given come before and after, for the clusters that say little about their own. Any prior
+    on a scalar, the coefficients or the baseline is taken from the model.
+
+    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do. ``vars`` must include the frailties.
+    """
+
+    name = "frailty_hamiltonian"
+
+    def sweep(self, space: Workspace) -> Mapping[str, Any]:
+        statistics = self.follow(GIVEN)
+        if space.clusters.kind == GIVEN:
+            return statistics
+        draw_windows(space.clusters, self.rng)
+        statistics = self.follow(space.clusters.kind)
+        self.slice(PRECISION, carries=False)
+        if space.tree.is_free:
+            self.slice(PRECISION, carries=True)
+        self.draw_frailties()
+        self.slice(SCALE, carries=True)
+        return statistics
+
+
+class FrailtyGibbs(FrailtyStep):
+    """The paper's blocks, each given the others: frailties, regression, splits, scale and precision.
+
+    The arguments are those of `FrailtyHamiltonian`.
+    """
+
+    name = "frailty_gibbs"
+
+    def sweep(self, space: Workspace) -> Mapping[str, Any]:
+        draw_windows(space.clusters, self.rng)
+        self.draw_frailties()
+        statistics, values = self.follow(GIVEN), space.parameters.values
+        update_splits(space.tree, space.clusters.frailty, values[SCALE], values[PRECISION], self.rng)
+        self.slice(SCALE, carries=False)
+        self.slice(PRECISION, carries=False)
+        return statistics

@@ -1,0 +1,88 @@
+"""The kernels' arrays for one model, and their exchange with PyMC's points."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from aftzoo.data.pieces import count_events, edges_of, locate, typical_times
+from aftzoo.numerics.tailfree import leaf_edges, split_levels
+from aftzoo.steps.frailty.layout import Layout
+from aftzoo.steps.kernels.frailty.hazards import find_hazards
+from aftzoo.steps.kernels.frailty.state import GAMMA, GIVEN, SCALE, TREE, Bounds, Clusters, Parameters, Rows, Tree
+from aftzoo.steps.kernels.frailty.tree import convert_scores
+from aftzoo.steps.scalars import Scalars
+from aftzoo.steps.slots import Point
+
+_FEW_EVENTS = 5  # Below this a piece's log hazard is too skewed for a trajectory alone.
+
+
+class Workspace:
+    def __init__(self, layout: Layout, scalars: Scalars, free: Collection[str]) -> None:
+        self.layout, self.scalars = layout, scalars
+        values = np.zeros(scalars.size)
+        self.parameters = Parameters(values, scalars.lower, scalars.upper, scalars.free, scalars.kernel_prior())
+        windows, design = layout.part.regression.windows, layout.part.regression.design
+        edges, is_event = edges_of(layout.description.options["cuts"]), ~windows.right_censored
+        n_pieces, n_clusters = len(edges) - 1, len(layout.design)
+        piece, offset = locate(typical_times(windows), edges)
+        centre = design.fixed.mean(axis=0)
+        covariates = np.array(design.fixed - centre, order="C")
+        self.rows = Rows(
+            covariates=covariates,
+            centre=centre,
+            event_sum=covariates[is_event].sum(axis=0),
+            cluster=np.array(design.cluster),
+            piece=piece,
+            offset=offset,
+            edges=edges,
+            events=np.bincount(piece[is_event], minlength=n_pieces),
+            risk=np.zeros(len(piece)),
+            rate=np.zeros(n_pieces),
+            cumulative=np.zeros(n_pieces),
+        )
+        self.bounds = Bounds(
+            lower=np.array(windows.lower),
+            upper=np.array(windows.upper),
+            windowed=np.flatnonzero(is_event & ~windows.exact),
+            exact_events=np.bincount(piece[windows.exact], minlength=n_pieces),
+            sparse=np.flatnonzero(count_events(windows, edges)[0] < _FEW_EVENTS),
+        )
+        kind = {None: GIVEN, "gamma": GAMMA}.get(layout.part.effects, TREE)
+        events = np.bincount(design.cluster[is_event], minlength=n_clusters)
+        self.clusters = Clusters(kind, events, *np.zeros((6, n_clusters)))
+        levels = split_levels(layout.depth)
+        self.tree = Tree(
+            depth=layout.depth,
+            is_free="tree_coef" in free,
+            is_polya=layout.part.effects == "polya_tree",
+            design=np.array(layout.design, order="C"),
+            coef=np.zeros((len(levels), layout.design.shape[1])),
+            weights=levels**2 * layout.has_default_tree_prior,
+            edges=leaf_edges(layout.depth),
+            slopes=np.zeros((n_clusters, len(levels))),
+            share=np.full(2 ** (layout.depth + 1), 0.5),
+            mass=np.zeros(2 ** (layout.depth + 1)),
+        )
+
+    def load(self, point: Point) -> None:
+        slots, values = self.layout.slots, self.parameters.values
+        self.scalars.read(point, values)
+        if "frailty" in slots:
+            self.clusters.frailty[:] = slots["frailty"].read(point)
+        if self.tree.depth > 1:
+            self.tree.coef[:] = slots["tree_coef"].read(point) @ self.layout.whitening.T
+            convert_scores(self.tree, self.clusters.frailty, values[SCALE], False)
+        self.refresh_hazards()
+
+    def refresh_hazards(self) -> None:
+        find_hazards(self.rows, self.parameters.values, self.clusters.hazard)
+
+    def store(self, point: Point) -> None:
+        slots, values, frailty = self.layout.slots, self.parameters.values, self.clusters.frailty.copy()
+        self.scalars.write(point, values)
+        if self.tree.depth > 1:
+            convert_scores(self.tree, frailty, values[SCALE], True)
+        if self.tree.is_free:
+            slots["tree_coef"].write(point, self.tree.coef @ self.layout.colouring.T)
+        if "frailty" in slots:
+            slots["frailty"].write(point, frailty)

@@ -1,0 +1,1 @@
+"""Kernels of the proportional hazards model with a shared frailty."""

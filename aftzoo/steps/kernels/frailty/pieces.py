@@ -1,0 +1,86 @@
+"""The moves that see the censoring windows: of single pieces of the baseline, and of the imputed times."""
+
+import math
+
+import numpy as np
+
+from aftzoo.numerics.jit import inline, jit
+from aftzoo.steps.kernels.frailty.state import Bounds, Clusters, Parameters, Rows
+from aftzoo.steps.kernels.scalar_prior import log_prior
+
+MAX_SHRINKS = 100
+# Where a piece may be empty, its posterior has a plateau as wide as the default prior. One slice spans that.
+_WIDTH = 200.0
+
+
+@inline
+def _overlap(edges: np.ndarray, k: int, lower: float, upper: float) -> float:
+    return max(min(upper, edges[k + 1]) - max(lower, edges[k]), 0.0)
+
+
+@jit
+def slice_sparse_pieces(
+    parameters: Parameters, rows: Rows, bounds: Bounds, clusters: Clusters, rng: np.random.Generator
+) -> None:
+    """Slice-sample log_baseline where events are few, with no imputed times: `impute_times` must follow."""
+    values, edges, n_coefs = parameters.values, rows.edges, rows.centre.size
+    if bounds.sparse.size == 0 or not parameters.free[n_coefs]:
+        return
+    risk, unused, shift = np.empty(rows.risk.size), np.zeros(values.size), 0.0
+    for r in range(risk.size):
+        risk[r] = rows.risk[r] * math.exp(clusters.frailty[rows.cluster[r]])
+    for j in range(n_coefs):
+        shift += rows.centre[j] * values[j]
+    inside, outside = np.empty(bounds.windowed.size), np.empty(bounds.windowed.size)
+    for k in bounds.sparse:
+        exposure, n_windows, index = 0.0, 0, n_coefs + k
+        for r in range(risk.size):
+            exposure += risk[r] * _overlap(edges, k, 0.0, bounds.lower[r])
+        for r in bounds.windowed:
+            inside[n_windows] = risk[r] * _overlap(edges, k, bounds.lower[r], bounds.upper[r])
+            if inside[n_windows] > 0:
+                outside[n_windows] = 0.0
+                for other in range(rows.rate.size):
+                    length = _overlap(edges, other, bounds.lower[r], bounds.upper[r])
+                    outside[n_windows] += risk[r] * rows.rate[other] * length if other != k else 0.0
+                n_windows += 1
+        start, level = values[index], 0.0
+        left = start - _WIDTH * rng.random()
+        left, right = max(left, parameters.lower[index]), min(left + _WIDTH, parameters.upper[index])
+        for attempt in range(MAX_SHRINKS):
+            values[index] = left + (right - left) * rng.random() if attempt else start
+            rate = math.exp(values[index] + shift)
+            height = log_prior(parameters.prior, values, unused) + bounds.exact_events[k] * values[index]
+            height -= rate * exposure
+            for w in range(n_windows):
+                height += math.log(-math.expm1(-outside[w] - rate * inside[w]))
+            if attempt == 0:
+                level = height + math.log(rng.random())
+            elif height > level:
+                break
+            else:
+                left, right = (values[index], right) if values[index] < start else (left, values[index])
+                values[index] = start
+        rows.rate[k] = math.exp(values[index] + shift)
+
+
+@jit
+def impute_times(rows: Rows, bounds: Bounds, clusters: Clusters, rng: np.random.Generator) -> None:
+    """Draw each left- or interval-censored time from its conditional, by inverting the cumulative hazard."""
+    edges, rate = rows.edges, rows.rate
+    for k in range(rate.size):
+        rows.events[k] = bounds.exact_events[k]
+    for r in bounds.windowed:
+        lower, upper, total = bounds.lower[r], bounds.upper[r], 0.0
+        risk = rows.risk[r] * math.exp(clusters.frailty[rows.cluster[r]])
+        for k in range(rate.size):
+            total += rate[k] * _overlap(edges, k, lower, upper)
+        remaining = -math.log1p(rng.random() * math.expm1(-risk * total)) / risk
+        for k in range(rate.size):
+            length = _overlap(edges, k, lower, upper)
+            if length > 0:
+                rows.piece[r], rows.offset[r] = k, max(lower - edges[k], 0.0) + min(remaining / rate[k], length)
+                remaining -= rate[k] * length
+                if remaining < 0:
+                    break
+        rows.events[rows.piece[r]] += 1
