@@ -11,6 +11,7 @@ from aftzoo.steps.kernels.smln.posterior import (
     Posterior,
     centres,
     guess_effects,
+    locate,
     log_posterior,
     place,
     row_log_likelihoods,
@@ -28,7 +29,9 @@ def approximate(
     """The mode, a Cholesky factor of the covariance, and the guide, by Newton's method from a rough fit.
 
     Derivatives are differences over one posterior sd, so they pass over the kinks of a Laplace likelihood.
+    They would not pass over a wall, so the search, and `start`, have the shape on the whole real line.
     """
+    walled, posterior = posterior, posterior._replace(reciprocal=-1)
     position, scores = start, np.zeros(effects.size) if guided else effects
     is_bounded = np.isfinite(posterior.lower[posterior.free]) | np.isfinite(posterior.upper[posterior.free])
 
@@ -56,7 +59,15 @@ def approximate(
         root = root / np.where(is_bounded, np.maximum(np.linalg.norm(root, axis=1) / _LONGEST_SD, 1), 1)[:, None]
         if np.linalg.norm(step) / 2**halvings < _CLOSE and np.abs(np.log(sizes)).max() < 0.5:
             break
-    return position, triangular_root(root.T), posterior.guide
+
+    def convert(at: np.ndarray) -> np.ndarray:
+        place(posterior, at, values)
+        locate(walled, at, values)
+        return at
+
+    sds = np.linalg.norm(root, axis=1)
+    slopes = (convert(position + sds) - convert(position - sds)) / (2 * sds)
+    return convert(position.copy()), triangular_root(root.T * slopes), posterior.guide
 
 
 def triangular_root(stacked: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from aftzoo.description import OBSERVED, Description, description_of
 from aftzoo.distributions.smln_priors import JeffreysNuRV, JeffreysPowerRV
 from aftzoo.numerics.smln import FAMILIES, SHAPE_NAMES
 from aftzoo.steps.base import Step
-from aftzoo.steps.kernels.smln.posterior import Guide, Posterior, Rows
+from aftzoo.steps.kernels.smln.posterior import SHAPE, Guide, Posterior, Rows
 from aftzoo.steps.scalars import Scalars
 from aftzoo.steps.slots import Bounded, Constant, Point, Slot, dependents, find_slot
 
@@ -65,7 +65,7 @@ class SMLNStep(Step):
         columns = np.ascontiguousarray(np.vstack([design.fixed.T, ones]))
         varying = np.array(design.varying[:, 0]) if is_lone else ones
         rows = Rows(self.family, columns, *bounds, width, 0 * ones, np.array(design.cluster), varying)
-        bounded = np.flatnonzero(scalars.free), scalars.lower, scalars.upper
+        bounded = np.flatnonzero(scalars.free), scalars.lower, scalars.upper, scalars.size + SHAPE
         posterior = Posterior(rows, self.guide, scalars.kernel_prior(), self.shape_prior, *bounded)
         return Workspace(posterior, np.empty(scalars.size), np.empty(design.cluster.max() + 1 if is_lone else 0))
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from aftzoo.numerics.jit import jit
-from aftzoo.steps.kernels.bounds import unconstrain
 from aftzoo.steps.kernels.smln.posterior import (
     EFFECT_SD,
     Posterior,
     centres,
     guess_effects,
+    locate,
     log_posterior,
     place,
     row_log_likelihoods,
@@ -161,8 +161,7 @@ def sweep(
     `density` is the log-density at the start, or NaN if that is not known. The result is as for `_move_scalars`,
     with a density of -inf if the start is impossible.
     """
-    for j, i in enumerate(posterior.free):
-        position[j] = unconstrain(values[i], posterior.lower[i], posterior.upper[i])
+    locate(posterior, position, values)
     scores, sd = guess_effects(posterior.guide, values, effects.size)
     for c in range(effects.size):
         scores[c] = (effects[c] - scores[c]) / sd[c]

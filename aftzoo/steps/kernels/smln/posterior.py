@@ -13,7 +13,7 @@ import numpy as np
 from aftzoo.numerics.jit import inline, jit
 from aftzoo.numerics.smln import STUDENT_T, Standard, log_density, log_window, standard
 from aftzoo.numerics.smln_priors import power_polynomial, squared_nu_prior
-from aftzoo.steps.kernels.bounds import constrain
+from aftzoo.steps.kernels.bounds import constrain, unconstrain
 from aftzoo.steps.kernels.scalar_prior import ScalarPrior, log_prior
 
 SIGMA, SHAPE, EFFECT_SD = -3, -2, -1
@@ -55,6 +55,9 @@ class Posterior(NamedTuple):
     free: np.ndarray  # The places of the scalars that move. A position holds these, on the real line.
     lower: np.ndarray
     upper: np.ndarray
+    # The place of the shape, if a position holds it as log(1 + 1 / shape), or else -1. Its bounds are then walls,
+    # but it has no long tail towards the normal model, and log sigma follows it in a straight line.
+    reciprocal: int
 
 
 @jit
@@ -117,8 +120,19 @@ def place(posterior: Posterior, position: np.ndarray, values: np.ndarray) -> flo
     for j in range(position.size):
         i = posterior.free[j]
         values[i], slope, _ = constrain(position[j], posterior.lower[i], posterior.upper[i])
+        if i == posterior.reciprocal:
+            values[i] = 1 / math.expm1(position[j])
+            slope = values[i] * (1 + values[i])
         total += math.log(abs(slope)) if posterior.lower[i] < values[i] < posterior.upper[i] else -math.inf
     return total
+
+
+@jit
+def locate(posterior: Posterior, position: np.ndarray, values: np.ndarray) -> None:
+    """The inverse of `place`."""
+    for j, i in enumerate(posterior.free):
+        on_line = unconstrain(values[i], posterior.lower[i], posterior.upper[i])
+        position[j] = math.log1p(1 / values[i]) if i == posterior.reciprocal else on_line
 
 
 @jit
