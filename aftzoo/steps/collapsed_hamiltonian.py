@@ -1,4 +1,4 @@
-"""The fast step: one Hamiltonian trajectory through all the parameters, with no imputed times or components."""
+"""The fast step: Hamiltonian trajectories through all the parameters, with no imputed times or components."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -6,21 +6,23 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-from pymc.exceptions import SamplingError
 from pymc.step_methods.state import dataclass_state
 
 from aftzoo.steps.base import StepState
 from aftzoo.steps.geometry import Coordinates, Geometry, first_geometry, make_chart, make_metric
 from aftzoo.steps.gspline_step import GSplineStep
-from aftzoo.steps.kernels.chart import Chart
+from aftzoo.steps.kernels.chart import Chart, find_position
 from aftzoo.steps.kernels.latent import redraw_effects, redraw_onsets
 from aftzoo.steps.kernels.onsets import find_log_odds
-from aftzoo.steps.kernels.trajectory import Metric, Record, follow_trajectory
+from aftzoo.steps.kernels.trajectory import Metric, Record, leapfrog, move_to
 from aftzoo.steps.layout import Layout
 from aftzoo.steps.slots import Point
-from aftzoo.steps.warmup import MAX_STEPS, Warmup
+from aftzoo.steps.transition import transition
+from aftzoo.steps.warmup import Pace, Warmup
 
 _EFFECT_PROPOSALS = 2
+# On fewer rows a trajectory costs less than PyMC's bookkeeping for a draw, so each draw gets two.
+_FEW_ROWS = 1000
 
 
 @dataclass_state
@@ -31,8 +33,11 @@ class HamiltonianState(StepState):
 class CollapsedHamiltonian(GSplineStep):
     """Move coefficients, scales, log-weights, smoothing, effects and onsets together.
 
-    Single onsets and clusters first get Metropolis proposals from their priors. One trajectory then
-    runs through everything, on tabulated mixtures and in coordinates that warm-up fits to the posterior.
+    Single onsets and clusters first get Metropolis proposals from their priors. Then come two
+    trajectories, on tabulated mixtures and in coordinates that warm-up fits to the posterior. The short,
+    rigid one holds the log-weights, so the rest keeps mixing where they are hard to move. The full one
+    moves everything.
+
     Any prior on a scalar or on the coefficients is taken from the model.
 
     It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do. ``vars`` must include the effects and onsets.
@@ -57,29 +62,46 @@ class CollapsedHamiltonian(GSplineStep):
         self.warmup: Warmup | None = None
 
     def update(self, point: Point) -> Mapping[str, Any]:
-        space, at, rng = self.workspace, self.coordinates, self.rng
+        space, rng = self.workspace, self.rng
         space.load(point)
-        if self.warmup is None:
-            self.warmup = Warmup(first_geometry(space, at))
-        chart, metric = self._chart_and_metric(self.warmup.geometry)
+        warmup = self.warmup = self.warmup or Warmup(first_geometry(space, self.coordinates))
         if space.is_doubly:
-            redraw_onsets(space.state, rng)
+            log_ratios = redraw_onsets(space.state, rng)
             find_log_odds(space.state)
+            if self.tune:
+                warmup.add_onset_proposals(log_ratios)
         redraw_effects(space.state, _EFFECT_PROPOSALS, rng)
-        # Random lengths avoid resonance, and an occasional small step gets out of a tight corner.
-        step_size = self.warmup.step_size * min(1.2, 3 * np.sqrt(rng.random()) - 0.0, rng.uniform(0.8, 1.2))
-        n_steps = int(np.ceil(min(self.warmup.duration / self.warmup.step_size, MAX_STEPS) * rng.uniform(0.5, 1.5)))
-        record = self._blank_record(n_steps if self.tune else 0)
-        acceptance, moved = follow_trajectory(space.state, chart, space.prior, metric, step_size, n_steps, record, rng)
-        if np.isnan(acceptance):
-            raise SamplingError(
-                "The posterior density is zero or NaN at a chain's current point. If you passed initvals, check that "
-                "each lies inside its prior's support; model.debug() shows the term at fault."
-            )
-        if self.tune:
-            self.warmup.learn(space, at, metric, acceptance, record if moved else None)
+        n_full = 2 if space.earliest.size < _FEW_ROWS else 1
+        outcomes = [self._follow(warmup, pace) for pace in [warmup.rigid] + [warmup.full] * n_full]
         space.store(point, rng)
-        return {"trajectory_acceptance": acceptance, "trajectory_step_size": step_size, "trajectory_steps": n_steps}
+        return {
+            "trajectory_acceptance": outcomes[-1][0],
+            "trajectory_step_size": warmup.full.step_size,
+            "trajectory_steps": sum(n_steps for _, n_steps in outcomes),
+        }
+
+    def _follow(self, warmup: Warmup, pace: Pace) -> tuple[float, int]:
+        """One trajectory: its probability of acceptance, and its number of steps."""
+        space, at, is_full = self.workspace, self.coordinates, pace is warmup.full
+        chart, full_metric, rigid_metric = self._chart_and_metrics(warmup.geometry)
+        step_size, n_steps = pace.draw(self.rng)
+        record = self._blank_record(n_steps) if self.tune and is_full else self._no_record
+        metric = full_metric if is_full else rigid_metric
+
+        def integrate(position: np.ndarray, momentum: np.ndarray, refinement: int) -> float:
+            path = (step_size, n_steps, record) if refinement == 1 else (step_size / refinement, 2 * n_steps, self._no_record)
+            return leapfrog(space.state, chart, space.prior, metric, position, momentum, *path)
+
+        start = np.empty(at.size)
+        find_position(space.state, chart, start)
+        position, acceptance, is_plain = transition(integrate, start, self.rng)
+        if not is_plain:
+            move_to(space.state, chart, position)
+        if self.tune:
+            pace.learn(acceptance)
+            if is_plain and is_full:
+                warmup.add_trajectory(space, at, metric, record)
+        return acceptance, n_steps
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -89,12 +111,16 @@ class CollapsedHamiltonian(GSplineStep):
     def _built(self) -> dict[str, Any]:
         return {}
 
-    def _chart_and_metric(self, geometry: Geometry) -> tuple[Chart, Metric]:
-        built = self._built
-        if built.get("geometry") is not geometry:
+    def _chart_and_metrics(self, geometry: Geometry) -> tuple[Chart, Metric, Metric]:
+        if self._built.get("geometry") is not geometry:
             arguments = self.workspace, self.coordinates, geometry
-            built.update(geometry=geometry, chart=make_chart(*arguments), metric=make_metric(*arguments))
-        return built["chart"], built["metric"]
+            metrics = [make_metric(*arguments, rigid=rigid) for rigid in (False, True)]
+            self._built.update(geometry=geometry, result=(make_chart(*arguments), *metrics))
+        return self._built["result"]
+
+    @cached_property
+    def _no_record(self) -> Record:
+        return self._blank_record(0)
 
     def _blank_record(self, n_steps: int) -> Record:
         at, parts = self.coordinates, self.workspace.parts

@@ -6,7 +6,6 @@ import numpy as np
 
 from aftzoo.distributions import Basis
 from aftzoo.models.rough_fit import rough_fits
-from aftzoo.numerics.table import moments
 from aftzoo.steps.kernels.chart import Chart, WeightChart
 from aftzoo.steps.kernels.containers import typed_list
 from aftzoo.steps.kernels.effect_chart import EffectChart
@@ -19,6 +18,8 @@ from aftzoo.steps.workspace import Workspace
 WALL_CURVATURE = 0.02
 # The mean curvature of a logistic density, which is the prior of an onset's log-odds.
 LOGISTIC_CURVATURE = 1 / 3
+# Onsets with less tension mix well by their own proposals, and keep their quantiles during a trajectory.
+_LEAST_TENSION = 0.25
 
 
 class Coordinates:
@@ -60,11 +61,12 @@ class Geometry:
     shared: np.ndarray  # Of the shared coordinates.
     latent: np.ndarray  # Of each latent coordinate.
     rows: np.ndarray  # Of each row's likelihood in its centre: (part, row).
+    tension: np.ndarray  # No curvature: how far, from 0 to 1, each onset's quantile sways its event's likelihood.
     weights: list[np.ndarray]  # Of the likelihood in the penalty's terms, for each spline.
     typical: np.ndarray  # A typical value of the shared coordinates,
     typical_scalars: np.ndarray  # of the scalars,
     typical_effects: list[np.ndarray]  # of each group's effects,
-    typical_precisions: list[np.ndarray]  # and of the inverse of their covariance.
+    typical_scores: np.ndarray  # and of the derivative of each row's likelihood in its centre.
 
 
 def first_geometry(space: Workspace, at: Coordinates) -> Geometry:
@@ -85,19 +87,7 @@ def first_geometry(space: Workspace, at: Coordinates) -> Geometry:
     latent[at.latent(at.onsets)] = LOGISTIC_CURVATURE
     rows = np.array([np.full(n_rows, 2 / fit.sd**2) for fit in fits])
     effects = [group.effects.copy() for group in space.groups]
-    return Geometry(shared, latent, rows, weights, typical, space.values.copy(), effects, precisions(space))
-
-
-def precisions(space: Workspace) -> list[np.ndarray]:
-    """The inverse of the covariance of each group's effects."""
-    result = []
-    for group in space.groups:
-        root = group.root
-        if group.spline != ABSENT:
-            spline = space.splines[group.spline]
-            root = np.array([[1 / (space.values[spline.scale] * moments(spline.table)[1])]])
-        result.append(root @ root.T)
-    return result
+    return Geometry(shared, latent, rows, np.zeros(space.onsets.time.size), weights, typical, space.values.copy(), effects, np.zeros_like(rows))
 
 
 def weight_axes(curvature: np.ndarray, unpenalise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -124,21 +114,23 @@ def make_chart(space: Workspace, at: Coordinates, geometry: Geometry) -> Chart:
 
 def _effect_chart(space: Workspace, at: Coordinates, geometry: Geometry, g: int) -> EffectChart:
     (n_terms, n_clusters), scalars = space.groups[g].effects.shape, space.scalars
-    parts = [(part, rows) for part, rows in zip(space.parts, geometry.rows, strict=True) if part.group == g]
+    parts = {p: part for p, part in enumerate(space.parts) if part.group == g}
     can_follow = scalars.free & np.isinf(scalars.lower) & np.isinf(scalars.upper)
-    followed = [i for part, _ in parts for i in range(part.first_coef, part.location + 1) if can_follow[i]]
+    followed = [i for part in parts.values() for i in range(part.first_coef, part.location + 1) if can_follow[i]]
     information, coupling = np.zeros((n_terms, n_terms, n_clusters)), np.zeros((n_terms, len(followed), n_clusters))
-    for part, rows in parts:
+    pull = np.zeros((n_terms, n_clusters))
+    for p, part in parts.items():
+        for j, column in enumerate(part.varying, part.first_term):
+            pull[j] = np.bincount(part.cluster, column * geometry.typical_scores[p], n_clusters)
         # A row's own estimate is noisy, and misses a window's edge that warm-up has not yet met.
-        curvature = (rows + rows.mean()) / 2
+        curvature = (geometry.rows[p] + geometry.rows[p].mean()) / 2
         for j, column in enumerate(part.varying * curvature, part.first_term):
             for k, other in enumerate(part.varying, part.first_term):
                 information[j, k] = np.bincount(part.cluster, column * other, n_clusters)
             for i, other in enumerate([*part.columns, 1.0], part.first_coef):
                 if can_follow[i]:
                     coupling[j, followed.index(i)] = np.bincount(part.cluster, column * other, n_clusters)
-    # This puts the conditional mean at the typical effects, when all else is typical.
-    pull = np.einsum("jkc,kc->jc", information + geometry.typical_precisions[g][..., None], geometry.typical_effects[g])
+    pull += np.einsum("jkc,kc->jc", information, geometry.typical_effects[g])
     pull += np.einsum("jkc,k->jc", coupling, geometry.typical[followed])
     root = at.roots[g]
     return EffectChart(
@@ -153,18 +145,25 @@ def _effect_chart(space: Workspace, at: Coordinates, geometry: Geometry, g: int)
     )
 
 
-def make_metric(space: Workspace, at: Coordinates, geometry: Geometry) -> Metric:
-    """The mass matrix is the curvature, so that no direction oscillates much faster than once a unit of time."""
-    mass = geometry.shared.copy()
+def make_metric(space: Workspace, at: Coordinates, geometry: Geometry, rigid: bool) -> Metric:
+    """The mass matrix is the curvature, so that no direction oscillates much faster than a radian a unit of time.
+
+    A rigid metric holds the log-weights and their smoothing.
+    """
+    mass, moves = geometry.shared.copy(), at.moving.copy()
     for spline, place, curvature, unpenalise in zip(
         space.splines, at.weights, geometry.weights, at.unpenalise, strict=True
     ):
         values, vectors = weight_axes(curvature, unpenalise)
         axes = unpenalise @ vectors / np.sqrt(geometry.typical_scalars[spline.smoothing] + values)
         mass[place, place] += WALL_CURVATURE * axes.T @ axes
-    moving = np.ix_(at.moving, at.moving)
+        if rigid:
+            moves[place] = moves[spline.smoothing] = False
+    moving = np.ix_(moves, moves)
     sizes = np.sqrt(np.diag(mass[moving]))
     values, vectors = np.linalg.eigh(mass[moving] / np.outer(sizes, sizes))
     shared = np.zeros_like(mass)
     shared[moving] = vectors / np.sqrt(values.clip(1e-14)) / sizes[:, None]
-    return Metric(shared, geometry.latent**-0.5)
+    latent = geometry.latent**-0.5
+    latent[at.latent(at.onsets)] *= geometry.tension > _LEAST_TENSION
+    return Metric(shared, latent)

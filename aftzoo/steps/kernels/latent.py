@@ -30,10 +30,11 @@ def _add_row_log_likelihoods(state: State, part: Regression, is_delay: bool, tot
 
 
 @jit
-def redraw_onsets(state: State, rng: np.random.Generator) -> None:
+def redraw_onsets(state: State, rng: np.random.Generator) -> np.ndarray:
     """Propose each onset from its own window, and let the event's window accept or reject it.
 
     Needs current tables and centres. Keeps the onsets' times, but not their log-odds, up to date.
+    Returns the log of each acceptance ratio.
     """
     onsets, n_rows = state.onsets, state.onsets.log_odds.size
     before, after, old_log_time = np.zeros(n_rows), np.zeros(n_rows), onsets.log_time.copy()
@@ -47,6 +48,7 @@ def redraw_onsets(state: State, rng: np.random.Generator) -> None:
         if not before[i] - after[i] < rng.standard_exponential():
             onsets.log_time[i] = old_log_time[i]
     update_delays(state)
+    return after - before
 
 
 @jit

@@ -10,6 +10,11 @@ from aftzoo.numerics.table import TRUSTED, cdf, invert, locate, log_odds_below, 
 from aftzoo.steps.kernels.state import State
 from aftzoo.steps.kernels.windows import add_exact_window, scatter_cdf, times_score
 
+# In a gap between spikes of the density an onset all but jumps with its log-odds, and a leapfrog step that
+# lands there would get a huge kick. The force is that of a slope no steeper than this. Only the path of a
+# trajectory changes: the energy stays exact.
+_STEEPEST = 3.0
+
 
 @jit
 def find_log_odds(state: State) -> None:
@@ -109,12 +114,13 @@ def add_feedback(state: State, quantiles: np.ndarray) -> float:
         (low_at, low_t), (high_at, high_t), (at, t) = locate(table, low), locate(table, high), locate(table, x)
         low_cdf, low_slope, _ = polynomial(cells, low_at, low_t)
         high_cdf, high_slope, _ = polynomial(cells, high_at, high_t)
-        per_slope = pulls[i] / polynomial(cells, at, t)[1]
+        spread = (high_cdf - low_cdf) * q * (1 - q)
+        per_slope = pulls[i] / max(polynomial(cells, at, t)[1], spread / (_STEEPEST * table.cells_per_unit))
         amount = per_slope / table.cells_per_unit
         scatter_cdf(cell_gradient, low_at, low_t, amount * (1 - q))
         scatter_cdf(cell_gradient, high_at, high_t, amount * q)
         scatter_cdf(cell_gradient, at, t, -amount)
-        onsets.gradient[i] += amount * (high_cdf - low_cdf) * q * (1 - q)
+        onsets.gradient[i] += amount * spread
         low_score, high_score = per_slope * (1 - q) * low_slope, per_slope * q * high_slope
         part.lower_score[i] += (low_score + high_score - pulls[i]) * shrink
         scale_score += pulls[i] * x - times_score(low, low_score) - times_score(high, high_score)

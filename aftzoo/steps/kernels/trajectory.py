@@ -1,4 +1,4 @@
-"""One Hamiltonian trajectory through the coordinates of `chart`."""
+"""Leapfrog integration through the coordinates of `chart`."""
 
 import math
 from typing import NamedTuple
@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from aftzoo.numerics.jit import jit
-from aftzoo.steps.kernels.chart import Chart, find_position, pull_back, set_state
+from aftzoo.steps.kernels.chart import Chart, pull_back, set_state
 from aftzoo.steps.kernels.density import log_density
 from aftzoo.steps.kernels.onsets import place_onsets
 from aftzoo.steps.kernels.scalar_prior import ScalarPrior, log_prior
 from aftzoo.steps.kernels.state import State, update_centres
 
-# A trajectory whose energy has risen this far would never be accepted.
-_HOPELESS = 200.0
+# A path is unstable once its energies span more than this. The span is the same in both directions.
+_STABLE_RANGE = 6.0
 
 
 class Metric(NamedTuple):
@@ -85,44 +85,42 @@ def _write(record: Record, step: int, state: State, position: np.ndarray, gradie
 
 
 @jit
-def follow_trajectory(
+def leapfrog(
     state: State,
     chart: Chart,
     prior: ScalarPrior,
     metric: Metric,
+    position: np.ndarray,
+    momentum: np.ndarray,
     step_size: float,
     n_steps: int,
     record: Record,
-    rng: np.random.Generator,
-) -> tuple[float, bool]:
-    """Returns the probability of acceptance, and whether the state moved. NaN means an impossible start.
+) -> float:
+    """Advance position, momentum and state, and return the rise in energy.
 
-    Leapfrog steps are reversible and keep volume, so the Metropolis test makes the move exact.
+    The rise is infinite if the path was unstable, and NaN if its start is impossible.
     """
-    size = metric.shared.shape[0] + metric.latent.size
-    start, gradient, momentum = np.empty(size), np.empty(size), np.empty(size)
-    for i in range(size):
-        momentum[i] = rng.standard_normal()
-    find_position(state, chart, start)
-    position = start.copy()
-    start_energy = _kick(metric, momentum, np.zeros(size), 0.0) - evaluate(state, chart, prior, position, gradient)
-    if not math.isfinite(start_energy):
-        return math.nan, False
-    rise = 0.0
-    for step in range(n_steps):
-        _kick(metric, momentum, gradient, step_size / 2)
-        _drift(metric, position, momentum, step_size)
-        potential = -evaluate(state, chart, prior, position, gradient)
-        rise = potential + _kick(metric, momentum, gradient, step_size / 2) - start_energy
-        if not -math.inf < rise < _HOPELESS:  # NaN ends here too.
-            rise = math.inf
-            break
-        if record.positions.shape[0]:
-            _write(record, step, state, position, gradient)
-    acceptance = math.exp(-max(rise, 0.0))
-    accepted = rng.random() < acceptance
-    if not accepted:
-        set_state(state, chart, start)
-        update_centres(state)
-        place_onsets(state)
-    return acceptance, accepted
+    gradient, start, lowest, highest, energy = np.zeros(position.size), 0.0, math.inf, -math.inf, 0.0
+    for step in range(n_steps + 1):
+        if step > 0:
+            _kick(metric, momentum, gradient, step_size / 2)
+            _drift(metric, position, momentum, step_size)
+        energy = -evaluate(state, chart, prior, position, gradient)
+        energy += _kick(metric, momentum, gradient, step_size / 2 if step > 0 else 0.0)
+        if not math.isfinite(energy):
+            return math.inf if step > 0 else math.nan
+        lowest, highest = min(lowest, energy), max(highest, energy)
+        if highest - lowest > _STABLE_RANGE:
+            return math.inf
+        if step == 0:
+            start = energy
+        elif record.positions.shape[0]:
+            _write(record, step - 1, state, position, gradient)
+    return energy - start
+
+
+@jit
+def move_to(state: State, chart: Chart, position: np.ndarray) -> None:
+    set_state(state, chart, position)
+    update_centres(state)
+    place_onsets(state)

@@ -1,0 +1,35 @@
+"""A Hamiltonian transition that falls back on smaller steps where the posterior is too stiff for its own."""
+
+from collections.abc import Callable
+
+import numpy as np
+from pymc.exceptions import SamplingError
+
+# Advances a position and momentum in place, with the step size divided by the last argument. Returns the
+# rise in energy, which is infinite if the path was unstable.
+Integrator = Callable[[np.ndarray, np.ndarray, int], float]
+_REFINEMENTS = (1, 3, 9)
+
+
+def transition(integrate: Integrator, start: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float, bool]:
+    """Returns the next position, the chance of accepting the unrefined path, and whether it was accepted.
+
+    The first stable path is proposed. A refined one may be accepted only if the way back would have
+    been refined just as far, which keeps the move reversible.
+    """
+    first_momentum = rng.standard_normal(start.size)
+    for level, refinement in enumerate(_REFINEMENTS):
+        position, momentum = start.copy(), first_momentum.copy()
+        rise = integrate(position, momentum, refinement)
+        if np.isnan(rise):
+            raise SamplingError(
+                "The posterior density is zero or NaN at a chain's current point. If you passed initvals, check that "
+                "each lies inside its prior's support; model.debug() shows the term at fault."
+            )
+        if rise < np.inf:
+            accepted = rise < rng.standard_exponential() and all(
+                integrate(position.copy(), -momentum, coarser) == np.inf for coarser in _REFINEMENTS[:level]
+            )
+            chance = float(np.exp(-max(rise, 0.0))) if level == 0 else 0.0
+            return position if accepted else start, chance, accepted and level == 0
+    return start, 0.0, False
