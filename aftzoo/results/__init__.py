@@ -3,15 +3,20 @@
 from aftzoo.results import plot, predict
 from aftzoo.results.assessment import criteria, influence, log_likelihood
 from aftzoo.results.attachment import attach
+from aftzoo.results.smln_evidence import bayes_factor, marginal_likelihood
+from aftzoo.results.smln_outliers import outliers
 from aftzoo.results.storage import read_description
 from aftzoo.results.summaries import credible_region, simultaneous_pvalue, summarize
 
 __all__ = [
     "attach",
+    "bayes_factor",
     "credible_region",
     "criteria",
     "influence",
     "log_likelihood",
+    "marginal_likelihood",
+    "outliers",
     "plot",
     "predict",
     "read_description",
