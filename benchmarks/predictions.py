@@ -68,7 +68,7 @@ def doubly_censored(path: Path) -> None:
     total = partial(zoo.predict.survival, newdata=data[:1], part="total")
     measure(f"{path.stem}: survival of the event time, 1 row", total, idata)
     measure(f"{path.stem}: log-likelihood of {len(data):,} rows", zoo.log_likelihood, idata)
-    if len(data) <= 1000:
+    if path.stem == "sim_doubly":  # The dental data take far longer.
         measure(f"{path.stem}: log-likelihood by cluster", partial(zoo.log_likelihood, level="cluster"), idata, count=2)
 
 

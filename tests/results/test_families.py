@@ -1,11 +1,12 @@
-"""A family that is no normal mixture gets everything from the shared code: Weibull hazards with a gamma frailty."""
+"""Families that are no normal mixtures get everything from the shared code."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import gammaln
+from scipy import stats
+from scipy.special import gammaln, voigt_profile
 
 import aftzoo as zoo
 from aftzoo.results.densities import Error, FunctionDensity
@@ -70,6 +71,22 @@ class WeibullFamily(Family, factories=["weibull_for_tests"]):
         return shape_of(frame)[:, None]
 
 
+class Cauchy(Error):
+    edges = np.array([-5.0, 0.0, 5.0])
+    log_density, log_cdf, log_survival = stats.cauchy.logpdf, stats.cauchy.logcdf, stats.cauchy.logsf
+
+    def moments(self):
+        return 0.0, np.inf
+
+    def log_mean_exp(self):
+        return np.inf
+
+
+class CauchyFamily(Family, factories=["cauchy_for_tests"]):
+    def law(self, part, draw):
+        return Law(LogClock(), Cauchy())
+
+
 @pytest.fixture(scope="module")
 def frame():
     data = make_data()
@@ -122,3 +139,17 @@ def test_cluster_likelihoods_have_their_closed_form(idata, frame):
 
 def test_the_forest_plot_names_the_ratio(idata):
     assert zoo.plot.forest(idata).get_xlabel().startswith("Hazard ratio")
+
+
+def test_a_heavy_tailed_error_has_densities_and_quantiles_but_no_mean(frame):
+    model = zoo.gspline_aft("Surv(time, status) ~ x + arm + (1 | id)", frame, effects="normal")
+    model.aftzoo_description = replace(model.aftzoo_description, factory="cauchy_for_tests")
+    idata, times = hand_set_result(model, draws=1), np.geomspace(1e-6, 1e9, 200)
+    median = rate_of(idata, NEW)
+    expected = voigt_profile(np.log(times / median[:, None]), one_draw(idata)["effect_sd"], 1) / times
+    np.testing.assert_allclose(zoo.predict.density(idata, NEW, times)[0, 0], expected, rtol=1e-5)
+    np.testing.assert_allclose(zoo.predict.quantile(idata, NEW)[0, 0], median, rtol=1e-5)
+    with pytest.warns(UserWarning, match=r"infinite in 100\.0% of the draws"):
+        assert np.isinf(zoo.predict.mean(idata, NEW)).all()
+    with pytest.raises(ValueError, match="no finite sd"):
+        zoo.predict.error_density(idata, standardize=True)

@@ -222,3 +222,13 @@ def test_kendall_tau_of_normals_is_the_arcsine(data):
     tau = zoo.predict.kendall_tau(hand_set_result(model))
     assert tau.dims == ("chain", "draw")
     np.testing.assert_allclose(tau, 2 / np.pi * np.arcsin(0.25 / 0.2501), atol=1e-6)
+
+
+@pytest.mark.parametrize("progressbar", [True, False])
+def test_slow_work_shows_progress_unless_told_not_to(result_of, monkeypatch, capsys, progressbar):
+    idata = result_of("plain")
+    monkeypatch.setattr("aftzoo.results.fit._SECONDS_BEFORE_PROGRESS", -1)
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    zoo.predict.survival(idata, average=True, progressbar=progressbar)
+    assert ("Survival" in capsys.readouterr().err) == progressbar
