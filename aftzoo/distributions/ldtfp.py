@@ -13,6 +13,7 @@ from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.basic import get_underlying_scalar_constant_value
 from pytensor.tensor.random.utils import normalize_size_param
 
 from aftzoo.distributions.parameters import as_float, as_positive
@@ -111,6 +112,10 @@ class NormalScoreTransform(Transform):
         self.depth = depth
 
     def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        # Chains start at the median, and PyMC compiles this graph once for each of them.
+        constants = [get_underlying_scalar_constant_value(x, raise_not_constant=False) for x in (value, inputs[4])]
+        if not any(isinstance(x, TensorVariable) for x in constants) and constants[0] == constants[1]:
+            return pt.zeros_like(value)
         return Tailfree(self.depth, *inputs[2:]).to_score(value)
 
     def backward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:

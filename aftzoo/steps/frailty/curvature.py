@@ -5,16 +5,26 @@ import numpy as np
 from aftzoo.data.pieces import exposure
 from aftzoo.steps.frailty.workspace import Workspace
 from aftzoo.steps.kernels.bounds import constrain
-from aftzoo.steps.kernels.frailty.state import GIVEN, SCALE, TREE, Parameters
+from aftzoo.steps.kernels.frailty.state import GIVEN, PRECISION, SCALE, TREE, Parameters
 from aftzoo.steps.kernels.frailty.trajectory import find_position, log_posterior
 from aftzoo.steps.kernels.scalar_prior import NO_CALLBACK, log_prior
 
 
-def moved_by(space: Workspace, kind: int) -> np.ndarray:
-    """The entries of the position that a trajectory of this kind moves."""
-    scalars = space.parameters.free.copy()
-    scalars[SCALE + (kind != GIVEN) :] = False
-    return np.flatnonzero(np.append(scalars, np.full(space.tree.coef.size, kind == TREE and space.tree.is_free)))
+def subspace(space: Workspace, kind: int, by_cluster: bool) -> np.ndarray:
+    """As rows of zeros and ones, the directions in which a trajectory moves the position."""
+    parameters, n_coefs = space.parameters, space.rows.centre.size
+    moved = np.append(parameters.free, np.full(space.tree.coef.size, kind == TREE and space.tree.is_free))
+    scale, precision = space.scalars.size + SCALE, space.scalars.size + PRECISION
+    moved[scale], moved[precision] = moved[scale] and kind != GIVEN, False
+    level = np.zeros((0, moved.size))
+    if by_cluster:
+        # Equal steps of a bounded baseline's position would change its shape.
+        if moved[n_coefs] and np.isinf([parameters.lower[n_coefs], parameters.upper[n_coefs]]).all():
+            level = np.zeros((1, moved.size))
+            level[0, n_coefs:scale] = 1
+        moved[:n_coefs] &= space.is_cluster_level
+        moved[n_coefs:scale] = False
+    return np.vstack([level, np.eye(moved.size)[moved]])
 
 
 def prior_shrinkage(space: Workspace) -> np.ndarray:

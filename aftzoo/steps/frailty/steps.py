@@ -22,11 +22,13 @@ from aftzoo.steps.kernels.frailty.trajectory import follow_trajectory
 from aftzoo.steps.slots import Point
 
 _FIRST_FRAILTY_DRAWS = 10
+_SHARE_GIVEN = 0.25
+_ROUNDS = 2
 
 
 @dataclass_state
 class FrailtyState(StepState):
-    tunings: dict[int, Tuning]
+    tunings: dict[tuple[int, bool], Tuning]
 
 
 class FrailtyStep(Step):
@@ -42,7 +44,7 @@ class FrailtyStep(Step):
         if self.layout.part.effects and "frailty" not in names:
             raise ValueError(f"{type(self).__name__} always moves frailty. Add it to vars.")
         self.scalars = self.layout.scalars(model, self.free)
-        self.tunings: dict[int, Tuning] = {}
+        self.tunings: dict[tuple[int, bool], Tuning] = {}
 
     @cached_property
     def workspace(self) -> Workspace:
@@ -77,14 +79,14 @@ class FrailtyStep(Step):
         if space.parameters.free[index]:
             slice_scalar(index, carries, space.parameters, space.clusters, space.tree, self.rng)
 
-    def follow(self, kind: int) -> Mapping[str, Any]:
-        """One trajectory, with the frailties given or integrated out."""
-        space, tuning = self.workspace, self.tunings.setdefault(kind, Tuning(kind))
+    def follow(self, kind: int, *, by_cluster: bool = False) -> Mapping[str, Any]:
+        """One trajectory, with the frailties given or integrated out. `by_cluster` needs a fresh summary."""
+        space, tuning = self.workspace, self.tunings.setdefault((kind, by_cluster), Tuning(kind, by_cluster))
         if tuning.metric is None or (self.tune and tuning.wants_curvature):
             tuning.learn_metric(space)
         assert tuning.metric is not None
         step_size, n_steps = tuning.draw_steps(self.rng)
-        state = space.parameters, space.rows, space.clusters, space.tree
+        state = space.parameters, space.summary if by_cluster else space.rows, space.clusters, space.tree
         acceptance = follow_trajectory(kind, *state, tuning.metric, step_size, n_steps, self.rng)
         if np.isnan(acceptance):
             raise SamplingError(
@@ -108,15 +110,22 @@ class FrailtyHamiltonian(FrailtyStep):
     name = "frailty_hamiltonian"
 
     def sweep(self, space: Workspace) -> Mapping[str, Any]:
-        statistics = self.follow(GIVEN)
-        if space.clusters.kind == GIVEN:
-            return statistics
-        draw_windows(space.clusters, self.rng)
-        statistics = self.follow(space.clusters.kind)
-        self.slice(PRECISION, carries=False)
-        if space.tree.is_free:
-            self.slice(PRECISION, carries=True)
-        self.draw_frailties()
+        kind = space.clusters.kind
+        if kind == GIVEN:
+            return self.follow(GIVEN)
+        if len(self.tunings) == 0 or self.rng.random() < _SHARE_GIVEN:
+            self.follow(GIVEN)
+        # Warm-up has no need of independent draws.
+        for turn in range(1 if self.tune else _ROUNDS):
+            draw_windows(space.clusters, self.rng)
+            if turn == 0:
+                self.follow(kind)
+                space.refresh_summary()
+            statistics = self.follow(kind, by_cluster=True)
+            self.slice(PRECISION, carries=False)
+            if space.tree.is_free:
+                self.slice(PRECISION, carries=True)
+            self.draw_frailties()
         self.slice(SCALE, carries=True)
         return statistics
 

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aftzoo.steps.frailty.curvature import curvature, moved_by, prior_shrinkage
+from aftzoo.steps.frailty.curvature import curvature, prior_shrinkage, subspace
 from aftzoo.steps.frailty.workspace import Workspace
-from aftzoo.steps.kernels.frailty.state import GIVEN, PRECISION, Metric
+from aftzoo.steps.kernels.frailty.state import PRECISION, Metric
 
 _TARGET_ACCEPTANCE = 0.75
-_DURATION = math.pi / 2  # A quarter turn, after which a normal target has forgotten the start.
-_MOST_STEPS = 16
-_MOST_STEPS_GIVEN = 4
+_QUARTER_TURN = math.pi / 2  # After which a normal target has forgotten the start.
+# The scores of single windows are noisy, which makes the metric too stiff. Steps on clusters are cheap, so take more.
+_MOST_QUARTER_TURNS = 6
+_MOST_STEPS_ON_CLUSTERS = 32
+_MOST_STEPS_ON_ROWS = 4
 _STEP_SIZE_RANGE = (1e-4, 1.2)
 _RIDGE = 1e-12
 
@@ -22,6 +24,7 @@ class Tuning:
     """Belongs to one kind of trajectory in one chain."""
 
     kind: int
+    by_cluster: bool
     step_size: float = 0.5
     n_sweeps: int = 0
     n_curvatures: int = 0
@@ -30,10 +33,10 @@ class Tuning:
 
     def draw_steps(self, rng: np.random.Generator) -> tuple[float, int]:
         """A step size and a number of steps. The jitter prevents cycles, and gets out of places that are stiff."""
-        step_size = self.step_size * (0.5 + 0.75 * rng.random())
-        return step_size, min(
-            math.ceil(_DURATION / step_size), _MOST_STEPS_GIVEN if self.kind == GIVEN else _MOST_STEPS
-        )
+        step_size, turns, most = self.step_size * (0.5 + 0.75 * rng.random()), 1.0, _MOST_STEPS_ON_ROWS
+        if self.by_cluster:
+            turns, most = 1 + (_MOST_QUARTER_TURNS - 1) * rng.random(), _MOST_STEPS_ON_CLUSTERS
+        return step_size, min(math.ceil(turns * _QUARTER_TURN / step_size), most)
 
     def learn_step_size(self, acceptance: float) -> None:
         self.n_sweeps += 1
@@ -43,22 +46,20 @@ class Tuning:
     @property
     def wants_curvature(self) -> bool:
         """At every sweep while the chain leaves its start, and then ever more rarely."""
-        return self.n_sweeps >= self.n_curvatures * max(self.n_curvatures - 10, 1)
+        return self.n_sweeps >= self.n_curvatures * max(3 * (self.n_curvatures - 12), 1)
 
     def learn_metric(self, space: Workspace) -> None:
-        moved = moved_by(space, self.kind)
+        moved = subspace(space, self.kind, self.by_cluster)
         with np.errstate(all="ignore"):
-            latest = curvature(space, self.kind)[np.ix_(moved, moved)]
+            latest = moved @ curvature(space, self.kind) @ moved.T
         if not np.isfinite(latest).all():
             latest = np.eye(len(moved)) if self.average is None else self.average
         # The start is forgotten quickly, and later curvatures are averaged.
         weight, self.n_curvatures = 4 / max(self.n_curvatures - 2, 4), self.n_curvatures + 1
         self.average = latest if self.average is None else (1 - weight) * self.average + weight * latest
-        shrinkage, precision = prior_shrinkage(space), space.parameters.values[PRECISION]
-        directions, shares = _diagonalise(self.average, precision * shrinkage[moved])
-        basis = np.zeros((len(moved), len(shrinkage)))
-        basis[:, moved] = directions
-        self.metric = Metric(basis, 1 - shares, shares / precision)
+        precision = space.parameters.values[PRECISION]
+        directions, shares = _diagonalise(self.average, precision * moved @ prior_shrinkage(space))
+        self.metric = Metric(directions @ moved, 1 - shares, shares / precision)
 
 
 def _diagonalise(stiffness: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -60,8 +60,19 @@ class Workspace:
             weights=levels**2 * layout.has_default_tree_prior,
             edges=leaf_edges(layout.depth),
             slopes=np.zeros((n_clusters, len(levels))),
-            share=np.full(2 ** (layout.depth + 1), 0.5),
-            mass=np.zeros(2 ** (layout.depth + 1)),
+        )
+        first = covariates[np.unique(design.cluster, return_index=True)[1]]
+        self.is_cluster_level = (covariates == first[design.cluster]).all(axis=0)
+        # One row stands for a whole cluster, as long as only cluster-level coefficients and the baseline's level move.
+        self.summary = self.rows._replace(
+            covariates=first,
+            cluster=np.arange(n_clusters),
+            piece=np.zeros(n_clusters, dtype=np.int64),
+            offset=np.zeros(n_clusters),
+            events=np.array([is_event.sum()]),
+            risk=np.zeros(n_clusters),
+            rate=np.zeros(1),
+            cumulative=np.zeros(1),
         )
 
     def load(self, point: Point) -> None:
@@ -76,6 +87,14 @@ class Workspace:
 
     def refresh_hazards(self) -> None:
         find_hazards(self.rows, self.parameters.values, self.clusters.hazard)
+
+    def refresh_summary(self) -> None:
+        """Give each row of the summary the time at risk that reproduces its cluster's hazard."""
+        summary = self.summary
+        summary.offset[:] = 1.0
+        per_unit = np.empty(len(summary.offset))
+        find_hazards(summary, self.parameters.values, per_unit)
+        summary.offset[:] = self.clusters.hazard / per_unit
 
     def store(self, point: Point) -> None:
         slots, values, frailty = self.layout.slots, self.parameters.values, self.clusters.frailty.copy()

@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from aftzoo.numerics.jit import inline, jit
+from aftzoo.numerics.normal_quantile import truncated_normal_quantile
 from aftzoo.steps.kernels.frailty.state import GAMMA, GIVEN, TREE, Clusters, Tree
-from aftzoo.steps.kernels.frailty.tree import draw_in_window, weigh_window
+from aftzoo.steps.kernels.frailty.tree import weigh_windows
 
 _MAX_NEWTON_STEPS = 50
 
@@ -45,10 +46,15 @@ def draw_windows(clusters: Clusters, rng: np.random.Generator) -> None:
         clusters.low[i], clusters.high[i] = peak + _root(gap, -beyond), peak + _root(gap, math.log1p(beyond))
 
 
-@inline
-def _standardise(low: float, high: float, log_hazard: float, scale: float) -> tuple[float, float]:
-    """A cluster that was never at risk has no hazard, and so no bounds."""
-    return (low - log_hazard) / scale if low > -math.inf else low, (high - log_hazard) / scale
+@jit
+def _standardise(clusters: Clusters, scale: float) -> np.ndarray:
+    """The windows on the frailties, in units of the scale, and the log hazards."""
+    result = np.empty((3, clusters.events.size))
+    for i in range(clusters.events.size):
+        log_hazard = math.log(clusters.hazard[i])  # -inf for a cluster that was never at risk.
+        result[0, i] = (clusters.low[i] - log_hazard) / scale if clusters.events[i] else -math.inf
+        result[1, i], result[2, i] = (clusters.high[i] - log_hazard) / scale, log_hazard
+    return result
 
 
 @jit
@@ -57,15 +63,17 @@ def cluster_terms(kind: int, clusters: Clusters, tree: Tree, scale: float) -> fl
     if kind == GAMMA:
         return _gamma_terms(clusters, 1 / (scale * scale))
     total = 0.0
-    for i in range(clusters.events.size):
-        if kind == GIVEN:
+    if kind == GIVEN:
+        for i in range(clusters.events.size):
             clusters.slope[i], clusters.scale_slope[i] = -clusters.hazard[i] * math.exp(clusters.frailty[i]), 0.0
             total += clusters.slope[i]
-            continue
-        events, log_hazard = clusters.events[i], math.log(clusters.hazard[i])
-        low, high = _standardise(clusters.low[i], clusters.high[i], log_hazard, scale)
-        log_mass, at_low, at_high = weigh_window(tree, i, low, high)
-        total += log_mass - (events * log_hazard if events else 0.0)
+        return total
+    windows = _standardise(clusters, scale)
+    weighed = weigh_windows(tree, windows[0], windows[1], np.empty(0))
+    for i in range(clusters.events.size):
+        events, low, high = clusters.events[i], windows[0, i], windows[1, i]
+        at_low, at_high = weighed[i, 1], weighed[i, 2]
+        total += weighed[i, 0] - (events * windows[2, i] if events else 0.0)
         clusters.slope[i] = (at_low - at_high) / scale - events
         clusters.scale_slope[i] = (low * at_low if at_low > 0 else 0.0) - (high * at_high if at_high > 0 else 0.0)
     return total
@@ -92,12 +100,21 @@ def _gamma_terms(clusters: Clusters, shape: float) -> float:
 @jit
 def draw_frailties(clusters: Clusters, tree: Tree, scale: float, rng: np.random.Generator) -> None:
     """From their exact conditional, which for a tree is given the windows."""
+    uniforms, prior_shape = np.empty((2, clusters.events.size)), 1 / (scale * scale)
     for i in range(clusters.events.size):
-        if clusters.kind == GAMMA:
+        uniforms[0, i], uniforms[1, i] = rng.random(), rng.random()
+    if clusters.kind == GAMMA:
+        for i in range(clusters.events.size):
             # A gamma variable of a small shape would round to zero, and one of that shape plus one does not.
-            shape = 1 / (scale * scale) + clusters.events[i]
-            larger = rng.standard_gamma(shape + 1) / (1 / (scale * scale) + clusters.hazard[i])
-            clusters.frailty[i] = math.log(larger) + math.log(rng.random()) / shape
-        elif clusters.kind == TREE:
-            low, high = _standardise(clusters.low[i], clusters.high[i], math.log(clusters.hazard[i]), scale)
-            clusters.frailty[i] = scale * draw_in_window(tree, i, low, high, rng)
+            shape = prior_shape + clusters.events[i]
+            larger = rng.standard_gamma(shape + 1) / (prior_shape + clusters.hazard[i])
+            clusters.frailty[i] = math.log(larger) + math.log(uniforms[0, i]) / shape
+    elif clusters.kind == TREE:
+        windows, leaves = _standardise(clusters, scale), uniforms[1]
+        weigh_windows(tree, windows[0], windows[1], leaves)
+        for i in range(clusters.events.size):
+            low, high = (
+                max(windows[0, i], tree.edges[int(leaves[i])]),
+                min(windows[1, i], tree.edges[int(leaves[i]) + 1]),
+            )
+            clusters.frailty[i] = scale * truncated_normal_quantile(low, high, uniforms[0, i])

@@ -16,18 +16,15 @@ _WIDTH = 2.0  # On the log scale.
 
 @jit
 def _log_scale_conditional(clusters: Clusters, tree: Tree, scale: float, carries: bool) -> float:
-    total, shape = 0.0, 1 / (scale * scale)
-    gamma_constant = shape * (math.log(shape) - 1) - math.lgamma(shape)
-    for i in range(clusters.events.size):
-        frailty = clusters.frailty[i]
-        if carries:
-            total += clusters.events[i] * frailty - clusters.hazard[i] * math.exp(frailty)
-        if clusters.kind == GAMMA:
-            total += gamma_constant + shape * (frailty - math.expm1(frailty))
-        else:
-            # A frailty that is carried along keeps its place in the tree.
-            total += (0.0 if carries else log_density(tree, i, frailty / scale)) - math.log(scale)
-    return total
+    total, shape, frailty = 0.0, 1 / (scale * scale), clusters.frailty
+    for i in range(frailty.size if carries else 0):
+        total += clusters.events[i] * frailty[i] - clusters.hazard[i] * math.exp(frailty[i])
+    if clusters.kind != GAMMA:
+        # A frailty that is carried along keeps its place in the tree.
+        return total + (0.0 if carries else log_density(tree, frailty, scale)) - frailty.size * math.log(scale)
+    for value in frailty:
+        total += shape * (value - math.expm1(value))
+    return total + frailty.size * (shape * (math.log(shape) - 1) - math.lgamma(shape))
 
 
 @jit

@@ -68,8 +68,6 @@ class Tree(NamedTuple):
     weights: np.ndarray  # Each split's level squared, or zeros if the prior is not the default.
     edges: np.ndarray
     slopes: np.ndarray  # Of each cluster's term in the last log-density, in each split's logit.
-    share: np.ndarray  # By node: its probability given its parent.
-    mass: np.ndarray  # By node: the probability of a window, given the node.
 
 
 class Metric(NamedTuple):

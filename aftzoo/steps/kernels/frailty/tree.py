@@ -1,4 +1,4 @@
-"""One cluster's tailfree distribution at scale 1: windows, draws, the density and normal scores."""
+"""The clusters' tailfree distributions: windows, the density, normal scores and the prior."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from aftzoo.numerics.jit import inline, jit
 from aftzoo.numerics.normal import normal_log_cdf, normal_log_density, normal_log_window
-from aftzoo.numerics.normal_quantile import normal_quantile, truncated_normal_quantile
+from aftzoo.numerics.normal_quantile import normal_quantile
 from aftzoo.steps.kernels.frailty.state import Tree
 
 _ROOT_HALF = math.sqrt(0.5)
@@ -29,72 +29,68 @@ def place(z: float, depth: int) -> tuple[int, float]:
     """The node of the leaf that holds z, and the share of that leaf below z."""
     n_leaves = 1 << depth
     position = n_leaves * 0.5 * math.erfc(-z * _ROOT_HALF)
-    leaf = int(position) if position < n_leaves else n_leaves - 1  # NaN fails the comparison, and is no index.
+    leaf = int(position) if position < n_leaves else n_leaves - 1  # NaN fails the comparison, so it is no index.
     return n_leaves + leaf, position - leaf
 
 
 @jit
-def weigh_window(tree: Tree, i: int, low: float, high: float) -> tuple[float, float, float]:
-    """The log-probability of (low, high), and the density at each end over that probability.
+def weigh_windows(tree: Tree, low: np.ndarray, high: np.ndarray, picks: np.ndarray) -> np.ndarray:
+    """For each cluster: the log-probability of (low, high), and the density at each end over that probability.
 
-    Fills in the cluster's slopes, and the shares and masses of the nodes that the window touches. Masses are sums over
-    leaves, because a difference of CDFs would cancel in a gap between two modes.
+    Fills in the tree's slopes. `picks` is empty, or holds uniform variables, which are replaced by the leaves that
+    they select. Masses are sums over leaves, because a difference of CDFs would cancel in a gap between two modes.
     """
-    depth, share, mass, slopes = tree.depth, tree.share, tree.mass, tree.slopes
-    if depth == 1:
-        log_mass = normal_log_window(low, high)
-        return log_mass, math.exp(normal_log_density(low) - log_mass), math.exp(normal_log_density(high) - log_mass)
-    (first, below), (last, covered) = place(low, depth), place(high, depth)
-    for node in range(mass.size):
-        mass[node] = 1.0 if first <= node <= last else 0.0
-    log_unit = depth * _LOG_TWO
-    if first == last:
-        # The window may be far in a tail, so its size stays on the log scale.
-        log_base = normal_log_window(low, high) + log_unit
-    else:
-        log_base, mass[first], mass[last] = 0.0, 1 - below, covered
-    at_first, at_last = 0.5, 0.5
-    for height in range(1, depth):
-        for node in range(first >> height, (last >> height) + 1):
-            left, right = split(tree.design, tree.coef, i, node)
-            share[2 * node], share[2 * node + 1] = left, right
-            mass[node] = left * mass[2 * node] + right * mass[2 * node + 1]
-        at_first *= share[first >> (height - 1)]
-        at_last *= share[last >> (height - 1)]
-    total = 0.5 * (mass[2] + mass[3])
-    for s in range(slopes.shape[1]):
-        slopes[i, s] = 0.0
-    for height in range(1, depth):
-        for node in range(first >> height, (last >> height) + 1):
-            slope = 0.5 * share[2 * node] * share[2 * node + 1] * (mass[2 * node] - mass[2 * node + 1])
-            for up in range(depth - height - 1):
-                slope *= share[node >> up]
-            slopes[i, node - 2] = slope / total
-    at_low = at_first / total * math.exp(normal_log_density(low) + log_unit - log_base)
-    at_high = at_last / total * math.exp(normal_log_density(high) + log_unit - log_base)
-    return log_base + math.log(total), at_low, at_high
+    depth, design, coef, slopes = tree.depth, tree.design, tree.coef, tree.slopes
+    result, log_unit = np.empty((low.size, 3)), depth * _LOG_TWO
+    # By node: its probability given its parent, its own probability, and the window's probability given the node.
+    share, reach, mass = np.empty(2 << depth), np.empty(2 << depth), np.zeros(2 << depth)
+    share[2] = share[3] = reach[2] = reach[3] = 0.5
+    slopes.fill(0.0)
+    for i in range(low.size):
+        (first, below), (last, covered) = place(low[i], depth), place(high[i], depth)
+        for node in range(first, last + 1):
+            mass[node] = 1.0
+        log_base = 0.0
+        if first < last:
+            mass[first], mass[last] = 1 - below, covered
+        else:  # The window may be far in a tail, so its size stays on the log scale.
+            log_base = normal_log_window(low[i], high[i]) + log_unit
+        for height in range(depth - 1, 0, -1):
+            for node in range(first >> height, (last >> height) + 1):
+                left, right = split(design, coef, i, node)
+                share[2 * node], share[2 * node + 1] = left, right
+                reach[2 * node], reach[2 * node + 1] = reach[node] * left, reach[node] * right
+        total = 0.0
+        for node in range(first, last + 1):
+            total += reach[node] * mass[node]
+        for height in range(1, depth):
+            for node in range(first >> height, (last >> height) + 1):
+                left, right = 2 * node, 2 * node + 1
+                mass[node] = share[left] * mass[left] + share[right] * mass[right]
+                slopes[i, node - 2] = reach[left] * share[right] * (mass[left] - mass[right]) / total
+        result[i, 0] = log_base + math.log(total)
+        result[i, 1] = reach[first] / total * math.exp(normal_log_density(low[i]) + log_unit - log_base)
+        result[i, 2] = reach[last] / total * math.exp(normal_log_density(high[i]) + log_unit - log_base)
+        if picks.size:
+            remaining = picks[i] * total
+            for node in range(first, last + 1):
+                picks[i], remaining = node - (1 << depth), remaining - reach[node] * mass[node]
+                if remaining < 0:
+                    break
+        mass.fill(0.0)
+    return result
 
 
 @jit
-def draw_in_window(tree: Tree, i: int, low: float, high: float, rng: np.random.Generator) -> float:
-    if tree.depth > 1:
-        weigh_window(tree, i, low, high)
-        node, n_leaves = 1, 1 << tree.depth
-        for _ in range(tree.depth):
-            left = tree.share[2 * node] * tree.mass[2 * node]
-            right = tree.share[2 * node + 1] * tree.mass[2 * node + 1]
-            node = 2 * node if rng.random() * (left + right) < left else 2 * node + 1
-        low, high = max(low, tree.edges[node - n_leaves]), min(high, tree.edges[node - n_leaves + 1])
-    return truncated_normal_quantile(low, high, rng.random())
-
-
-@jit
-def log_density(tree: Tree, i: int, z: float) -> float:
-    """Up to a constant."""
-    leaf, total = place(z, tree.depth)[0], -0.5 * z * z
-    for height in range(1, tree.depth):
-        left, right = split(tree.design, tree.coef, i, leaf >> height)
-        total += math.log(right if (leaf >> (height - 1)) & 1 else left)
+def log_density(tree: Tree, frailty: np.ndarray, scale: float) -> float:
+    """Of the frailties in units of the scale, up to a constant."""
+    total = 0.0
+    for i in range(frailty.size):
+        leaf = place(frailty[i] / scale, tree.depth)[0]
+        total -= (frailty[i] / scale) ** 2 / 2
+        for height in range(1, tree.depth):
+            left, right = split(tree.design, tree.coef, i, leaf >> height)
+            total += math.log(right if (leaf >> (height - 1)) & 1 else left)
     return total
 
 
