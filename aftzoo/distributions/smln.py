@@ -1,11 +1,13 @@
 """Shape mixtures of log-normals: times whose logarithm is a scale mixture of normals."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions import transforms
+from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.logprob.abstract import _logccdf, _logcdf, _logprob
@@ -17,7 +19,7 @@ from aftzoo.distributions.parameters import as_float, as_positive
 from aftzoo.distributions.resizing import resizable
 from aftzoo.distributions.rows import log_density
 from aftzoo.distributions.smln_power import ExponentialPower
-from aftzoo.distributions.tails import log_tails
+from aftzoo.distributions.smln_window import shaped_log_window
 from aftzoo.distributions.window import Bound, log_window, register_window, to_log_scale
 from aftzoo.numerics.smln import FAMILIES, SHAPE_NAMES
 
@@ -27,7 +29,7 @@ def check_family(family: Any) -> None:
         raise ValueError(f"family must be one of {', '.join(map(repr, FAMILIES))}, not {family!r}.")
 
 
-def log_time_dist(family: str, mu: Any, sigma: Any, shape: Any = None, /, **kwargs: Any) -> TensorVariable:
+def _log_time_dist(family: str, mu: Any, sigma: Any, shape: Any = None, /, **kwargs: Any) -> TensorVariable:
     """The distribution of the logarithm of the time."""
     if family == "student_t":
         return pm.StudentT.dist(nu=shape, mu=mu, sigma=sigma, **kwargs)
@@ -50,7 +52,7 @@ class SMLNRV(SymbolicRandomVariable):
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         mu, sigma, shape = inner = [parameter.type() for parameter in parameters]
         batch = implicit_size_from_params(*inner, ndims_params=cls.ndims_params) if rv_size_is_none(size) else size
-        next_rng, log_time = log_time_dist(family, mu, sigma, shape, size=batch, rng=rng).owner.outputs
+        next_rng, log_time = _log_time_dist(family, mu, sigma, shape, size=batch, rng=rng).owner.outputs
         op = cls(inputs=[rng, size, *inner], outputs=[next_rng, pt.exp(log_time)])
         op.family = family
         return op(rng, size, *parameters)
@@ -103,17 +105,22 @@ class SMLN(Distribution):
 
 @_logprob.register(SMLNRV)
 def _logp(op: SMLNRV, values: list, rng: Any, size: Any, *parameters: TensorVariable, **kwargs: Any) -> TensorVariable:
-    return log_density(log_time_dist(op.family, *parameters), values[0], log=True)
+    return log_density(_log_time_dist(op.family, *parameters), values[0], log=True)
+
+
+def _log_time_window(family: str, parameters: Sequence[TensorVariable], window: Sequence[Bound]) -> TensorVariable:
+    if family not in SHAPE_NAMES:
+        return log_window(_log_time_dist(family, *parameters), *window)
+    (mu, sigma, shape), (lower, upper, width) = parameters, window
+    result = shaped_log_window(FAMILIES.index(family), mu, sigma, shape, lower, upper, width)
+    return check_parameters(result, sigma > 0, shape > 0, msg="sigma > 0, shape > 0")
 
 
 def _log_tail(op: SMLNRV, time: TensorVariable, parameters: tuple, *, above: bool) -> TensorVariable:
     outside = (time <= 0) | pt.isinf(time)
-    rv, log_time = log_time_dist(op.family, *parameters), pt.log(pt.switch(outside, 1.0, time))
-    if op.family == "lognormal":
-        result = log_window(rv, log_time, None) if above else log_window(rv, None, log_time)
-    else:
-        result = log_tails(rv, log_time)[above]
-    return pt.switch(outside, pt.switch(pt.eq(time > 0, above), -np.inf, 0.0), result)
+    log_time = pt.log(pt.switch(outside, 1.0, as_float(time)))
+    result = _log_time_window(op.family, parameters, (log_time, None, None) if above else (None, log_time, None))
+    return pt.switch(outside, pt.switch(time > 0 if above else time <= 0, -np.inf, 0.0), result)
 
 
 @_logcdf.register(SMLNRV)
@@ -128,7 +135,7 @@ def _log_sf(op: SMLNRV, value: TensorVariable, rng: Any, size: Any, *parameters:
 
 @register_window(SMLNRV)
 def _window(op: SMLNRV, rv: TensorVariable, lower: Bound, upper: Bound, width: Bound) -> TensorVariable:
-    result = log_window(log_time_dist(op.family, *op.dist_params(rv.owner)), *to_log_scale(lower, upper, width))
+    result = _log_time_window(op.family, op.dist_params(rv.owner), to_log_scale(lower, upper, width))
     return result if upper is None else pt.switch(upper > 0, result, -np.inf)
 
 

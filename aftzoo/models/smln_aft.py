@@ -9,7 +9,7 @@ import pymc as pm
 from aftzoo.data import prepare
 from aftzoo.description import OBSERVED, ROW, Part
 from aftzoo.distributions import IntervalCensored
-from aftzoo.distributions.smln import check_family, log_time_dist
+from aftzoo.distributions.smln import SMLN, check_family
 from aftzoo.distributions.smln_priors import JeffreysNuRV, JeffreysPowerRV, JeffreysScaleRV
 from aftzoo.models.effects import add_effects
 from aftzoo.models.finish import finish, new_model
@@ -66,13 +66,13 @@ def smln_aft(
     with new_model(sample) as model:
         centre = chosen.variable("intercept", pm.Flat.dist()) + add_linear_predictor(part, chosen, pm.Flat.dist())
         exponent = np.float64(1 + n_columns / 2 if prior == "jeffreys" else 1)
-        sigma, shape = chosen.variable("sigma", JeffreysScaleRV()(exponent), positive=True), None
+        sigma, shape = chosen.variable("sigma", JeffreysScaleRV()(exponent), positive=True), {}
         if family in SHAPE_NAMES:
             default = JeffreysNuRV() if family == "student_t" else JeffreysPowerRV(prior, n_columns)
-            shape = chosen.variable(SHAPE_NAMES[family], default(), positive=True)
+            shape[SHAPE_NAMES[family]] = chosen.variable(SHAPE_NAMES[family], default(), positive=True)
         (effects,) = add_effects([part], chosen)
-        log_time = log_time_dist(family, centre + effects.by_row, sigma, shape)
-        IntervalCensored(OBSERVED, log_time, regression.windows.lower, regression.windows.upper, log=True, dims=ROW)
+        times = SMLN.dist(family, centre + effects.by_row, sigma, **shape)
+        IntervalCensored(OBSERVED, times, regression.windows.lower, regression.windows.upper, dims=ROW)
     options = {"family": family, "prior": prior, "resolution": list(sides)}
     check_propriety(model, finish(model, "smln_aft", sample, [part], chosen, REPORTED, options=options))
     return model

@@ -23,10 +23,12 @@ from aftzoo.results.cluster_likelihood import Clusters
 from aftzoo.results.family import Draw
 from aftzoo.results.fit import Fit
 from aftzoo.results.row_likelihood import rows_in_draw
+from aftzoo.results.storage import read_description
 
 _DEGREES = 7
 _GUIDING_DRAWS = 2000
 _FEWEST_DRAWS = 100
+_PARAMETERS = ("intercept", "beta", "sigma", "nu", "power", "effect_sd", "effect_cov")
 
 
 @dataclass(frozen=True)
@@ -63,18 +65,18 @@ def marginal_likelihood(
     random_seed
         A seed or Generator.
     """
-    description, fit = description_of(model), Fit(idata)
+    description = description_of(model)
     if description.factory != "smln_aft":
         raise ValueError(
             f"Marginal likelihoods are for smln_aft, not {description.factory}. Compare with zoo.criteria."
         )
-    if _identity(description) != _identity(fit.description):
+    if _identity(description) != _identity(read_description(idata)):
         raise ValueError("This result is from another model or other data. Pass the result of zoo.sample(model).")
     if not isinstance(draws, int | np.integer) or draws < _FEWEST_DRAWS:
         raise ValueError(f"draws must be a whole number of at least {_FEWEST_DRAWS}, not {draws!r}.")
-    unconstrain, evaluate = _compile_prior(model)
+    fit, (unconstrain, evaluate) = Fit(idata, description), _compile_prior(model)
     guiding = fit.thinned(_GUIDING_DRAWS)
-    size = unconstrain({name: values[0, 0].to_numpy() for name, values in guiding.posterior.items()}).size
+    size = unconstrain({str(name): values[0, 0].to_numpy() for name, values in guiding.posterior.items()}).size
     positions = guiding.over_draws(unconstrain, {"place": range(size)}, "position").to_numpy().reshape(-1, size)
     proposed, log_proposal = _propose(positions, draws, np.random.default_rng(random_seed))
     log_likelihood, log_weights = _likelihood(fit), np.full(draws, -np.inf)
@@ -117,19 +119,11 @@ def _compile_prior(model: pm.Model) -> tuple[Callable[[Draw], np.ndarray], Calla
             "A marginal likelihood needs a free parameter, continuous priors, and no added term on the cluster "
             "effects. Compare this model with zoo.criteria."
         )
-    wanted = [
-        model[name]
-        for name in ("intercept", "beta", "sigma", "nu", "power", "effect_sd", "effect_cov")
-        if name in model
-    ]
+    wanted = [model[name] for name in _PARAMETERS if name in model.named_vars]
     forward = pm.compile(value_variables, [log_prior, *model.replace_rvs_by_values(wanted)])
     natural = {variable: variable.type() for variable in free}
-    pieces = [
-        transform.forward(variable, *variable.owner.inputs)
-        if (transform := model.rvs_to_transforms[variable])
-        else variable
-        for variable in free
-    ]
+    transforms = model.rvs_to_transforms
+    pieces = [transforms[rv].forward(rv, *rv.owner.inputs) if transforms[rv] else rv for rv in free]
     vector = graph_replace(pt.concatenate([piece.ravel() for piece in pieces]), natural)
     backward = pytensor.function(list(natural.values()), vector)
     start = model.initial_point(0)
@@ -165,9 +159,8 @@ def _likelihood(fit: Fit) -> Callable[[Draw], float]:
 def _data_of(description: Description) -> str:
     """The same for the same windows in any order."""
     windows = description.parts[0].regression.windows
-    return hashlib.sha256(
-        np.array([windows.lower, windows.upper]).T[np.lexsort([windows.upper, windows.lower])]
-    ).hexdigest()
+    bounds = np.array([windows.upper, windows.lower])
+    return hashlib.sha256(bounds[:, np.lexsort(bounds)].tobytes()).hexdigest()
 
 
 def _identity(description: Description) -> tuple:

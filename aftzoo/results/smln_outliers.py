@@ -49,7 +49,8 @@ def outliers(idata: Result, *, reference: float | None = None, progressbar: bool
         if part.effects:
             centre = centre + (design.varying * fit.family.fitted_effects(part, draw)[design.cluster]).sum(axis=1)
         if family == "exp_power":
-            reach = sigma * (reference or 1.6 + 1 / draw["power"]) ** (1 / draw["power"])
+            order = 1 / float(draw["power"])
+            reach = sigma * (reference or 1.6 + order) ** order
             ordinary = _log_uniform(centre, reach, windows.lower, windows.upper)
         else:
             error = MixtureError(NORMAL, sigma / np.sqrt(reference or (0.4 if family == "logistic" else 1.0)))

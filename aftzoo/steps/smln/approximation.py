@@ -72,7 +72,7 @@ def approximate(
 
 def triangular_root(stacked: np.ndarray) -> np.ndarray:
     """The Cholesky factor of `stacked.T @ stacked`, without squaring its condition number."""
-    upper = np.linalg.qr(stacked, mode="r")
+    upper = np.asarray(np.linalg.qr(stacked, mode="r"))
     return np.ascontiguousarray(upper.T * np.sign(np.diag(upper)))
 
 

@@ -69,7 +69,7 @@ class SMLNGibbs(SMLNStep):
             pull = slope[block] + prior.precision[block] * (prior.mean[block] - old[block])
             noise = solve_triangular(factor.T, self.rng.standard_normal(block.size), check_finite=False)
             values[block] += cho_solve((factor, True), pull, check_finite=False) + noise
-        for j in np.flatnonzero((self.scalars.free & ~is_normal)[:SIGMA]):
+        for j in np.flatnonzero((self.scalars.free & ~is_normal)[:SIGMA]).tolist():
             sd = information[j, j] ** -0.5
             mode = values[j] + (slope[j] - information[j] @ (values - old)) * sd**2
             self._slice(j, lambda x, mode=mode, sd=sd: -0.5 * ((x - mode) / sd) ** 2, 3 * sd)
@@ -90,7 +90,7 @@ class SMLNGibbs(SMLNStep):
         values, n_rows = self.workspace.values, residuals.size
         if self.moves_effects:
             residuals = self._walk_effects(residuals)
-        for j in np.flatnonzero(self.scalars.free[:SIGMA]):
+        for j in np.flatnonzero(self.scalars.free[:SIGMA]).tolist():
             residuals = self._slice_coefficient(j, residuals)
         sizes = np.abs(residuals)
         total = np.sum(sizes ** values[SHAPE])

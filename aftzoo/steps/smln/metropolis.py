@@ -64,7 +64,7 @@ class SMLNMetropolis(SMLNStep):
     """
 
     name = "smln_metropolis"
-    stats_dtypes_shapes: ClassVar = {"proposals": (np.int64, []), "proposals_accepted": (np.int64, [])}
+    stats_dtypes_shapes: ClassVar[dict] = {"proposals": (np.int64, []), "proposals_accepted": (np.int64, [])}
     _state_class = MetropolisState
 
     def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
@@ -101,14 +101,14 @@ class SMLNMetropolis(SMLNStep):
     def _rough_start(self, model: pm.Model) -> tuple[np.ndarray, np.ndarray]:
         """A position and a root of its covariance from least squares, where the priors' bounds allow that."""
         (fit,), space = rough_fits(description_of(model)), self.workspace
-        free, lower, upper = space.posterior.free, self.scalars.lower, self.scalars.upper
+        free, lower, upper = space.posterior.free.tolist(), self.scalars.lower, self.scalars.upper
         guess = np.append(fit.coefficients, [fit.sd, space.values[-2], fit.sd / 2])
         guess = np.where((lower < guess) & (guess < upper), guess, space.values)
         position = np.array([unconstrain(guess[i], lower[i], upper[i]) for i in free])
         slopes = np.array([constrain(x, lower[i], upper[i])[1] for x, i in zip(position, free, strict=True)])
         covariance = np.diag(guess**2 / len(fit.residuals))
         covariance[:-3, :-3] = fit.covariance
-        covariance = covariance[np.ix_(free, free)] / np.outer(slopes, slopes)
+        covariance = covariance[free][:, free] / np.outer(slopes, slopes)
         sds = np.sqrt(np.diag(covariance))
         sizes, axes = np.linalg.eigh(covariance / np.outer(sds, sds))
         return position, sds[:, None] * axes * np.sqrt(np.maximum(sizes, 1e-15))

@@ -1,0 +1,104 @@
+"""Geweke's test of both steps, on tiny models whose data are redrawn under the step."""
+
+import numpy as np
+import pymc as pm
+import pytest
+
+import aftzoo as zoo
+from aftzoo.steps.slots import find_slot
+from aftzoo.steps.smln import gibbs
+from tests.joint import assert_detected, assert_invariant, joint_z_scores
+from tests.smln.helpers import mixed_rows, proper_priors, standard
+
+# On the log scale. None is an exact time.
+VISITS = [None, None, [0.0], [0.5], [-1, 0, 1], np.arange(-3, 3, 0.05), None, [-0.3, 0.3]]
+GAMMA_SD = zoo.SqrtInverseGamma.dist(4, 1)
+MODELS = {
+    "lognormal": ("lognormal", "x + (1 | g)", {"sigma": GAMMA_SD, "effect_sd": GAMMA_SD}),
+    "student_t": ("student_t", "x", {"nu": pm.Gamma.dist(6, 2)}),
+    "laplace": ("laplace", "x + (0 + x | g)", {"effect_sd": pm.Uniform.dist(0.1, 1)}),
+    "exp_power": ("exp_power", "x + (1 | g)", {"effect_sd": GAMMA_SD}),
+    "logistic": ("logistic", "x", {"sigma": GAMMA_SD, "intercept": 0.2}),
+    "swapped": (
+        "student_t",
+        "x + (1 | g)",
+        {
+            "beta": pm.Laplace.dist(0, 0.3),
+            "intercept": pm.HalfNormal.dist(0.5),
+            "nu": pm.Uniform.dist(1, 6),
+            "effect_sd": 0.5,
+        },
+    ),
+}
+
+
+def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
+    family, terms, priors = MODELS[name]
+    rows, rng = mixed_rows(len(VISITS)), np.random.default_rng(0)
+    model = zoo.smln_aft(f"Interval(lo, hi) ~ {terms}", rows, family=family, priors=proper_priors() | priors)
+    (step,) = zoo.steps.for_model(model, method)
+    step.rng, step.tune = rng, False
+    sabotage(step)
+    names = [variable.name for variable in model.free_RVs]
+    slots = {name: find_slot(model, name) for name in [*names, *model.aftzoo_description.fixed]}
+    draws, template = pm.draw(model.free_RVs, 6 * n_chains, random_seed=rng), model.initial_point()
+    points = [dict(template) for _ in draws[0]]
+    for i, point in enumerate(points):
+        for name, draw in zip(names, draws, strict=True):
+            slots[name].write(point, draw[i])
+    flat = np.array([np.hstack(list(point.values())) for point in points])
+    middle, spread, seen = np.median(flat, axis=0), flat.std(axis=0), step.workspace.posterior.rows
+    x, g, generator = rows.x.to_numpy(), rows.g.to_numpy(), standard(family, 1, 1).dist
+
+    def read(point):
+        values = {name: slot.read(point) for name, slot in slots.items()}
+        effects = values["effect"][g] * (x if "0 + x" in terms else 1) if "effect" in values else 0
+        shapes = [values[name] for name in ("nu", "power") if name in values]
+        return values["intercept"] + values["beta"] * x + effects, values["sigma"], shapes
+
+    def simulate(point):
+        centre, sigma, shapes = read(point)
+        for i, time in enumerate(centre + sigma * generator.rvs(*shapes, size=x.size, random_state=rng)):
+            edges = [time] if VISITS[i] is None else np.array([-np.inf, *VISITS[i], np.inf])
+            after = np.searchsorted(edges, time)
+            seen.lower[i], seen.upper[i] = edges[after - 1], edges[after]
+        seen.width[:], step.workspace.last_point = seen.upper - seen.lower, b""
+        return point
+
+    def statistics(point):
+        centre, sigma, _ = read(point)
+        misfit = np.tanh((np.where(np.isinf(seen.upper), seen.lower + 0.5, seen.upper) - centre) / (2 * sigma))
+        values = np.append(np.tanh((np.hstack(list(point.values())) - middle) / spread), misfit.mean())
+        return dict(enumerate([*values, *values**2, np.mean(misfit**2)]))
+
+    # The second step of each pair starts from the density that the first remembered.
+    return joint_z_scores(
+        points, simulate, lambda point: step.step(step.step(point)[0])[0], statistics, n_chains, length
+    )
+
+
+@pytest.mark.parametrize("method", ["auto", "gibbs"])
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("size", [(100, 6), pytest.param((500, 15), marks=pytest.mark.slow)], ids=["short", "long"])
+def test_the_step_keeps_the_joint_distribution(name, method, size):
+    assert_invariant(z_scores(name, method, *size), size[0])
+
+
+def _widen_the_normal_priors(step):
+    step.workspace.posterior.prior.precision[:] /= 4
+
+
+def _forget_the_effects_in_the_likelihood(step):
+    step.workspace.posterior.rows.varying[:] = 0
+
+
+@pytest.mark.parametrize("method", ["auto", "gibbs"])
+@pytest.mark.parametrize("sabotage", [_widen_the_normal_priors, _forget_the_effects_in_the_likelihood])
+def test_a_broken_step_is_detected(method, sabotage):
+    assert_detected(z_scores("lognormal", method, 100, 6, sabotage), 100)
+
+
+def test_wrong_mixing_variables_are_detected(monkeypatch):
+    augment = gibbs.augment
+    monkeypatch.setattr(gibbs, "augment", lambda *arguments: (augment(*arguments)[0], np.ones(len(VISITS))))
+    assert_detected(z_scores("logistic", "gibbs", 100, 6), 100)
