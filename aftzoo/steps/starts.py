@@ -66,7 +66,8 @@ def _effects_guess(part: Part, sds: np.ndarray, rng: np.random.Generator) -> Sta
 
 
 def _gspline_guess(description: Description, rng: np.random.Generator) -> Start:
-    guess, all_sds = {}, []
+    guess: Start = {}
+    all_sds: list[float] = []
     for part, fit in zip(description.parts, rough_fits(description), strict=True):
         coefficients, sds = draw_coefficients(fit, rng), _effect_sds(part, fit, rng)
         own = {"beta": coefficients[:-1], "error_location": coefficients[-1]}
