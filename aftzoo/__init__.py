@@ -32,6 +32,7 @@ from aftzoo.results import (
     simultaneous_pvalue,
     summarize,
 )
+from aftzoo.resuming import resume
 from aftzoo.sampling import sample
 
 try:
@@ -66,6 +67,7 @@ __all__ = [
     "outliers",
     "plot",
     "predict",
+    "resume",
     "sample",
     "simulate",
     "simultaneous_pvalue",

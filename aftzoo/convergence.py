@@ -7,6 +7,8 @@ from typing import Any
 import arviz as az
 import numpy as np
 
+from aftzoo.compat import groups_of
+
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 _MIN_DRAWS = 4  # The diagnostics are not defined for fewer.
@@ -23,7 +25,7 @@ def warn_if_unconverged(idata: Any, names: Sequence[str]) -> None:
 
 
 def _problems(idata: Any, names: Sequence[str]) -> Iterator[str]:
-    statistics = idata["sample_stats"]
+    statistics = groups_of(idata).get("sample_stats", {})
     if "diverging" in statistics and (divergences := int(statistics["diverging"].sum())):
         yield f"NUTS diverged {divergences} times, so its draws may be biased. Raise target_accept, or use method='auto'."
     if idata["posterior"].sizes["draw"] < _MIN_DRAWS:

@@ -1,4 +1,4 @@
-"""`sample` and `resume`: calls of `pm.sample` with the right steps and starts."""
+"""`sample`: a call of `pm.sample` with the right steps and starts."""
 
 import os
 import warnings
@@ -10,10 +10,15 @@ import pymc as pm
 
 from aftzoo.convergence import warn_if_unconverged
 from aftzoo.description import description_of
+from aftzoo.models.prior_text import prior_lines
 from aftzoo.results import attach
 from aftzoo.steps import for_model
 from aftzoo.steps.rehearsal import rehearse
 from aftzoo.steps.starts import dispersed_starts
+
+# Attributes of the posterior group.
+METHOD = "aftzoo_method"
+PRIORS = "aftzoo_priors"
 
 
 def sample(
@@ -51,9 +56,11 @@ def sample(
     chains = kwargs["chains"] = kwargs.get("chains") or 4
     kwargs["cores"] = kwargs.get("cores") or min(chains, _count_cores())
     start_rng, kwargs["random_seed"] = np.random.default_rng(kwargs.get("random_seed")).spawn(2)
-    kwargs["initvals"] = _merge(dispersed_starts(model, chains, start_rng), kwargs.get("initvals"))
+    given = kwargs.get("initvals")
+    starts = kwargs["initvals"] = _merge(dispersed_starts(model, chains, start_rng), given)
     if "step" not in kwargs and (steps := for_model(model, method)):
-        rehearse(steps, model, kwargs["initvals"][0])
+        for start in starts if isinstance(given, Sequence) else starts[:1]:
+            rehearse(steps, model, start)
         kwargs["step"] = steps
     elif "step" not in kwargs:
         _set_nuts_defaults(kwargs)
@@ -65,11 +72,12 @@ def sample(
     # PyMC's own checks cover every cluster's effect, which can take longer than sampling.
     should_check = kwargs.pop("compute_convergence_checks", True)
     idata = attach(model, pm.sample(model=model, compute_convergence_checks=False, **kwargs), log_likelihood=False)
+    idata["posterior"].attrs.update({METHOD: method, PRIORS: "\n".join(prior_lines(model))})
     if should_check:
         warn_if_unconverged(idata, description.reported)
     if log_likelihood:
         try:
-            idata = attach(model, idata)
+            idata = attach(model, idata, progressbar=bool(kwargs.get("progressbar", True)) and not kwargs.get("quiet"))
         except KeyboardInterrupt:
             warnings.warn("Interrupted before the log-likelihoods were ready. zoo.attach adds them.", stacklevel=2)
     for name in set(idata["posterior"].data_vars) - set(kwargs["var_names"] if wanted is None else wanted):

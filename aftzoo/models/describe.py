@@ -2,9 +2,9 @@
 
 import numpy as np
 import pymc as pm
-from pymc.printing import str_for_dist
 
 from aftzoo.description import Description, Part, description_of
+from aftzoo.models.prior_text import prior_lines
 
 _EFFECTS = {"gspline": "G-spline", "normal": "normal", "correlated": "normal, correlated between the parts"}
 _SHOWN_OPTIONS = ("family", "resolution", "pieces", "tree")
@@ -18,7 +18,7 @@ def describe(model: pm.Model) -> None:
     lines = [f"{description.factory}: {len(sample.rows):,} rows{dropped}"]
     for part in description.parts:
         lines += ["", *_describe_part(part, description)]
-    lines += ["", "Priors", *(f"  {line}" for line in _describe_priors(model, description))]
+    lines += ["", "Priors", *(f"  {line}" for line in prior_lines(model))]
     print("\n".join(lines))
 
 
@@ -41,9 +41,3 @@ def _describe_part(part: Part, description: Description) -> list[str]:
     facts |= {f"{role} basis": str(basis) for role, basis in part.bases.items()}
     title = f"{part.name.capitalize()}: " if part.name else ""
     return [title + regression.formula, *(f"  {name + ':':<14}{text}" for name, text in facts.items())]
-
-
-def _describe_priors(model: pm.Model, description: Description) -> list[str]:
-    structural = {"frailty", *description.latent, *(part.full_name("effect") for part in description.parts)}
-    lines = [str_for_dist(variable) for variable in model.free_RVs if variable.name not in structural]
-    return lines + [f"{name} = {value.tolist()} (fixed)" for name, value in description.fixed.items()]

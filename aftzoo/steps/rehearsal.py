@@ -4,8 +4,10 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pymc as pm
 from numba.core import event
+from pymc.exceptions import SamplingError
 from pymc.initial_point import make_initial_point_fn
 
 from aftzoo.steps.base import Step
@@ -29,6 +31,11 @@ class _Announcer(event.Listener):
 
 def rehearse(steps: Sequence[Step], model: pm.Model, start: Mapping[str, Any]) -> None:
     point = make_initial_point_fn(model=model, overrides=dict(start), jitter_rvs=set())(0)
+    for variable in model.free_RVs:
+        if not np.isfinite(point[model.rvs_to_values[variable].name]).all():
+            raise SamplingError(
+                f"A chain cannot start with {variable.name} outside its prior's support. Correct its entry in initvals."
+            )
     with event.install_listener("numba:compile", _Announcer()):
         for step in steps:
             state = step.sampling_state

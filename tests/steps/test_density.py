@@ -1,0 +1,82 @@
+"""The kernels' density is the PyMC model's, and their gradient is its derivative."""
+
+import numpy as np
+import pytensor
+import pytest
+
+from aftzoo.steps import CollapsedHamiltonian
+from aftzoo.steps.kernels import onsets
+from aftzoo.steps.kernels.chart import find_position
+from aftzoo.steps.kernels.trajectory import evaluate
+from tests.steps.world import MODELS, World
+
+
+class Probe:
+    """A step's target as a function of its coordinates, around a prior draw."""
+
+    def __init__(self, name, stray=False):
+        world = World(MODELS[name](), 5)
+        self.model, self.point = world.model, world.simulate(world.points[0])
+        if stray:  # So far from the data that the tables cannot serve.
+            location = next(name for name in self.point if "error_location" in name)
+            self.point[location] = self.point[location] + 6
+        self.step = CollapsedHamiltonian(model=self.model, rng=1)
+        self.step.step(self.point)
+        self.space, self.chart = self.step.workspace, self.step._chart_and_metrics(self.step.warmup.geometry)[0]
+        self.space.load(self.point)
+        onsets.find_log_odds(self.space.state)
+        self.start = np.zeros(self.step.coordinates.size)
+        find_position(self.space.state, self.chart, self.start)
+        moving = np.ones(self.start.size, dtype=bool)
+        moving[: self.step.coordinates.n_shared] = self.step.coordinates.moving
+        if self.space.is_doubly:
+            moving[self.step.coordinates.onsets] = self.space.earliest < self.space.latest
+        self.units = np.eye(self.start.size)[moving]
+
+    def target(self, position):
+        gradient = np.zeros(position.size)
+        return evaluate(self.space.state, self.chart, self.space.prior, position, gradient), gradient
+
+    def point_at(self, position):
+        self.target(position)
+        point = dict(self.point)
+        self.space.store(point, np.random.default_rng(0))
+        return point
+
+    def log_volume(self, position):
+        """Of the map from coordinates to PyMC's values, by differences."""
+        flat = lambda x: np.concatenate([np.ravel(value) for value in self.point_at(x).values()])  # noqa: E731
+        jacobian = np.array([flat(position + 1e-5 * unit) - flat(position - 1e-5 * unit) for unit in self.units])
+        return np.log(np.linalg.svd(jacobian / 2e-5, compute_uv=False)).sum()
+
+
+CASES = [(name, False) for name in MODELS] + [("gspline", True), ("model_d", True)]
+
+
+@pytest.mark.parametrize(("name", "stray"), CASES)
+def test_target_is_the_models_density_in_other_coordinates(name, stray):
+    probe, rng = Probe(name, stray), np.random.default_rng(1)
+    # The model holds its windows as constants, so it is rebuilt around the simulated ones.
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""), np.errstate(all="ignore"):
+        logp = MODELS[name](World.frame_of(probe.model)).compile_logp()
+        positions = [probe.start + 0.05 * rng.normal(size=len(probe.units)) @ probe.units for _ in range(4)]
+        gaps = [probe.target(x)[0] - logp(probe.point_at(x)) - probe.log_volume(x) for x in positions]
+    assert np.ptp([probe.target(x)[0] for x in positions]) > 0.1
+    assert np.ptp(gaps) < 1e-4
+
+
+@pytest.mark.parametrize(("name", "stray"), CASES)
+def test_gradient_matches_differences(name, stray):
+    probe = Probe(name, stray)
+    ends = [[probe.target(probe.start + sign * 1e-5 * unit)[0] for sign in (1, -1)] for unit in probe.units]
+    differences = np.subtract(*np.transpose(ends)) / 2e-5
+    np.testing.assert_allclose(probe.units @ probe.target(probe.start)[1], differences, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_point_survives_the_round_trip_through_the_coordinates(name):
+    probe = Probe(name)
+    returned = probe.point_at(probe.start)
+    for key, value in probe.point.items():
+        kept = probe.space.earliest < probe.space.latest if "position" in key else ...
+        np.testing.assert_allclose(returned[key][kept], value[kept], atol=1e-7)

@@ -1,0 +1,116 @@
+"""Every step leaves the joint distribution of parameters and data unchanged, and a broken one does not."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from aftzoo import steps
+from aftzoo.steps import truncated_normal_augmentation, wishart_gibbs
+from aftzoo.steps.kernels.latent import logistic_draw
+from aftzoo.steps.kernels.onsets import place_onsets
+from tests.joint import assert_detected, assert_invariant
+from tests.steps.world import MODELS, World
+
+N_CHAINS, LENGTH = 120, 12
+STEPS = [steps.CollapsedHamiltonian, steps.TruncatedNormalAugmentation, steps.LogWeightSlice, steps.WishartGibbs]
+
+
+@cache
+def world(name, n_points=2000):
+    return World(MODELS[name](), n_points)
+
+
+def z_scores(name, step, **kwargs):
+    return world(name).z_scores([step(model=world(name).model)], N_CHAINS, LENGTH, **kwargs)
+
+
+@pytest.mark.parametrize(
+    ("name", "step"),
+    [
+        ("gspline", steps.CollapsedHamiltonian),
+        ("gspline", steps.TruncatedNormalAugmentation),
+        ("gspline", steps.LogWeightSlice),
+        ("model_d", steps.CollapsedHamiltonian),
+        ("model_d", steps.TruncatedNormalAugmentation),
+        ("model_d", steps.WishartGibbs),
+    ],
+)
+def test_step_is_invariant(name, step):
+    assert_invariant(z_scores(name, step), N_CHAINS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["auto", "gibbs"])
+@pytest.mark.parametrize("name", MODELS)
+def test_sweep_is_invariant(name, method):
+    large = world(name, 8000)
+    assert_invariant(large.z_scores(steps.for_model(large.model, method), 300, 20), 300)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["gspline", "model_d"])
+def test_refined_trajectories_are_invariant(name):
+    def overlong_steps(step):
+        if step.warmup and not step.tune:
+            step.warmup.full.step_size = step.warmup.rigid.step_size = 1.5
+
+    assert_invariant(z_scores(name, steps.CollapsedHamiltonian, sabotage=overlong_steps), N_CHAINS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("step", "names"),
+    [
+        (steps.CollapsedHamiltonian, ["effect", "error_smoothing", "effect_logweights", "beta"]),
+        (steps.TruncatedNormalAugmentation, ["effect_scale", "beta"]),
+        (steps.LogWeightSlice, ["error_smoothing", "effect_logweights"]),
+    ],
+)
+def test_step_on_some_variables_is_invariant(step, names):
+    def restricted(model):
+        return step([model[name] for name in names], model=model)
+
+    assert_invariant(z_scores("gspline", restricted), N_CHAINS)
+
+
+def test_a_hamiltonian_step_with_a_wrong_covariance_prior_is_detected():
+    def wrong_scale(step):
+        step.workspace.groups[0].wishart_scale[:] *= 0.8
+
+    assert_detected(z_scores("model_d", steps.CollapsedHamiltonian, sabotage=wrong_scale), N_CHAINS)
+
+
+def test_a_wrong_shape_for_the_smoothing_is_detected():
+    def extra_shape(step):
+        workspace = step.workspace
+        index = workspace.splines[0].smoothing
+        workspace.prior.power[index] = 3  # Gamma(3, 1.5) has power 2.
+
+    assert_detected(z_scores("gspline", steps.LogWeightSlice, sabotage=extra_shape), N_CHAINS)
+
+
+def test_onsets_that_ignore_the_event_are_detected(monkeypatch):
+    def as_in_the_paper(state, rng):
+        state.onsets.log_odds[:] = [logistic_draw(rng) for _ in state.onsets.log_odds]
+        place_onsets(state)
+
+    monkeypatch.setattr(truncated_normal_augmentation, "redraw_onsets", as_in_the_paper)
+    assert_detected(z_scores("model_d", steps.TruncatedNormalAugmentation), N_CHAINS)
+
+
+def test_wrong_degrees_of_freedom_are_detected(monkeypatch):
+    right = wishart_gibbs._inverse_wishart
+    monkeypatch.setattr(wishart_gibbs, "_inverse_wishart", lambda nu, scale, rng: right(nu + 2, scale, rng))
+    assert_detected(z_scores("model_d", steps.WishartGibbs), N_CHAINS)
+
+
+def test_every_step_changes_every_variable_that_it_claims():
+    """A step that did nothing would be invariant too."""
+    model, point = world("model_d").model, world("model_d").simulate(world("model_d").points[0])
+    for step in (step(model=model, rng=1) for step in STEPS):
+        moved = point
+        for _ in range(10):
+            moved = step.step(moved)[0]
+        changed = {name for name in point if not np.allclose(point[name], moved[name], rtol=1e-9)}
+        assert changed == {value.name for value in step.vars}

@@ -1,0 +1,180 @@
+"""Tiny G-spline models under proper priors, whose data can be redrawn under a step method."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from scipy.special import softmax
+
+import aftzoo as zoo
+from aftzoo.steps.slots import find_slot
+from tests.joint import joint_z_scores
+
+N_ROWS, N_CLUSTERS = 12, 4
+BASIS = zoo.Basis(n_knots=7, spacing=0.8, sd=0.5, anchor=1.0)
+_rng = np.random.default_rng(0)
+FRAME = pd.DataFrame(
+    {
+        "lo": 1.0,
+        "hi": 2.0,
+        "event_lo": 2.0,
+        "event_hi": 3.0,
+        "x": _rng.normal(size=N_ROWS),
+        "w": _rng.normal(1, 1, size=N_ROWS),
+        "g": np.arange(N_ROWS) % N_CLUSTERS,
+        "h": np.arange(N_ROWS) // 4,
+    }
+)
+# Each row's visits. None means an exact time; the event's schedule differs, so that windows overlap in every way.
+_DENSE, _SPARSE = [0.4, 0.8, 1.3, 2, 3, 5], [1.0, 2.5]
+VISITS = [
+    [None, None, _DENSE, _SPARSE, _DENSE, _SPARSE, [1.0], _DENSE, [0.7], _SPARSE, [], _DENSE],
+    [None, _DENSE, None, None, _DENSE, _SPARSE, _DENSE, [2.2], [3.0], _DENSE, _DENSE, _SPARSE],
+]
+
+
+def density_priors(role):
+    return {f"{role}_scale": zoo.SqrtInverseGamma.dist(6, 1.2), f"{role}_smoothing": pm.Gamma.dist(3, 1.5)}
+
+
+def priors(**others):
+    normal = {"beta": pm.Normal.dist(0.1, 0.3), "error_location": pm.Normal.dist(0.2, 0.3)}
+    return normal | density_priors("error") | others
+
+
+def wishart(order):
+    return zoo.InverseWishart.dist(order + 5, 0.6 * np.eye(order) + 0.2)
+
+
+def single(frame, terms, effects=None, **others):
+    return zoo.gspline_aft(f"Interval(lo, hi) ~ {terms}", frame, effects=effects, basis=BASIS, priors=priors(**others))
+
+
+def doubly(frame, onset, event, effects=None, **others):
+    formulas = f"Interval(lo, hi) ~ {onset}", f"Interval(event_lo, event_hi) ~ {event}"
+    return zoo.doubly_aft(*formulas, frame, effects=effects, basis=BASIS, priors=priors(**others))
+
+
+MODELS = {
+    "no_effects": lambda frame=FRAME: single(frame, "x + w"),
+    "gspline": lambda frame=FRAME: single(frame, "x + (1 | g)", **density_priors("effect")),
+    "normal": lambda frame=FRAME: single(frame, "x + (1 | g)", "normal", effect_sd=pm.Uniform.dist(0, 1)),
+    "slopes": lambda frame=FRAME: single(frame, "x + (1 + x + w | g)", effect_cov=wishart(3)),
+    "swapped": lambda frame=FRAME: single(
+        frame,
+        "x + w + (1 | g)",
+        beta=pm.StudentT.dist(nu=4, sigma=0.2),
+        error_location=pm.TruncatedNormal.dist(0, 0.5, lower=-0.1),
+        error_scale=pm.LogNormal.dist(-0.8, 0.3),
+        error_smoothing=pm.Weibull.dist(2, 2),
+        effect_scale=0.4,
+        effect_smoothing=2,
+    ),
+    "model_i": lambda frame=FRAME: doubly(frame, "x + (1 | g)", "w + (1 | h)", **density_priors("effect")),
+    "model_d": lambda frame=FRAME: doubly(frame, "x + (1 | g)", "w + (1 + w | g)", "correlated", effect_cov=wishart(3)),
+}
+
+
+class World:
+    def __init__(self, model, n_points, seed=0):
+        self.model, self.rng = model, np.random.default_rng(seed)
+        self.parts = model.aftzoo_description.parts
+        names = [variable.name for variable in model.free_RVs]
+        self.slots = {name: find_slot(model, name) for name in [*names, *model.aftzoo_description.fixed]}
+        draws = pm.draw(model.free_RVs, n_points, random_seed=self.rng, mode="FAST_COMPILE")
+        template = model.initial_point()
+        self.points = [dict(template) for _ in range(n_points)]
+        for i, point in enumerate(self.points):
+            for name, draw in zip(names, draws, strict=True):
+                self.slots[name].write(point, draw[i])
+        flat = np.array([self._flat(point) for point in self.points])
+        self.middle, self.spread = np.median(flat, axis=0), flat.std(axis=0)
+        self.labels = [f"{name}[{i}]" for name, value in self.points[0].items() for i in range(value.size)]
+
+    @staticmethod
+    def frame_of(model):
+        """The frame with the windows that were last simulated for this model."""
+        first, last = (model.aftzoo_description.parts[i].regression.windows for i in (0, -1))
+        return FRAME.assign(lo=first.lower, hi=first.upper, event_lo=last.lower, event_hi=last.upper)
+
+    def z_scores(self, steps, n_chains, length, sabotage=lambda step: None):
+        """`sabotage` may spoil a step's workspace, each time that is rebuilt for new data."""
+
+        def sweep(point):
+            for step in steps:
+                step.__dict__.pop("workspace", None)
+                sabotage(step)
+                point = step.step(point)[0]
+            return point
+
+        for step in steps:
+            step.rng = self.rng
+        point = self.points[-1]
+        for _ in range(100):
+            point = sweep(self.simulate(point))
+        for step in steps:
+            step.stop_tuning()
+        return joint_z_scores(self.points, self.simulate, sweep, self.statistics, n_chains, length)
+
+    def simulate(self, point):
+        point, times = dict(point), [0.0]
+        for part, visits in zip(self.parts, VISITS, strict=False):
+            weights, scale = self._density(point, part, "error")
+            components = self.rng.choice(BASIS.knots, N_ROWS, p=weights)
+            times.append(times[-1] + np.exp(self._centre(point, part) + scale * self.rng.normal(components, BASIS.sd)))
+            windows = part.regression.windows
+            windows.lower[:], windows.upper[:] = np.transpose(list(map(_window, times[-1], visits)))
+        if len(self.parts) == 2:
+            self.slots["onset_position"].write(point, self._positions(times[1]))
+        return point
+
+    def statistics(self, point):
+        standard = np.tanh((self._flat(point) - self.middle) / self.spread)
+        result = dict(zip(self.labels, standard, strict=True))
+        result |= {f"{label}^2": value**2 for label, value in result.items()}
+        for part in self.parts:
+            windows = part.regression.windows
+            guess = np.log(np.where(np.isinf(windows.upper), windows.lower + 1, (windows.lower + windows.upper) / 2))
+            misfit = np.tanh((guess - self._centre(point, part)) / (2 * self._density(point, part, "error")[1]))
+            result |= {part.full_name("misfit"): misfit.mean(), part.full_name("misfit^2"): np.mean(misfit**2)}
+        if len(self.parts) == 2:
+            onset, event = (part.regression.windows for part in self.parts)
+            position = self.slots["onset_position"].read(point)
+            result["position by gap"] = np.mean((position - 0.5) * np.tanh(event.lower - onset.lower - 1))
+        return result
+
+    def _flat(self, point):
+        return np.concatenate([np.ravel(value) for value in point.values()])
+
+    def _density(self, point, part, role):
+        logweights, scale = (
+            self.slots[part.full_name(f"{role}_{name}")].read(point) for name in ("logweights", "scale")
+        )
+        return softmax(logweights), scale
+
+    def _centre(self, point, part):
+        design = part.regression.design
+        centre = self.slots[part.full_name("error_location")].read(point)
+        centre = centre + design.fixed @ self.slots[part.full_name("beta")].read(point)
+        if part.effects:
+            effects = self.slots[part.full_name("effect")].read(point).reshape(-1, part.n_terms)
+            centre = centre + (effects[design.cluster] * design.varying).sum(axis=1)
+        if part.effects == "gspline":
+            weights, scale = self._density(point, part, "effect")
+            centre = centre + scale * weights @ BASIS.knots
+        return centre
+
+    def _positions(self, onsets):
+        onset, event = (part.regression.windows for part in self.parts)
+        top, beyond = np.minimum(onset.upper, event.upper), onsets - onset.lower
+        with np.errstate(invalid="ignore"):
+            bounded = beyond / (top - onset.lower)
+        open_ended = beyond / (beyond + np.where(onset.lower > 0, onset.lower, 1))
+        return np.where(onset.exact, self.rng.random(N_ROWS), np.where(np.isinf(top), open_ended, bounded))
+
+
+def _window(time, visits):
+    if visits is None:
+        return time, time
+    edges = [0.0, *visits, np.inf]
+    after = np.searchsorted(edges, time)
+    return edges[after - 1], edges[after]
