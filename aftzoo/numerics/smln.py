@@ -17,6 +17,9 @@ _PRECISION = 1e-14
 _MAX_TERMS = 2000
 # Below this width, in units of the length over which the density bends, a series is good to about 1e-9.
 _NARROW = 0.1
+# And below this one, a four-point Gauss rule is. Both cost less than two tails.
+_MODEST = 0.5
+_NODES, _WEIGHTS = (tuple((part / 2).tolist()) for part in np.polynomial.legendre.leggauss(4))
 
 
 class Standard(NamedTuple):
@@ -49,7 +52,11 @@ def log_density(error: Standard, z: float) -> float:
     if error.family == NORMAL:
         return error.log_constant - 0.5 * size * size
     if error.family == STUDENT_T:
-        spread = math.log1p(size * size / error.shape) if size < 1e100 else 2 * math.log(size) - math.log(error.shape)
+        ratio = size * size / error.shape
+        if size > 1e100:
+            spread = 2 * math.log(size) - math.log(error.shape)
+        else:  # log is the quicker, and only a large nu magnifies its rounding.
+            spread = math.log(1 + ratio) if error.shape < 200 else math.log1p(ratio)
         return error.log_constant - 0.5 * (error.shape + 1) * spread
     if error.family == LAPLACE:
         return error.log_constant - size
@@ -162,6 +169,11 @@ def log_window(error: Standard, lower: float, upper: float, width: float) -> flo
         if square * (slope + rate) < _NARROW**2:
             quartic = fourth + 4 * first * third + 3 * second * second + slope * (6 * second + slope)
             return log_height + math.log(width * (1 + square * ((second + slope) / 24 + square * quartic / 1920)))
+        if square * (slope + rate) < _MODEST**2:
+            total = 0.0
+            for j in range(len(_NODES)):
+                total += _WEIGHTS[j] * math.exp(log_density(error, middle + width * _NODES[j]) - log_height)
+            return log_height + math.log(width * total)
         if width < 1e-8 and middle < 1e-5 and error.family == EXP_POWER:
             return error.log_constant + math.log(width) - middle**error.shape  # At the cusp, which has no series.
     near, far = log_tail(error, abs(lower)), log_tail(error, upper)

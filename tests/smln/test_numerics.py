@@ -34,7 +34,7 @@ def exact_tail(family, shape, z):
 def test_windows_match_high_precision_in_both_tails(family, shape):
     starts, widths = (
         [-2.0, -0.04, -2e-13, 0.0, 0.3, 1.7, 2.99, 3.01, 45.0],
-        [1e-12, 1e-5, 0.02, 0.06, 0.099, 0.5, np.inf],
+        [1e-12, 1e-5, 0.02, 0.06, 0.099, 0.2, 0.33, 0.49, np.inf],
     )
     lower = np.repeat(starts, len(widths))
     upper = lower + np.tile(widths, len(starts))

@@ -105,6 +105,14 @@ def test_a_step_moves_only_its_variables_and_refuses_an_impossible_point(step_cl
         step_class(model=zoo.gspline_aft(FORMULA, mixed_rows()))
 
 
+def test_many_covariates_mix_under_a_likelihood_with_kinks():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(300, 30))).add_prefix("x")
+    formula = "Surv(time, status) ~ " + " + ".join(data)
+    model = zoo.smln_aft(formula, data.assign(time=np.exp(rng.laplace(size=300)), status=1), family="laplace")
+    assert az.ess(fit(model, draws=500, log_likelihood=False))["beta"].median() > 150
+
+
 class Hierarchy:
     def create_variable(self, name):
         return pm.Normal(name, 0, pm.Gamma("spread", 4, 16), dims="coef")

@@ -1,10 +1,12 @@
 """A normal approximation of the posterior, and a guide for its effects. They affect only the speed of mixing."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 
+from aftzoo.numerics.smln import EXP_POWER, LAPLACE
 from aftzoo.steps.kernels.smln.posterior import (
     SIGMA,
     Guide,
@@ -28,24 +30,26 @@ def approximate(
 ) -> tuple[np.ndarray, np.ndarray, Guide]:
     """The mode, a Cholesky factor of the covariance, and the guide, by Newton's method from a rough fit.
 
-    Derivatives are differences over one posterior sd, so they pass over the kinks of a Laplace likelihood.
-    They would not pass over a wall, so the search, and `start`, have the shape on the whole real line.
+    Derivatives are differences over one posterior sd. Those could not cross a wall, so the search and `start`
+    have the shape on the whole real line.
     """
     walled, posterior = posterior, posterior._replace(reciprocal=-1)
     position, scores = start, np.zeros(effects.size) if guided else effects
     is_bounded = np.isfinite(posterior.lower[posterior.free]) | np.isfinite(posterior.upper[posterior.free])
 
-    def log_density(at: np.ndarray) -> float:
-        return log_posterior(posterior, at, values, scores)
+    def log_density(at: np.ndarray, of: Posterior | None = None) -> float:
+        return log_posterior(of or posterior, at, values, scores)
 
     for _ in range(_MAX_STEPS):
+        place(posterior, position, values)
         if guided:
-            place(posterior, position, values)
             posterior = posterior._replace(guide=_refine_guide(posterior, values, effects.size))
         if not position.size:
             break
-        height, slope, curvature = _differences(log_density, position, root)
-        if not np.isfinite(curvature).all():
+        curvature = _curvature(partial(log_density, of=_without_kinks(posterior, values[SIGMA])), position, root)
+        height = log_density(position)
+        slope = np.array([log_density(position + axis) - log_density(position - axis) for axis in root.T]) / 2
+        if not np.isfinite([slope, *curvature]).all():
             root = root / 4
             continue
         sizes, axes = np.linalg.eigh(curvature)
@@ -76,10 +80,18 @@ def triangular_root(stacked: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(upper.T * np.sign(np.diag(upper)))
 
 
-def _differences(
-    log_density: Callable[[np.ndarray], float], position: np.ndarray, root: np.ndarray
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """The value, the slope and minus the second derivatives, along the columns of `root`."""
+def _without_kinks(posterior: Posterior, sigma: float) -> Posterior:
+    """Wider windows, so that the curvature of a Laplace likelihood does not rest on the few rows at a kink."""
+    rows = posterior.rows
+    if rows.family not in (LAPLACE, EXP_POWER):
+        return posterior
+    extra = sigma * np.clip(5 * np.sqrt(len(rows.columns) / rows.lower.size), 0.2, 1.5)
+    wider = rows._replace(lower=rows.lower - extra / 2, upper=rows.upper + extra / 2, width=rows.width + extra)
+    return posterior._replace(rows=wider)
+
+
+def _curvature(log_density: Callable[[np.ndarray], float], position: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """Minus the second derivatives along the columns of `root`."""
     height = log_density(position)
     ahead, behind = (np.array([log_density(position + sign * axis) for axis in root.T]) for sign in (1, -1))
     with np.errstate(invalid="ignore"):
@@ -88,7 +100,7 @@ def _differences(
             both = root[:, i] + root[:, j]
             total = 2 * height - log_density(position + both) - log_density(position - both)
             curvature[i, j] = curvature[j, i] = (total - curvature[i, i] - curvature[j, j]) / 2
-        return height, (ahead - behind) / 2, curvature
+    return curvature
 
 
 def _refine_guide(posterior: Posterior, values: np.ndarray, n_clusters: int) -> Guide:
