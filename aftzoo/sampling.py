@@ -19,13 +19,14 @@ from aftzoo.steps.starts import dispersed_starts
 # Attributes of the posterior group.
 METHOD = "aftzoo_method"
 PRIORS = "aftzoo_priors"
+_MOST_LOG_LIKELIHOOD_BYTES = 5e8
 
 
 def sample(
     model: pm.Model,
     method: Literal["auto", "gibbs", "nuts"] = "auto",
     *,
-    log_likelihood: bool = True,
+    log_likelihood: bool | Literal["auto"] = "auto",
     keep_latent: bool = False,
     **kwargs: Any,
 ) -> Any:
@@ -39,7 +40,8 @@ def sample(
         "auto" is the fastest sweep, "gibbs" is the papers' sweep, and "nuts" is PyMC's own sampler.
         All three have the same posterior.
     log_likelihood
-        Whether to add pointwise log-likelihoods, which ``az.loo`` and ``az.compare`` need.
+        Whether to add pointwise log-likelihoods, which ``az.loo`` and ``az.compare`` need. "auto" adds them
+        unless they would take over 500 MB, and then warns.
     keep_latent
         Whether to keep the free variables that have a value for each row, such as ``onset_position``.
     **kwargs
@@ -75,7 +77,7 @@ def sample(
     idata["posterior"].attrs.update({METHOD: method, PRIORS: "\n".join(prior_lines(model))})
     if should_check:
         warn_if_unconverged(idata, description.reported)
-    if log_likelihood:
+    if _has_room(idata, len(description.sample.rows)) if log_likelihood == "auto" else log_likelihood:
         try:
             idata = attach(model, idata, progressbar=bool(kwargs.get("progressbar", True)) and not kwargs.get("quiet"))
         except KeyboardInterrupt:
@@ -83,6 +85,18 @@ def sample(
     for name in set(idata["posterior"].data_vars) - set(kwargs["var_names"] if wanted is None else wanted):
         del idata["posterior"][name]
     return idata
+
+
+def _has_room(idata: Any, n_rows: int) -> bool:
+    size = 8 * n_rows * idata["posterior"].sizes["chain"] * idata["posterior"].sizes["draw"]
+    if size > _MOST_LOG_LIKELIHOOD_BYTES:
+        warnings.warn(
+            f"The pointwise log-likelihoods would take {size / 1e9:.1f} GB, so the result leaves them out. For az.loo, "
+            "compute them on fewer draws, as in zoo.log_likelihood(idata.sel(draw=slice(None, None, 10))), or by "
+            'cluster with level="cluster". log_likelihood=True keeps them all, and False silences this warning.',
+            stacklevel=3,
+        )
+    return size <= _MOST_LOG_LIKELIHOOD_BYTES
 
 
 def _count_cores() -> int:
