@@ -1,5 +1,6 @@
 """The pieces of time on which a baseline hazard is constant. Each is open on the left, and the last never ends."""
 
+from itertools import pairwise
 from numbers import Integral
 from typing import Any
 
@@ -43,7 +44,7 @@ def piece_names(edges: np.ndarray) -> list[str]:
     """Such as "(0.5, 2]", with as many digits as tell the edges apart."""
     digits = next(n for n in range(6, 18) if len({f"{edge:.{n}g}" for edge in edges}) == len(edges))
     ends = [f"{edge:.{digits}g}" for edge in edges]
-    return [f"({start}, {end}{')' if end == 'inf' else ']'}" for start, end in zip(ends, ends[1:], strict=False)]
+    return [f"({start}, {end}{')' if end == 'inf' else ']'}" for start, end in pairwise(ends)]
 
 
 def locate(times: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -30,9 +30,10 @@ class Tailfree:
         self.location, self.scale = location, scale
         self.n_leaves, self.half = np.float64(2**depth), 2 ** (depth - 1)
         self.places, self.edges = np.arange(self.half, dtype=float), leaf_edges(depth)[1 : self.half]
-        left, right = leaf_turns(depth)
+        paths = np.nonzero(np.vstack(leaf_turns(depth)).T)[1].reshape(2**depth, depth - 1)
         logits = (coef * covariates[..., None, :]).sum(axis=-1)
-        self.log_weights = -pt.dot(pt.softplus(-logits), left) - pt.dot(pt.softplus(logits), right) - np.log(2)
+        log_turns = -pt.softplus(pt.concatenate([-logits, logits], axis=-1))
+        self.log_weights = log_turns[..., paths].sum(axis=-1) - np.log(2)
 
     def log_density(self, value: TensorVariable) -> TensorVariable:
         z = (value - self.location) / self.scale

@@ -5,7 +5,6 @@ from typing import Any, Literal
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from aftzoo.data.cluster_covariates import cluster_design, prepare_frailty
@@ -16,11 +15,12 @@ from aftzoo.distributions import IntervalCensored, SqrtInverseGamma
 from aftzoo.distributions.ldtfp import LDTFP
 from aftzoo.distributions.log_gamma import LogGamma, LogitBeta
 from aftzoo.distributions.piecewise_exponential import PiecewiseExponential
+from aftzoo.distributions.tree_prior import TreeGPrior
 from aftzoo.models.finish import finish, new_model
 from aftzoo.models.priors import Priors
 from aftzoo.models.regression import add_linear_predictor
 from aftzoo.models.rough_fit import RoughFit, rough_fits
-from aftzoo.numerics.tailfree import check_depth, split_levels, split_names, whitening
+from aftzoo.numerics.tailfree import check_depth, split_levels, split_names
 
 DEFAULT_SD = 100.0
 DEFAULT_DEPTH = 4
@@ -126,12 +126,10 @@ def _add_frailty(part: Part, priors: Priors, design: np.ndarray, names: Sequence
     precision = 1.0
     if not priors.replaces("tree_coef"):
         precision = priors.variable("frailty_precision", pm.Gamma.dist(1, 1), positive=True)
-    weights = pt.as_tensor(precision * split_levels(depth) ** 2)[:, None]
     if part.effects == "polya_tree":
-        default = LogitBeta.dist(weights)
+        default = LogitBeta.dist(precision * split_levels(depth)[:, None] ** 2)
     else:
-        root = np.linalg.inv(whitening(design))
-        default = pm.MvNormal.dist(np.zeros(len(root)), cov=2 * root @ root.T / weights[..., None])
+        default = TreeGPrior.dist(precision, design, depth)
     coef = priors.variable("tree_coef", default, dims=["split", "tree_term"])
     return LDTFP("frailty", coef, design, scale=scale, depth=depth, dims="cluster")
 
@@ -144,7 +142,7 @@ def rough_hazard_fit(description: Description) -> RoughFit:
 
 
 def _warn_if_defaults_pull(description: Description, priors: Priors) -> None:
-    """Every piece's prior is for covariates of zero, so together they can hold back an uncentred one, such as a year."""
+    """Every piece's prior is for covariates of zero, so together they can hold back an uncentred covariate."""
     fit, centre = rough_hazard_fit(description), description.parts[0].regression.design.fixed.mean(axis=0)
     beta, covariance = fit.coefficients[:-1], fit.covariance[:-1, :-1]
     errors, shift_error = np.sqrt(np.diag(covariance)), np.sqrt(abs(centre @ covariance @ centre))

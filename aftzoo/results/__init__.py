@@ -3,6 +3,7 @@
 from aftzoo.results import plot, predict
 from aftzoo.results.assessment import criteria, influence, log_likelihood
 from aftzoo.results.attachment import attach
+from aftzoo.results.frailty_evidence import frailty_bayes_factor
 from aftzoo.results.smln_evidence import bayes_factor, marginal_likelihood
 from aftzoo.results.smln_outliers import outliers
 from aftzoo.results.storage import read_description
@@ -13,6 +14,7 @@ __all__ = [
     "bayes_factor",
     "credible_region",
     "criteria",
+    "frailty_bayes_factor",
     "influence",
     "log_likelihood",
     "marginal_likelihood",

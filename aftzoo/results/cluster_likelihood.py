@@ -40,16 +40,20 @@ class Clusters:
         separate = [self.family.effects(part, draw) for part in self.with_effects]
         joint = self.family.joint_effects(draw)
 
-        def log_integrand(cluster: np.ndarray, values: np.ndarray) -> np.ndarray:
+        def sum_over_rows(cluster: np.ndarray, values: np.ndarray) -> np.ndarray:
             rows, owner, starts = self._rows_of(cluster[:, 0])
-            by_part, predictors = np.split(values, self.ends[:-1], axis=-1), []
-            remaining = iter(by_part)
+            remaining, predictors = iter(np.split(values, self.ends[:-1], axis=-1)), []
             for part, predictor in zip(self.parts, fixed, strict=True):
                 shift = np.zeros((1, values.shape[1]))
                 if part.effects:
                     shift = np.einsum("rt,rpt->rp", part.regression.design.varying[rows], next(remaining)[owner])
                 predictors.append(predictor[rows, None] + shift)
-            logs = np.add.reduceat(self.family.log_likelihood(laws, rows[:, None], predictors), starts)
+            return np.add.reduceat(self.family.log_likelihood(laws, rows[:, None], predictors), starts)
+
+        given_effects = self.family.cluster_likelihood(draw) or sum_over_rows
+
+        def log_integrand(cluster: np.ndarray, values: np.ndarray) -> np.ndarray:
+            logs, by_part = given_effects(cluster, values), np.split(values, self.ends[:-1], axis=-1)
             if joint is not None:
                 return logs + joint.log_density(values, self.covariates[0][cluster])
             for effects, own, covariates in zip(separate, by_part, self.covariates, strict=True):

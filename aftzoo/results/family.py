@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -68,6 +68,10 @@ class Family(ABC):
         if len(laws) == 1:
             return laws[0].log_likelihood(predictors[0], *bounds)
         return EventLaw(*laws).log_likelihood(np.stack(predictors, axis=-1), *bounds)
+
+    def cluster_likelihood(self, draw: Draw) -> Callable[[np.ndarray, np.ndarray], np.ndarray] | None:
+        """A cluster's log-likelihood as a function of its number and its effects, where that beats a sum over rows."""
+        return None
 
     def point_estimate(self, posterior: xr.Dataset) -> dict[str, np.ndarray]:
         """Where DIC evaluates the deviance."""

@@ -114,11 +114,7 @@ class Forecast:
             names += [encoder.cluster_column for encoder in encoders if encoder.cluster_column]
         if any(request.covariates.size for request in requests):
             names += [name for name in self.fit.description.sample.frame if name not in clusters]
-        present = [name for name in dict.fromkeys(names) if name in column_names(data)]
-        index = getattr(data, "index", None)
-        if not (isinstance(index, pd.Index) and index.is_unique and index.nlevels == 1 and not index.hasnans):
-            index = pd.RangeIndex(len(data))
-        return pd.DataFrame({name: np.array(data[name].to_list()) for name in present}, index=index.to_list())
+        return label_frame(data, names)
 
     def _predictor(self, request: _Request, draw: Draw) -> np.ndarray:
         design, family = request.design, self.fit.family
@@ -137,6 +133,15 @@ class Forecast:
             for law, request, z in zip(laws, self.requests, columns, strict=True)
         ]
         return marginals[0] if len(laws) == 1 else EventLaw(*marginals)
+
+
+def label_frame(data: Any, names: Sequence[str]) -> pd.DataFrame:
+    """Those of the named columns that the data has, under its own index if that can label rows."""
+    present = [name for name in dict.fromkeys(names) if name in column_names(data)]
+    index = getattr(data, "index", None)
+    if not (isinstance(index, pd.Index) and index.is_unique and index.nlevels == 1 and not index.hasnans):
+        index = pd.RangeIndex(len(data))
+    return pd.DataFrame({name: np.array(data[name].to_list()) for name in present}, index=index.to_list())
 
 
 def choose_parts(fit: Fit, part: str | None) -> tuple[Part, ...]:

@@ -5,6 +5,7 @@ Each function returns a DataArray whose first dims are chain and draw, so a cont
 """
 
 from aftzoo.results.curves import cumulative_hazard, density, hazard, survival
+from aftzoo.results.frailty_shapes import frailty_density
 from aftzoo.results.shapes import effect_density, error_density, kendall_tau
 from aftzoo.results.times import mean, quantile, rmst
 
@@ -13,6 +14,7 @@ __all__ = [
     "density",
     "effect_density",
     "error_density",
+    "frailty_density",
     "hazard",
     "kendall_tau",
     "mean",

@@ -1,9 +1,12 @@
 """A proportional hazards model in one draw: log(cumulative baseline hazard at T) = -predictor + extreme-value error."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import log_expit
 
-from aftzoo.results.densities import Error
+from aftzoo.results.densities import Density, Error
+from aftzoo.results.frailties import LogGammaDensity
 from aftzoo.results.law import Clock, Law
 
 
@@ -35,6 +38,11 @@ class PiecewiseClock(Clock):
 
 
 class HazardLaw(Law):
+    def marginal(self, effect: Density) -> Law:
+        if isinstance(effect, LogGammaDensity):
+            return replace(self, error=LogLomax(effect.shape))
+        return super().marginal(effect)
+
     def mean(self, predictor: np.ndarray) -> np.ndarray:
         # The last piece makes late times proportional to exp(error), so the two means exist together.
         return np.full(len(predictor), np.inf) if self.error.log_mean_exp() == np.inf else super().mean(predictor)

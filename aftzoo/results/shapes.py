@@ -12,6 +12,7 @@ from aftzoo.results.densities import Density, Error, FunctionDensity, log_convol
 from aftzoo.results.family import Draw
 from aftzoo.results.fit import Fit
 from aftzoo.results.forecast import Forecast
+from aftzoo.results.frailty_shapes import frailty_tau
 from aftzoo.results.labels import VALUE, read_numbers, with_labels
 from aftzoo.results.law import LogClock
 from aftzoo.results.normal_mixture import NormalMixture
@@ -87,7 +88,10 @@ def kendall_tau(
     as it does with random slopes. `part` is "onset" or "event" in a doubly censored model.
     """
     fit = Fit(idata)
-    chosen, forecast = _with_effects(fit, part), Forecast(fit, newdata, part, "marginal")
+    chosen = _with_effects(fit, part)
+    if fit.description.factory == "frailty_ph":
+        return frailty_tau(fit, newdata, progressbar)
+    forecast = Forecast(fit, newdata, part, "marginal")
     (request,) = forecast.requests
     if newdata is None and len(forecast.groups) > 1:
         raise ValueError("In this model Kendall's tau depends on the covariates. Pass the rows of interest as newdata.")

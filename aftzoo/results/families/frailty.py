@@ -1,14 +1,15 @@
 """Proportional hazards with a piecewise-constant baseline and a shared frailty."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from aftzoo.data import Encoder
-from aftzoo.data.cluster_covariates import with_intercept
-from aftzoo.data.pieces import edges_of
+from aftzoo.data.cluster_covariates import cluster_design, with_intercept
+from aftzoo.data.pieces import edges_of, locate
 from aftzoo.description import Description, Part
-from aftzoo.results.densities import Density
 from aftzoo.results.family import Draw, Family
 from aftzoo.results.frailties import Frailty, GammaFrailty, TreeFrailty
 from aftzoo.results.law import Law
@@ -24,6 +25,10 @@ class FrailtyFamily(Family, factories=["frailty_ph"]):
         self.edges, self.depth = edges_of(description.options["cuts"]), description.options["depth"]
         self.encoder = Encoder.from_dict(description.options["frailty_encoder"])
 
+    @cached_property
+    def cluster_design(self) -> np.ndarray:
+        return cluster_design(self.encoder, self.description.sample)
+
     def law(self, part: Part, draw: Draw) -> Law:
         return HazardLaw(PiecewiseClock(self.edges, draw["log_baseline"]), ExtremeValue(), sign=-1)
 
@@ -35,3 +40,21 @@ class FrailtyFamily(Family, factories=["frailty_ph"]):
 
     def effect_covariates(self, part: Part, frame: Any) -> np.ndarray:
         return with_intercept(self.encoder, frame)
+
+    def cluster_likelihood(self, draw: Draw) -> Callable[[np.ndarray, np.ndarray], np.ndarray] | None:
+        (part,) = self.description.parts
+        windows, design = part.regression.windows, part.regression.design
+        if not (windows.exact | windows.right_censored).all():
+            return None
+        predictor = self.predictor(part, draw, design)
+        log_hazards = predictor + draw["log_baseline"][locate(windows.lower, self.edges)[0]]
+        cumulative = np.exp(predictor + self.law(part, draw).clock.read(windows.lower))
+        sums = (windows.exact * log_hazards, windows.exact, cumulative)
+        constant, events, hazard = (np.bincount(design.cluster, terms) for terms in sums)
+
+        def log_likelihood(cluster: np.ndarray, frailty: np.ndarray) -> np.ndarray:
+            with np.errstate(over="ignore", divide="ignore"):
+                expected = np.exp(np.log(hazard[cluster]) + frailty[..., 0])
+            return constant[cluster] + events[cluster] * frailty[..., 0] - expected
+
+        return log_likelihood

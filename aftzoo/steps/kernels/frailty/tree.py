@@ -120,7 +120,7 @@ def convert_scores(tree: Tree, values: np.ndarray, scale: float, to_scores: bool
 
 @inline
 def coef_prior(is_polya: bool, weight: float, x: float) -> tuple[float, float]:
-    """One coefficient's log-prior without its normalising constant, and the slope. `weight` is c times level squared."""
+    """One coefficient's log-prior without its constant, and the slope. `weight` is c times the level squared."""
     if is_polya:
         return -weight * (abs(x) + 2 * math.log1p(math.exp(-abs(x)))), -weight * math.tanh(x / 2)
     return -weight * x * x / 4, -weight * x / 2

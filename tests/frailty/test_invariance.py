@@ -1,0 +1,127 @@
+"""Geweke's test of both sweeps and of each move alone, and of the same with a fault put in on purpose."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from aftzoo.steps import FrailtyGibbs, FrailtyHamiltonian
+from aftzoo.steps.frailty import steps
+from aftzoo.steps.kernels.frailty.clusters import draw_windows
+from aftzoo.steps.kernels.frailty.splits import update_splits
+from aftzoo.steps.kernels.frailty.state import GIVEN, PRECISION, SCALE
+from tests.frailty.world import MODELS, World
+from tests.joint import assert_detected, assert_invariant
+
+N_CHAINS, LENGTH, N_POINTS = 200, 6, 1500
+STEPS = [FrailtyHamiltonian, FrailtyGibbs]
+QUICK = ("ldtfp", "gamma")
+
+
+@cache
+def world_of(name, n_points=N_POINTS):
+    return World(MODELS[name](), n_points)
+
+
+def collapsed(move):
+    """A move with the frailties integrated out is complete once they are drawn again."""
+
+    def sweep(step, space):
+        draw_windows(space.clusters, step.rng)
+        move(step, space)
+        step.draw_frailties()
+
+    return sweep
+
+
+def on_clusters(step, space):
+    space.refresh_summary()
+    step.follow(space.clusters.kind, by_cluster=True)
+
+
+def splits(step, space):
+    update_splits(space.tree, space.clusters.frailty, *space.parameters.values[SCALE:], step.rng)
+
+
+def add_to_power(index, amount):
+    def sabotage(space):
+        prior = space.parameters.prior
+        power = prior.power.copy()
+        power[index] += amount
+        space.parameters = space.parameters._replace(prior=prior._replace(power=power))
+
+    return sabotage
+
+
+def count_an_event_twice(space):
+    space.clusters.events[:2] += 1
+
+
+def forget_the_levels(space):
+    space.tree.weights[:] = 1
+
+
+def forget_exact_events(space):
+    space.bounds.exact_events[:] = 0
+
+
+# Each move, and a fault that it must be caught with.
+MOVES = {
+    "pieces": (lambda step, space: None, forget_exact_events),
+    "frailties": (collapsed(lambda step, space: None), count_an_event_twice),
+    "given": (lambda step, space: step.follow(GIVEN), lambda space: space.rows.event_sum.fill(0)),
+    "on rows": (collapsed(lambda step, space: step.follow(space.clusters.kind)), forget_the_levels),
+    "on clusters": (collapsed(on_clusters), lambda space: space.is_cluster_level.fill(True)),
+    "splits": (splits, forget_the_levels),
+    # The supplement's (B.6) lacks the Jacobian of log(scale).
+    "scale": (lambda step, space: step.slice(SCALE, carries=False), add_to_power(SCALE, -1)),
+    "scale with frailties": (lambda step, space: step.slice(SCALE, carries=True), add_to_power(SCALE, -6)),
+    # DPpackage adds the number of coefficients to the shape, and not half of it.
+    "precision": (lambda step, space: step.slice(PRECISION, carries=False), add_to_power(PRECISION, 6)),
+    "precision with splits": (
+        collapsed(lambda step, space: step.slice(PRECISION, carries=True)),
+        add_to_power(PRECISION, 6),
+    ),
+}
+
+
+def only(move, model, monkeypatch):
+    monkeypatch.setattr(steps, "_FIRST_FRAILTY_DRAWS", 0)
+    step = FrailtyHamiltonian(model=model)
+    step.sweep = lambda space: move(step, space) or {}
+    return step
+
+
+@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("name", QUICK)
+def test_a_sweep_keeps_the_joint_distribution(name, step):
+    world = world_of(name)
+    assert_invariant(world.z_scores(step(model=world.model), N_CHAINS, LENGTH), N_CHAINS)
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_sweep_with_dppackages_update_of_the_precision_is_caught(step):
+    world = world_of("ldtfp")
+    assert_detected(world.z_scores(step(model=world.model), 60, LENGTH, add_to_power(PRECISION, 6)), 60)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("name", MODELS)
+def test_a_sweep_keeps_the_joint_distribution_closely(name, step):
+    world = world_of(name, 5000)
+    assert_invariant(world.z_scores(step(model=world.model), 600, 10), 600)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MOVES)
+def test_each_move_keeps_the_joint_distribution_and_is_caught_when_broken(name, monkeypatch):
+    world, (move, fault) = world_of("ldtfp", 5000), MOVES[name]
+    n_chains = 1500 if name == "scale" else 400  # A missing Jacobian is the smallest of the faults.
+    sound, broken = (
+        world.z_scores(only(move, world.model, monkeypatch), n_chains, 8, sabotage)
+        for sabotage in (lambda space: None, fault)
+    )
+    print(name, np.abs(sound).max().round(1), np.abs(broken).max().round(1))
+    assert_invariant(sound, n_chains)
+    assert_detected(broken, n_chains)
