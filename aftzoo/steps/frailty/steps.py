@@ -22,8 +22,8 @@ from aftzoo.steps.kernels.frailty.trajectory import follow_trajectory
 from aftzoo.steps.slots import Point
 
 _FIRST_FRAILTY_DRAWS = 10
-_SHARE_GIVEN = 0.25
-_ROUNDS = 2
+_SHARE_GIVEN = 0.25  # Of the trajectories that visit every row.
+_ROUNDS = 2  # Of the moves that visit only the clusters.
 
 
 @dataclass_state
@@ -32,7 +32,10 @@ class FrailtyState(StepState):
 
 
 class FrailtyStep(Step):
-    stats_dtypes_shapes: ClassVar = {"trajectory_acceptance": (np.float64, []), "trajectory_steps": (np.int64, [])}
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
+        "trajectory_acceptance": (np.float64, []),
+        "trajectory_steps": (np.int64, []),
+    }
     _state_class = FrailtyState
 
     @classmethod
@@ -101,8 +104,9 @@ class FrailtyStep(Step):
 class FrailtyHamiltonian(FrailtyStep):
     """Move the coefficients, the baseline, the scale and the tree together, with the frailties integrated out.
 
-    Moves with the frailties given come before and after, for the clusters that say little about their own. Any prior
-    on a scalar, the coefficients or the baseline is taken from the model.
+    A short trajectory visits the rows, and long ones move what is shared by whole clusters. Some moves keep the
+    frailties given, which is better where clusters say little about their own. Any prior on a scalar, the
+    coefficients or the baseline is taken from the model.
 
     It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do. ``vars`` must include the frailties.
     """
@@ -113,13 +117,15 @@ class FrailtyHamiltonian(FrailtyStep):
         kind = space.clusters.kind
         if kind == GIVEN:
             return self.follow(GIVEN)
-        if len(self.tunings) == 0 or self.rng.random() < _SHARE_GIVEN:
+        is_first, is_given = not self.tunings, self.rng.random() < _SHARE_GIVEN
+        if is_first or is_given:
             self.follow(GIVEN)
         # Warm-up has no need of independent draws.
         for turn in range(1 if self.tune else _ROUNDS):
             draw_windows(space.clusters, self.rng)
             if turn == 0:
-                self.follow(kind)
+                if is_first or not is_given:
+                    self.follow(kind)
                 space.refresh_summary()
             statistics = self.follow(kind, by_cluster=True)
             self.slice(PRECISION, carries=False)

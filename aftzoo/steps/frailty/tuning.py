@@ -14,7 +14,7 @@ _QUARTER_TURN = math.pi / 2  # After which a normal target has forgotten the sta
 # The scores of single windows are noisy, which makes the metric too stiff. Steps on clusters are cheap, so take more.
 _MOST_QUARTER_TURNS = 6
 _MOST_STEPS_ON_CLUSTERS = 32
-_MOST_STEPS_ON_ROWS = 4
+_MOST_STEPS_ON_ROWS = 3
 _STEP_SIZE_RANGE = (1e-4, 1.2)
 _RIDGE = 1e-12
 

@@ -95,7 +95,7 @@ def follow_trajectory(
         energy = -log_posterior(kind, parameters, rows, clusters, tree, position, gradient)
         if step == 0:
             first_energy += energy
-            if not math.isfinite(energy):
+            if not abs(energy) < math.inf:
                 return math.nan
         if not -math.inf < energy < first_energy + _DIVERGENCE:
             energy = math.inf
