@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions import transforms
-from pymc.distributions.distribution import _support_point
+from pymc.distributions.distribution import Distribution, _support_point
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
@@ -64,6 +64,15 @@ class JeffreysPowerRV(RandomVariable):
 
     def rng_fn(self, rng: np.random.Generator, size: Any) -> np.ndarray:
         return _invert(lambda power: np.exp(power_polynomial(self.coefficients, power)), 1, 2, rng.random(size))
+
+
+def prior_dist(op: RandomVariable, *parameters: float, **kwargs: Any) -> TensorVariable:
+    """An unnamed distribution. PyMC makes the call, since PyTensor 2 and 3 want different arguments."""
+
+    class Prior(Distribution):
+        rv_op = op
+
+    return Prior.dist(list(map(np.float64, parameters)), **kwargs)
 
 
 def _invert(density: Callable[[np.ndarray], np.ndarray], low: float, high: float, shares: Any) -> np.ndarray:

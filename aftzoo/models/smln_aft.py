@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-import numpy as np
 import pymc as pm
 
 from aftzoo.data import prepare
 from aftzoo.description import OBSERVED, ROW, Part
 from aftzoo.distributions import IntervalCensored
 from aftzoo.distributions.smln import SMLN, check_family
-from aftzoo.distributions.smln_priors import JeffreysNuRV, JeffreysPowerRV, JeffreysScaleRV
+from aftzoo.distributions.smln_priors import JeffreysNuRV, JeffreysPowerRV, JeffreysScaleRV, prior_dist
 from aftzoo.models.effects import add_effects
 from aftzoo.models.finish import finish, new_model
 from aftzoo.models.priors import Priors
@@ -65,11 +64,11 @@ def smln_aft(
     n_columns = len(regression.encoder.coef_names) + 1
     with new_model(sample) as model:
         centre = chosen.variable("intercept", pm.Flat.dist()) + add_linear_predictor(part, chosen, pm.Flat.dist())
-        exponent = np.float64(1 + n_columns / 2 if prior == "jeffreys" else 1)
-        sigma, shape = chosen.variable("sigma", JeffreysScaleRV()(exponent), positive=True), {}
+        exponent = 1 + n_columns / 2 if prior == "jeffreys" else 1
+        sigma, shape = chosen.variable("sigma", prior_dist(JeffreysScaleRV(), exponent), positive=True), {}
         if family in SHAPE_NAMES:
             default = JeffreysNuRV() if family == "student_t" else JeffreysPowerRV(prior, n_columns)
-            shape[SHAPE_NAMES[family]] = chosen.variable(SHAPE_NAMES[family], default(), positive=True)
+            shape[SHAPE_NAMES[family]] = chosen.variable(SHAPE_NAMES[family], prior_dist(default), positive=True)
         (effects,) = add_effects([part], chosen)
         times = SMLN.dist(family, centre + effects.by_row, sigma, **shape)
         IntervalCensored(OBSERVED, times, regression.windows.lower, regression.windows.upper, dims=ROW)

@@ -6,7 +6,7 @@ import pymc as pm
 import pytest
 from scipy import integrate, stats
 
-from aftzoo.distributions.smln_priors import JeffreysNuRV, JeffreysPowerRV, JeffreysScaleRV
+from aftzoo.distributions.smln_priors import JeffreysNuRV, JeffreysPowerRV, JeffreysScaleRV, prior_dist
 from aftzoo.numerics.smln import FAMILIES, log_densities, log_windows, standard
 from aftzoo.numerics.smln_priors import PRIORS, squared_nu_prior
 from aftzoo.steps.kernels.smln.mixing import precision_draw, truncated_draw
@@ -106,12 +106,14 @@ def test_shape_priors_are_normalised_and_can_be_drawn_from(prior):
     density = helpers.nu_prior if prior == "nu" else lambda power: helpers.power_prior(power, prior, 9)
     masses = np.array([integrate.quad(density, *span)[0] for span in pairwise(edges)])
     points = np.array(edges[1:-1])
-    np.testing.assert_allclose(np.exp(pm.logp(op(), points).eval()), density(points) / masses.sum(), rtol=1e-6)
-    counts = np.histogram(pm.draw(op(size=20_000), random_seed=0), edges)[0]
+    np.testing.assert_allclose(
+        np.exp(pm.logp(prior_dist(op), points).eval()), density(points) / masses.sum(), rtol=1e-6
+    )
+    counts = np.histogram(pm.draw(prior_dist(op, size=20_000), random_seed=0), edges)[0]
     assert stats.chisquare(counts, 20_000 * masses / masses.sum()).pvalue > 1e-6
 
 
 def test_the_scale_prior_is_a_power_of_the_variance_and_cannot_be_drawn_from():
-    assert pm.logp(JeffreysScaleRV()(2.5), 3.0).eval() == pytest.approx(np.log(9.0**-2.5 * 2 * 3))
+    assert pm.logp(prior_dist(JeffreysScaleRV(), 2.5), 3.0).eval() == pytest.approx(np.log(9.0**-2.5 * 2 * 3))
     with pytest.raises(NotImplementedError, match="improper"):
-        pm.draw(JeffreysScaleRV()(1.0))
+        pm.draw(prior_dist(JeffreysScaleRV(), 1.0))

@@ -54,9 +54,10 @@ def test_cluster_effects_are_integrated_out_of_predictions(family):
     residual, effect = np.log(4) - draw["intercept"] - 0.5 * draw["beta"], stats.norm(0, draw["effect_sd"])
     expected = effect.expect(lambda b: error_of(family, draw).sf((residual - b) / draw["sigma"]))
     assert zoo.predict.survival(idata, NEW, times=[4]).item() == pytest.approx(expected, rel=1e-5)
-    tau = zoo.predict.kendall_tau(idata).item()
-    share = draw["effect_sd"] ** 2 / (draw["effect_sd"] ** 2 + (draw["sigma"] * error_of(family, draw).std()) ** 2)
-    assert tau == pytest.approx(2 / np.pi * np.arcsin(share), rel=1e-4 if family == "lognormal" else 0.3)
+    rng, n = np.random.default_rng(0), 200_000
+    times = effect.rvs((2, 1, n), rng) + draw["sigma"] * error_of(family, draw).rvs((2, 2, n), rng)
+    agreement = np.sign(times[0] - times[1]).prod(axis=0)
+    assert zoo.predict.kendall_tau(idata).item() == pytest.approx(agreement.mean(), abs=4.5 / np.sqrt(n))
 
 
 @pytest.mark.parametrize(
