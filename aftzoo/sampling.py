@@ -12,9 +12,9 @@ from aftzoo.convergence import warn_if_unconverged
 from aftzoo.description import description_of
 from aftzoo.models.prior_text import prior_lines
 from aftzoo.results import attach
-from aftzoo.steps import for_model
 from aftzoo.steps.rehearsal import rehearse
 from aftzoo.steps.starts import dispersed_starts
+from aftzoo.steps.sweeps import make_steps
 
 # Attributes of the posterior group.
 METHOD = "aftzoo_method"
@@ -60,7 +60,7 @@ def sample(
     start_rng, kwargs["random_seed"] = np.random.default_rng(kwargs.get("random_seed")).spawn(2)
     given = kwargs.get("initvals")
     starts = kwargs["initvals"] = _merge(dispersed_starts(model, chains, start_rng), given)
-    if "step" not in kwargs and (steps := for_model(model, method)):
+    if "step" not in kwargs and (steps := make_steps(model, method)):
         for start in starts if isinstance(given, Sequence) else starts[:1]:
             rehearse(steps, model, start)
         kwargs["step"] = steps

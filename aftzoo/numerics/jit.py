@@ -1,5 +1,6 @@
 """The one way in which this package compiles a function."""
 
+import math
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -19,3 +20,9 @@ def jit(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """As `jit`, for the body of a hot loop, where a call would cost more than the work."""
     return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+@inline
+def is_finite(x: float) -> bool:
+    """Use this in compiled code. Numba's `isfinite` computes x - x, which reassociation can turn into 0."""
+    return abs(x) < math.inf

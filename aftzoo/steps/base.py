@@ -1,9 +1,13 @@
 """What all of the package's step methods share."""
 
-from collections.abc import Mapping, Sequence
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pymc as pm
 from pymc.step_methods import BlockedStep
 from pymc.step_methods.compound import StepMethodState
@@ -32,6 +36,7 @@ class Step(BlockedStep):
     """
 
     _state_class = StepState
+    opening: Callable[[Point, np.random.Generator], None] | None = None  # May move a chain's start during warm-up.
 
     def __init__(
         self, vars: Sequence[Any] | None = None, *, model: pm.Model | None = None, rng: Any = None, blocked: bool = True
@@ -69,9 +74,29 @@ class Step(BlockedStep):
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         point = dict(point)
-        return point, [dict(self.update(point))]
+        if self.tune and self.opening:
+            self.opening(point, self.rng)
+        with _interrupts_deferred():
+            return point, [dict(self.update(point))]
 
     def __getstate__(self) -> dict[str, Any]:
         """Cached properties hold Numba's objects, which cannot be pickled. Each process builds its own."""
         is_cached = [isinstance(getattr(type(self), name, None), cached_property) for name in self.__dict__]
         return {name: value for (name, value), drop in zip(self.__dict__.items(), is_cached, strict=True) if not drop}
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Ctrl-C during a call of compiled code can surface as a SystemError, and PyMC would then discard its draws."""
+    previous = signal.getsignal(signal.SIGINT)
+    if not callable(previous) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[tuple[Any, ...]] = []
+    signal.signal(signal.SIGINT, lambda *details: caught.append(details))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if caught:
+        previous(*caught[0])

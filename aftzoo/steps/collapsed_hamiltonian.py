@@ -12,6 +12,7 @@ from aftzoo.steps.base import StepState
 from aftzoo.steps.geometry import Coordinates, Geometry, first_geometry, make_chart, make_metric
 from aftzoo.steps.gspline_step import GSplineStep
 from aftzoo.steps.kernels.chart import Chart, find_position
+from aftzoo.steps.kernels.effect_shape import reshape_effects
 from aftzoo.steps.kernels.latent import redraw_effects, redraw_onsets
 from aftzoo.steps.kernels.onsets import find_log_odds
 from aftzoo.steps.kernels.trajectory import Metric, Record, leapfrog, move_to
@@ -21,8 +22,14 @@ from aftzoo.steps.transition import transition
 from aftzoo.steps.warmup import Pace, Warmup
 
 _EFFECT_PROPOSALS = 2
+_RESHAPES = 2
+# Where a cluster's rows say this many times more than its prior, they pin its effect and reshaping gains nothing.
+_WELL_INFORMED = 2.0
 # On fewer rows a trajectory costs less than PyMC's bookkeeping for a draw, so each draw gets two.
 _FEW_ROWS = 1000
+# The leapfrog steps that an average draw may take.
+_ROW_STEPS_A_DRAW = 200_000
+_FEWEST_STEPS_A_DRAW = 35
 
 
 @dataclass_state
@@ -71,14 +78,33 @@ class CollapsedHamiltonian(GSplineStep):
             if self.tune:
                 warmup.add_onset_proposals(log_ratios)
         redraw_effects(space.state, _EFFECT_PROPOSALS, rng)
-        n_full = 2 if space.earliest.size < _FEW_ROWS else 1
-        outcomes = [self._follow(warmup, pace) for pace in [warmup.rigid] + [warmup.full] * n_full]
+        self._reshape_effects(warmup)
+        n_rows = space.earliest.size
+        paces = [warmup.rigid] + [warmup.full] * (2 if n_rows < _FEW_ROWS else 1)
+        budget = max(_ROW_STEPS_A_DRAW / n_rows, _FEWEST_STEPS_A_DRAW)
+        outcomes = [self._follow(warmup, pace) for pace in paces if pace.is_due(budget, rng)]
         space.store(point, rng)
         return {
-            "trajectory_acceptance": outcomes[-1][0],
+            "trajectory_acceptance": outcomes[-1][0] if outcomes else np.nan,
             "trajectory_step_size": warmup.full.step_size,
             "trajectory_steps": sum(n_steps for _, n_steps in outcomes),
         }
+
+    def _reshape_effects(self, warmup: Warmup) -> None:
+        space, layout = self.workspace, self.layout
+        for p, part in enumerate(space.parts):
+            d = layout.groups[part.group].spline
+            if d is None or layout.splines[d].logweights not in self.free or not layout.splines[d].basis.is_proper:
+                continue
+            chart, unpenalise = self._chart_and_metrics(warmup.geometry)[0], self.coordinates.unpenalise[d]
+            variance = warmup.geometry.typical_scalars[space.splines[d].scale] ** 2
+            if variance * warmup.geometry.rows[p].sum() / space.groups[part.group].effects.size > _WELL_INFORMED:
+                continue
+            for _ in range(_RESHAPES):
+                terms = self.rng.standard_normal(unpenalise.shape[1]) / np.sqrt(
+                    space.values[space.splines[d].smoothing]
+                )
+                reshape_effects(space.state, chart, space.prior, p, unpenalise @ terms, self.rng)
 
     def _follow(self, warmup: Warmup, pace: Pace) -> tuple[float, int]:
         """One trajectory: its probability of acceptance, and its number of steps."""
@@ -89,7 +115,11 @@ class CollapsedHamiltonian(GSplineStep):
         metric = full_metric if is_full else rigid_metric
 
         def integrate(position: np.ndarray, momentum: np.ndarray, refinement: int) -> float:
-            path = (step_size, n_steps, record) if refinement == 1 else (step_size / refinement, 2 * n_steps, self._no_record)
+            path = (
+                (step_size, n_steps, record)
+                if refinement == 1
+                else (step_size / refinement, 2 * n_steps, self._no_record)
+            )
             return leapfrog(space.state, chart, space.prior, metric, position, momentum, *path)
 
         start = np.empty(at.size)

@@ -87,7 +87,17 @@ def first_geometry(space: Workspace, at: Coordinates) -> Geometry:
     latent[at.latent(at.onsets)] = LOGISTIC_CURVATURE
     rows = np.array([np.full(n_rows, 2 / fit.sd**2) for fit in fits])
     effects = [group.effects.copy() for group in space.groups]
-    return Geometry(shared, latent, rows, np.zeros(space.onsets.time.size), weights, typical, space.values.copy(), effects, np.zeros_like(rows))
+    return Geometry(
+        shared,
+        latent,
+        rows,
+        np.zeros(space.onsets.time.size),
+        weights,
+        typical,
+        space.values.copy(),
+        effects,
+        np.zeros_like(rows),
+    )
 
 
 def weight_axes(curvature: np.ndarray, unpenalise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

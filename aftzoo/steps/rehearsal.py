@@ -39,5 +39,5 @@ def rehearse(steps: Sequence[Step], model: pm.Model, start: Mapping[str, Any]) -
     with event.install_listener("numba:compile", _Announcer()):
         for step in steps:
             state = step.sampling_state
-            step.step(point)
+            step.update(dict(point))  # Unlike `step`, this lets Ctrl-C stop a compilation.
             step.sampling_state = state

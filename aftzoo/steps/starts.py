@@ -8,7 +8,7 @@ import pymc as pm
 from aftzoo.description import Description, Part, description_of
 from aftzoo.models.rough_fit import RoughFit, rough_fits
 from aftzoo.steps.frailty.starts import frailty_guess
-from aftzoo.steps.slots import Bounded, find_slot
+from aftzoo.steps.slots import Bounded, Point, find_slot
 
 Start = dict[str, np.ndarray]
 
@@ -27,6 +27,25 @@ def dispersed_starts(model: pm.Model, chains: int, rng: np.random.Generator) -> 
             elif slot.variable is not None:
                 start[name] = guess[name]
     return starts
+
+
+class Opening:
+    """Gives a chain that PyMC starts at the priors' support points a dispersed start instead.
+
+    PyMC does not jitter for custom steps, and those points can be hundreds of sds from the data.
+    """
+
+    def __init__(self, model: pm.Model) -> None:
+        self.model = model
+        names = dispersed_starts(model, 1, np.random.default_rng(0))[0]
+        self.slots = {name: find_slot(model, name) for name in names}
+        support_points = model.initial_point()
+        self.defaults = {slot.value_name: support_points[slot.value_name] for slot in self.slots.values()}
+
+    def __call__(self, point: Point, rng: np.random.Generator) -> None:
+        if all(np.array_equal(point[name], value) for name, value in self.defaults.items()):
+            for name, value in dispersed_starts(self.model, 1, rng)[0].items():
+                self.slots[name].write(point, np.asarray(value))
 
 
 def _inside(value: np.ndarray, slot: Bounded, rng: np.random.Generator) -> np.ndarray:

@@ -11,6 +11,7 @@ from aftzoo.steps.collapsed_hamiltonian import CollapsedHamiltonian
 from aftzoo.steps.frailty import FrailtyGibbs, FrailtyHamiltonian
 from aftzoo.steps.log_weight_slice import LogWeightSlice
 from aftzoo.steps.smln import SMLNGibbs, SMLNMetropolis
+from aftzoo.steps.starts import Opening
 from aftzoo.steps.truncated_normal_augmentation import TruncatedNormalAugmentation
 from aftzoo.steps.wishart_gibbs import WishartGibbs
 
@@ -29,7 +30,15 @@ def for_model(model: pm.Model, method: str = "auto") -> list[Step]:
 
     ``pm.sample`` assigns its own steps to any variable that these leave, such as a hyperparameter of
     a swapped prior. The list is empty for "nuts". Steps learn during warm-up, so use a list only once.
+    Unless ``initvals`` are given, the first step also moves each chain to a dispersed start.
     """
+    steps = make_steps(model, method)
+    if steps:
+        steps[0].opening = Opening(model)
+    return steps
+
+
+def make_steps(model: pm.Model, method: str) -> list[Step]:
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}.")
     sweeps = _SWEEPS[description_of(model).factory]
@@ -40,6 +49,6 @@ def for_model(model: pm.Model, method: str = "auto") -> list[Step]:
         warnings.warn(
             f"No {method!r} step fits this model's priors and added terms, so PyMC's own steps will sample it. "
             "The posterior is the same, but sampling is slower.",
-            stacklevel=2,
+            stacklevel=3,
         )
     return steps

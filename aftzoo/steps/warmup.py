@@ -15,6 +15,7 @@ from aftzoo.steps.workspace import Workspace
 
 # Lower than usual, because walls and jumps reject some trajectories at any step size.
 _TARGET_ACCEPTANCE = 0.7
+_MOST_STEPS = 110
 _FIRST_WINDOW = 8
 _WINDOW_GROWTH = 0.2
 _FEWEST_DRAWS = 4
@@ -30,18 +31,25 @@ class Pace:
     """The step size and length of one kind of trajectory."""
 
     duration: float
-    most_steps: int
+    share: float  # Of a draw's budget of steps.
     step_size: float = 0.1
     iteration: int = 0
 
+    def is_due(self, budget: float, rng: np.random.Generator) -> bool:
+        """Where steps are dear, a whole trajectory at some draws travels further than a short one at each."""
+        return bool(rng.random() * self._n_steps() < self.share * budget)
+
     def draw(self, rng: np.random.Generator) -> tuple[float, int]:
         """Random lengths avoid resonance, and the smaller steps get out of tight corners."""
-        n_steps = min(self.duration / self.step_size, self.most_steps) * rng.uniform(0.5, 1.5)
-        return self.step_size * rng.uniform(0.5, 1.5), int(np.ceil(n_steps))
+        return self.step_size * rng.uniform(0.5, 1.5), int(np.ceil(self._n_steps() * rng.uniform(0.5, 1.5)))
+
+    def _n_steps(self) -> float:
+        return min(self.duration / self.step_size, _MOST_STEPS)
 
     def learn(self, acceptance: float) -> None:
         self.iteration += 1
-        gain = 2 / (self.iteration + 5) ** 0.6
+        # The gain falls fast, so that a late visit to a stiff region does not shrink the steps for good.
+        gain = 6 / (self.iteration + 12)
         self.step_size = min(float(self.step_size * np.exp(gain * (acceptance - _TARGET_ACCEPTANCE))), 1.0)
 
 
@@ -63,8 +71,8 @@ class Warmup:
     """It never needs to know when tuning ends: windows grow, and each refines the last."""
 
     geometry: Geometry
-    full: Pace = field(default_factory=lambda: Pace(duration=6.0, most_steps=50))
-    rigid: Pace = field(default_factory=lambda: Pace(duration=2.0, most_steps=10))
+    full: Pace = field(default_factory=lambda: Pace(duration=6.0, share=0.85))
+    rigid: Pace = field(default_factory=lambda: Pace(duration=2.0, share=0.15))
     window_end: int = _FIRST_WINDOW
     evidence: float = 0.0  # Roughly, the number of independent gradients behind the geometry.
     window: Window = field(default_factory=Window)

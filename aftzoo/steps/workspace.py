@@ -31,11 +31,15 @@ class Workspace:
         self.layout, self.scalars, self.free = layout, scalars, set(free)
         windows = [part.regression.windows for part in layout.parts]
         self.is_doubly = len(windows) == 2
+        # Rows are sorted by kind of censoring, so that the processor can predict the kernels' branches.
+        kinds = [mask for window in windows for mask in (window.left_censored, window.right_censored, window.exact)]
+        self.order = np.lexsort(kinds)
+        first, last = ([window.lower[self.order], window.upper[self.order]] for window in (windows[0], windows[-1]))
         # An onset cannot come after the end of its event's window.
-        self.earliest, self.latest = windows[0].lower, np.minimum(windows[0].upper, windows[-1].upper)
-        event = [np.array(bound) if self.is_doubly else np.zeros(0) for bound in (windows[-1].lower, windows[-1].upper)]
+        self.earliest, self.latest = first[0], np.minimum(first[1], last[1])
+        event = last if self.is_doubly else [np.zeros(0), np.zeros(0)]
         log_odds, log_time, time, gradient = (np.zeros(event[0].size) for _ in range(4))
-        self.onsets = Onsets(log_odds, log_time, time, *event, gradient)
+        self.onsets = Onsets(log_odds, log_time, time, event[0], event[1], gradient)
         self.splines = [self._spline(names) for names in layout.splines]
         self.groups = [self._group(names) for names in layout.groups]
         self.parts = [self._regression(p, part) for p, part in enumerate(layout.parts)]
@@ -58,7 +62,7 @@ class Workspace:
             elif group_names.sd:
                 group.root[:] = 1 / self.values[group.sd]
         for name in self.layout.description.latent:
-            position = slots[name].read(point)
+            position = slots[name].read(point)[self.order]
             beyond = np.where(np.isfinite(self.latest), position, position / (1 - position)) * self._span()
             self.onsets.log_time[:] = np.log(self.earliest + beyond)
         tabulate(self.state)
@@ -82,6 +86,7 @@ class Workspace:
             share = (self.onsets.time - self.earliest) / np.where(exact, 1, self._span())
             position = np.where(np.isfinite(self.latest), share, share / (1 + share))
             position[exact] = rng.random(exact.sum())  # These have no effect, so they keep their uniform prior.
+            position[self.order] = position.copy()
             slots[name].write(point, position.clip(np.finfo(float).tiny, 1 - _EDGE))  # Against rounding only.
 
     def _span(self) -> np.ndarray:
@@ -132,12 +137,12 @@ class Workspace:
             scale = np.log if self.layout.description.log else np.array
             lower, upper = scale(self.earliest), scale(self.latest)
         return Regression(
-            columns=np.array(design.fixed.T, order="C"),
+            columns=np.array(design.fixed[self.order].T, order="C"),
             first_coef=location - design.fixed.shape[1],
             location=location,
             error=index,
-            varying=np.array(design.varying.T, order="C"),
-            cluster=design.cluster.astype(np.uint32),
+            varying=np.array(design.varying[self.order].T, order="C"),
+            cluster=design.cluster[self.order].astype(np.uint32),
             group=group,
             first_term=0 if part is first else first.n_terms,
             lower=lower,

@@ -78,5 +78,5 @@ def test_a_point_survives_the_round_trip_through_the_coordinates(name):
     probe = Probe(name)
     returned = probe.point_at(probe.start)
     for key, value in probe.point.items():
-        kept = probe.space.earliest < probe.space.latest if "position" in key else ...
+        kept = probe.space.order[probe.space.earliest < probe.space.latest] if "position" in key else ...
         np.testing.assert_allclose(returned[key][kept], value[kept], atol=1e-7)

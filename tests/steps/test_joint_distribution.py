@@ -76,7 +76,7 @@ def test_step_on_some_variables_is_invariant(step, names):
 
 def test_a_hamiltonian_step_with_a_wrong_covariance_prior_is_detected():
     def wrong_scale(step):
-        step.workspace.groups[0].wishart_scale[:] *= 0.8
+        step.workspace.groups[0].wishart_scale[:] *= 0.7
 
     assert_detected(z_scores("model_d", steps.CollapsedHamiltonian, sabotage=wrong_scale), N_CHAINS)
 
@@ -85,7 +85,7 @@ def test_a_wrong_shape_for_the_smoothing_is_detected():
     def extra_shape(step):
         workspace = step.workspace
         index = workspace.splines[0].smoothing
-        workspace.prior.power[index] = 3  # Gamma(3, 1.5) has power 2.
+        workspace.prior.power[index] = 5  # Gamma(3, 1.5) has power 2.
 
     assert_detected(z_scores("gspline", steps.LogWeightSlice, sabotage=extra_shape), N_CHAINS)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from aftzoo.numerics.jit import jit
+from aftzoo.numerics.jit import is_finite, jit
 from aftzoo.numerics.table import log_window, quantile
 from aftzoo.steps.kernels.onsets import place_onsets, update_delays
 from aftzoo.steps.kernels.state import ABSENT, Group, Regression, State, effect_mean, update_centres
@@ -45,14 +45,14 @@ def redraw_onsets(state: State, rng: np.random.Generator) -> np.ndarray:
     place_onsets(state)
     _add_row_log_likelihoods(state, state.parts[-1], True, after)
     for i in range(n_rows):
-        if not before[i] - after[i] < rng.standard_exponential():
+        if is_finite(before[i]) and not before[i] - after[i] < rng.standard_exponential():
             onsets.log_time[i] = old_log_time[i]
     update_delays(state)
     return after - before
 
 
 @jit
-def _cluster_log_likelihoods(state: State, g: int) -> np.ndarray:
+def cluster_log_likelihoods(state: State, g: int) -> np.ndarray:
     update_centres(state)
     totals, rows = np.zeros(state.groups[g].effects.shape[1]), np.zeros(state.parts[0].centre.size)
     cluster, feels_group = state.parts[0].cluster, False
@@ -94,10 +94,10 @@ def redraw_effects(state: State, n_proposals: int, rng: np.random.Generator) -> 
     for g, group in enumerate(state.groups):
         if group.effects.size == 0:
             continue
-        current, kept = _cluster_log_likelihoods(state, g), group.effects.copy()
+        current, kept = cluster_log_likelihoods(state, g), group.effects.copy()
         for _ in range(n_proposals):
             _draw_from_prior(state, group, rng)
-            proposed = _cluster_log_likelihoods(state, g)
+            proposed = cluster_log_likelihoods(state, g)
             for c in range(current.size):
                 if current[c] - proposed[c] < rng.standard_exponential():
                     current[c] = proposed[c]

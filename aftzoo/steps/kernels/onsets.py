@@ -6,14 +6,15 @@ import numpy as np
 
 from aftzoo.numerics.jit import inline, jit
 from aftzoo.numerics.mixture import exact_quantile
-from aftzoo.numerics.table import TRUSTED, cdf, invert, locate, log_odds_below, polynomial
+from aftzoo.numerics.table import TRUSTED, invert, log_odds_below
 from aftzoo.steps.kernels.state import State
-from aftzoo.steps.kernels.windows import add_exact_window, scatter_cdf, times_score
+from aftzoo.steps.kernels.windows import add_exact_window, look_up, scatter_cdf, times_score
 
 # In a gap between spikes of the density an onset all but jumps with its log-odds, and a leapfrog step that
 # lands there would get a huge kick. The force is that of a slope no steeper than this. Only the path of a
 # trajectory changes: the energy stays exact.
 _STEEPEST = 3.0
+_EDGE_LOG_ODDS = 20.0
 
 
 @jit
@@ -25,7 +26,11 @@ def find_log_odds(state: State) -> None:
     for i in range(onsets.log_odds.size):
         if part.lower[i] < part.upper[i]:
             low, high = (part.lower[i] - part.centre[i]) * shrink, (part.upper[i] - part.centre[i]) * shrink
-            onsets.log_odds[i] = log_odds_below(table, low, high, (onsets.log_time[i] - part.centre[i]) * shrink)
+            x = (onsets.log_time[i] - part.centre[i]) * shrink
+            if low < x < high:
+                onsets.log_odds[i] = log_odds_below(table, low, high, x)
+            else:  # Rounding can put an onset on the edge of its window, on the way in from a wild start.
+                onsets.log_odds[i] = -_EDGE_LOG_ODDS if x <= low else _EDGE_LOG_ODDS
 
 
 @jit
@@ -42,8 +47,8 @@ def place_onsets(state: State) -> np.ndarray:
     quantiles = 1 / (1 + np.exp(-onsets.log_odds))
     probabilities = np.empty(quantiles.size)
     for i in range(quantiles.size):
-        at_lower = cdf(table, (lower[i] - centre[i]) * shrink)
-        mass = cdf(table, (upper[i] - centre[i]) * shrink) - at_lower
+        at_lower = look_up(table, (lower[i] - centre[i]) * shrink)[2]
+        mass = look_up(table, (upper[i] - centre[i]) * shrink)[2] - at_lower
         below = quantiles[i] * mass
         probabilities[i] = at_lower + below if below > TRUSTED and mass - below > TRUSTED else math.nan
     for i in range(quantiles.size):
@@ -86,7 +91,7 @@ def add_feedback(state: State, quantiles: np.ndarray) -> float:
     part, delay, onsets = state.parts[0], state.parts[-1], state.onsets
     spline = state.splines[part.error]
     table, scale = spline.table, state.scalars[spline.scale]
-    cells, cell_gradient, shrink = table.cells, spline.cell_gradient, 1 / scale
+    cell_gradient, shrink = spline.cell_gradient, 1 / scale
     total, product, scale_score = 0.0, 1.0, 0.0
     pulls = np.empty(quantiles.size)  # The derivative of the delay's log-likelihood in the standardised onset.
     for i in range(quantiles.size):
@@ -111,11 +116,11 @@ def add_feedback(state: State, quantiles: np.ndarray) -> float:
         # The onset x solves F(x) = (1 - q) F(low) + q F(high), which is differentiated implicitly.
         low, high = (part.lower[i] - centre) * shrink, (part.upper[i] - centre) * shrink
         x = (onsets.log_time[i] - centre) * shrink
-        (low_at, low_t), (high_at, high_t), (at, t) = locate(table, low), locate(table, high), locate(table, x)
-        low_cdf, low_slope, _ = polynomial(cells, low_at, low_t)
-        high_cdf, high_slope, _ = polynomial(cells, high_at, high_t)
+        low_at, low_t, low_cdf, low_slope, _ = look_up(table, low)
+        high_at, high_t, high_cdf, high_slope, _ = look_up(table, high)
+        at, t, _, slope, _ = look_up(table, x)
         spread = (high_cdf - low_cdf) * q * (1 - q)
-        per_slope = pulls[i] / max(polynomial(cells, at, t)[1], spread / (_STEEPEST * table.cells_per_unit))
+        per_slope = pulls[i] / max(slope, spread / (_STEEPEST * table.cells_per_unit))
         amount = per_slope / table.cells_per_unit
         scatter_cdf(cell_gradient, low_at, low_t, amount * (1 - q))
         scatter_cdf(cell_gradient, high_at, high_t, amount * q)
@@ -131,10 +136,13 @@ def add_feedback(state: State, quantiles: np.ndarray) -> float:
             # Here x solves log P(low, x) - log P(x, high) = log_odds.
             low, high = (part.lower[i] - centre) * shrink, (part.upper[i] - centre) * shrink
             x = (onsets.log_time[i] - centre) * shrink
+            onsets.gradient[i] = -math.tanh(log_odds / 2)
+            if not low < x < high:
+                continue
             amount = pulls[i] / (add_exact_window(spline, low, x, 0.0)[2] - add_exact_window(spline, x, high, 0.0)[1])
             low_score = -amount * add_exact_window(spline, low, x, -amount)[1]
             high_score = amount * add_exact_window(spline, x, high, amount)[2]
-            onsets.gradient[i] = amount - math.tanh(log_odds / 2)
+            onsets.gradient[i] += amount
             part.lower_score[i] += (low_score + high_score - pulls[i]) * shrink
             scale_score += pulls[i] * x - times_score(low, low_score) - times_score(high, high_score)
     state.gradient[spline.scale] += scale_score * shrink

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aftzoo.numerics.jit import jit
+from aftzoo.numerics.jit import is_finite, jit
 from aftzoo.steps.kernels.chart import Chart, pull_back, set_state
 from aftzoo.steps.kernels.density import log_density
 from aftzoo.steps.kernels.onsets import place_onsets
@@ -36,7 +36,7 @@ class Record(NamedTuple):
 def evaluate(state: State, chart: Chart, prior: ScalarPrior, position: np.ndarray, gradient: np.ndarray) -> float:
     """The log-posterior density of the coordinates, up to a constant. Fills `gradient`."""
     log_jacobian = set_state(state, chart, position)
-    if not math.isfinite(log_jacobian):
+    if not is_finite(log_jacobian):
         return -math.inf
     total = log_jacobian + log_density(state) + log_prior(prior, state.scalars, state.gradient)
     pull_back(state, chart, position, gradient)
@@ -107,7 +107,7 @@ def leapfrog(
             _drift(metric, position, momentum, step_size)
         energy = -evaluate(state, chart, prior, position, gradient)
         energy += _kick(metric, momentum, gradient, step_size / 2 if step > 0 else 0.0)
-        if not math.isfinite(energy):
+        if not is_finite(energy):
             return math.inf if step > 0 else math.nan
         lowest, highest = min(lowest, energy), max(highest, energy)
         if highest - lowest > _STABLE_RANGE:

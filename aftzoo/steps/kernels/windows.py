@@ -6,13 +6,25 @@ import numpy as np
 
 from aftzoo.numerics.jit import inline, jit
 from aftzoo.numerics.mixture import exact_log_density, exact_window_scores
-from aftzoo.numerics.table import N_TERMS, TRUSTED, locate, polynomial
+from aftzoo.numerics.table import N_TERMS, TRUSTED, Table, locate, polynomial
 from aftzoo.steps.kernels.state import Spline
+
+
+@inline
+def look_up(table: Table, x: float) -> tuple[np.uint64, float, float, float, float]:
+    """`locate` and `polynomial`, with a short cut for infinite bounds."""
+    if abs(x) == math.inf:
+        return np.uint64(0), 0.0, 1.0 if x > 0 else 0.0, 0.0, 0.0
+    at, t = locate(table, x)
+    value, slope, bend = polynomial(table.cells, at, t)
+    return at, t, value, slope, bend
 
 
 @inline
 def scatter_cdf(cell_gradient: np.ndarray, at: np.uint64, t: float, amount: float) -> None:
     """Add `amount` times the gradient of the CDF at a located point."""
+    if at == 0:  # The CDF is constant there.
+        return
     for k in range(N_TERMS):
         cell_gradient[at + np.uint64(k)] += amount
         amount *= t
@@ -56,12 +68,11 @@ def add_windows(
 ) -> tuple[float, float]:
     """The log-likelihood of all rows, and its derivative in `scale`. Fills the scores and adds to the spline's."""
     table, cell_gradient = spline.table, spline.cell_gradient
-    cells, per_unit, shrink = table.cells, table.cells_per_unit, 1 / scale
+    per_unit, shrink = table.cells_per_unit, 1 / scale
     total, product, stretch, n_exact = 0.0, 1.0, 0.0, 0
     for i in range(centre.size):
         low, high = (lower[i] - centre[i]) * shrink, (upper[i] - centre[i]) * shrink
-        low_at, low_t = locate(table, low)
-        low_cdf, low_slope, low_bend = polynomial(cells, low_at, low_t)
+        low_at, low_t, low_cdf, low_slope, low_bend = look_up(table, low)
         if low == high:
             n_exact += 1
             probability = low_slope * per_unit
@@ -69,8 +80,7 @@ def add_windows(
             if probability > TRUSTED:
                 _scatter_slope(cell_gradient, low_at, low_t, 1 / low_slope)
         else:
-            high_at, high_t = locate(table, high)
-            high_cdf, high_slope, _ = polynomial(cells, high_at, high_t)
+            high_at, high_t, high_cdf, high_slope, _ = look_up(table, high)
             probability = high_cdf - low_cdf
             inverse = 1 / probability
             low_score, high_score = -low_slope * per_unit * inverse, high_slope * per_unit * inverse

@@ -1,0 +1,67 @@
+"""Elliptical slice sampling of the log-weights of a G-spline effect, with the effects carried along.
+
+Given the effects, their density's shape is pinned far more tightly than the data pin it. Here each effect
+keeps its quantile, so its own density drops out and only the rows resist a new shape. The intercept and the
+effects' sd are kept too, where the location and the scale are free to make up for the change.
+"""
+
+import math
+
+import numpy as np
+
+from aftzoo.numerics.jit import jit
+from aftzoo.numerics.table import log_odds_below, moments, prepare_quantiles, quantile, set_weights
+from aftzoo.steps.kernels.chart import Chart
+from aftzoo.steps.kernels.latent import cluster_log_likelihoods
+from aftzoo.steps.kernels.scalar_prior import ScalarPrior, log_prior
+from aftzoo.steps.kernels.state import State
+
+_MAX_SHRINKS = 30
+
+
+@jit
+def reshape_effects(
+    state: State, chart: Chart, prior: ScalarPrior, p: int, noise: np.ndarray, rng: np.random.Generator
+) -> None:
+    """One update for the effects of part `p`. `noise` is a draw of the log-weights' prior, less its mean."""
+    part, scalars = state.parts[p], state.scalars
+    effects, spline = state.groups[part.group].effects[0], state.splines[state.groups[part.group].spline]
+    table, scale, location = spline.table, spline.scale, part.location
+    mean, sd = moments(table)
+    effect_sd, intercept = scalars[scale] * sd, scalars[location] + scalars[scale] * mean
+    log_odds, first = np.empty(effects.size), spline.logweights.copy()
+    for c in range(effects.size):
+        log_odds[c] = log_odds_below(table, -math.inf, math.inf, effects[c] / scalars[scale] + mean)
+    level, angle, low, high = 0.0, 0.0, 0.0, 0.0
+    for attempt in range(_MAX_SHRINKS + 1):  # The first is at the current point, and so is the last.
+        if attempt == _MAX_SHRINKS:
+            angle = 0.0
+        for j in range(first.size):
+            centred = (first[j] - spline.prior_mean[j]) * math.cos(angle) + noise[j] * math.sin(angle)
+            spline.logweights[j] = spline.prior_mean[j] + centred
+        set_weights(table, spline.logweights)
+        prepare_quantiles(table)
+        mean, sd = moments(table)
+        if chart.free[scale]:
+            scalars[scale] = effect_sd / sd
+        if chart.free[location]:
+            scalars[location] = intercept - scalars[scale] * mean
+        for c in range(effects.size):
+            effects[c] = scalars[scale] * (quantile(table, -math.inf, math.inf, log_odds[c]) - mean)
+        # The log of the scale is what shifts, hence its Jacobian.
+        log_target = cluster_log_likelihoods(state, part.group).sum() + math.log(scalars[scale])
+        log_target += log_prior(prior, scalars, state.gradient)
+        for index in (scale, location):
+            if not chart.lower[index] < scalars[index] < chart.upper[index]:
+                log_target = -math.inf
+        if attempt == 0:
+            level, high = log_target - rng.standard_exponential(), 2 * math.pi * rng.random()
+            angle, low = high, high - 2 * math.pi
+            continue
+        if log_target > level:
+            return
+        if angle < 0:
+            low = angle
+        else:
+            high = angle
+        angle = low + rng.random() * (high - low)
