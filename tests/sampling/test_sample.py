@@ -1,0 +1,184 @@
+"""`sample` and `resume` as a user meets them."""
+
+import signal
+import threading
+import warnings
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+from pymc.exceptions import SamplingError
+
+import aftzoo as zoo
+from aftzoo.compat import make_result
+from aftzoo.convergence import warn_if_unconverged
+from tests import small
+from tests.small import quick
+
+SWAPPED = {"event_beta": pm.StudentT.dist(nu=4, sigma=1)}
+
+
+@pytest.fixture(scope="module")
+def model():
+    return small.doubly(priors=SWAPPED)
+
+
+@pytest.fixture(scope="module")
+def idata(model):
+    return quick(model, log_likelihood=True)
+
+
+def test_the_result_works_with_arviz_and_leaves_out_latent_rows(idata):
+    assert list(az.summary(idata, var_names=["event_beta"]).index) == ["event_beta[x1]", "event_beta[x2]"]
+    assert idata["log_likelihood"]["time"].dims == ("chain", "draw", "row")
+    assert not [name for name, values in idata["posterior"].data_vars.items() if "row" in values.dims]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert len(az.compare({"one": idata, "other": idata.copy()})) == 2
+
+
+@pytest.mark.parametrize(
+    "context", ["fork", *(pytest.param(c, marks=pytest.mark.slow) for c in ("spawn", "forkserver"))]
+)
+def test_a_seed_gives_the_same_draws_on_any_number_of_cores(model, idata, context):
+    parallel = quick(model, cores=2, mp_ctx=context)["posterior"]["event_beta"]
+    np.testing.assert_array_equal(parallel, idata["posterior"]["event_beta"])
+    assert not np.isin(parallel[0], parallel[1]).any()
+
+
+def test_var_names_and_keep_latent(model):
+    assert list(quick(model, var_names=["event_beta"], log_likelihood=True)["posterior"].data_vars) == ["event_beta"]
+    assert list(quick(model, var_names=["event_beta"])["posterior"].data_vars) == ["event_beta"]
+    assert "onset_position" in quick(model, keep_latent=True)["posterior"]
+
+
+@pytest.mark.parametrize("method", ["auto", "gibbs"])
+def test_the_steps_work_in_a_direct_call_of_pymc(model, method):
+    steps = zoo.steps.for_model(model, method)
+    idata = pm.sample(10, tune=10, chains=1, step=steps, model=model, compute_convergence_checks=False, quiet=True)
+    assert idata["posterior"]["onset_intercept"].min() > 0.7  # PyMC starts it at 0, and the truth is 1.75.
+    assert np.isfinite(zoo.attach(model, idata)["log_likelihood"]["time"]).all()
+
+
+def test_a_saved_state_replays_identically(model):
+    (step, _), point = zoo.steps.for_model(model), model.initial_point()
+    for _ in range(10):
+        point = step.step(point)[0]
+    state, paths = step.sampling_state, []
+    for _ in range(2):
+        step.sampling_state, moved = state, point
+        for _ in range(30):
+            moved = step.step(moved)[0]
+        paths.append(moved)
+    assert list(moved) == list(point)
+    np.testing.assert_equal(*paths)
+
+
+@pytest.mark.parametrize("delay", [0.011, 0.023, 0.037])
+def test_an_interrupt_returns_the_draws_so_far(model, delay):
+    """The signal arrives at an arbitrary moment."""
+
+    def start_timer(trace, draw):
+        if draw.draw_idx == 40:
+            threading.Timer(delay, signal.raise_signal, [signal.SIGINT]).start()
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        idata = quick(model, draws=20_000, chains=1, callback=start_timer)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert 20 <= idata["posterior"].sizes["draw"] < 20_000
+
+
+@pytest.mark.parametrize("method", ["auto", "gibbs"])
+def test_an_impossible_start_is_a_clear_error(model, method):
+    with pytest.raises(SamplingError, match="initvals"):
+        quick(model, method=method, initvals={"onset_error_scale": -1.0})
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda model: zoo.sample(model, method="hmc"), ValueError, "'auto', 'gibbs', 'nuts'"),
+        (lambda model: zoo.sample(pm.Model()), TypeError, "aftzoo factory"),
+        (lambda model: zoo.sample(model, initvals=[{}]), ValueError, "1 entries for 4 chains"),
+        (lambda model: zoo.steps.WishartGibbs(model=model), ValueError, "nothing to update"),
+        (lambda model: zoo.steps.LogWeightSlice([model["event_beta"]], model=model), ValueError, "cannot update"),
+    ],
+)
+def test_misuse_is_explained(model, call, error, message):
+    with pytest.raises(error, match=message):
+        call(model)
+
+
+@pytest.mark.parametrize(
+    ("draws", "message"),
+    [
+        (np.random.default_rng(1).normal([[0], [1]], size=(2, 1000)), "disagree about x .R-hat"),
+        (np.random.default_rng(1).normal(size=(1, 100)), "too few effective draws"),
+        (np.array([[0.0] * 50, [1.0] * 50]), "disagree"),
+    ],
+)
+def test_unconverged_draws_get_a_warning(draws, message):
+    with pytest.warns(zoo.ConvergenceWarning, match=message), np.errstate(all="ignore"):
+        warn_if_unconverged(make_result({"posterior": xr.Dataset({"x": (("chain", "draw"), draws)})}), ["x"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_converged_or_fixed_draws_get_none():
+    draws = {"x": np.random.default_rng(1).normal(size=(4, 5000)), "y": np.ones((4, 5000))}
+    posterior = xr.Dataset({name: (("chain", "draw"), values) for name, values in draws.items()})
+    warn_if_unconverged(make_result({"posterior": posterior}), ["x", "y"])
+
+
+def test_resume_extends_a_saved_result(idata, tmp_path):
+    idata.to_netcdf(tmp_path / "fit.nc")
+    loaded, rebuilt = az.from_netcdf(tmp_path / "fit.nc"), small.doubly(priors=SWAPPED)
+    with pytest.warns(zoo.ConvergenceWarning):
+        longer = zoo.resume(rebuilt, loaded, draws=15, tune=10, cores=1, random_seed=2, progressbar=False)
+    for group, name in [("posterior", "event_beta"), ("log_likelihood", "time"), ("sample_stats", "trajectory_steps")]:
+        assert list(longer[group]["draw"]) == list(range(35))
+        np.testing.assert_array_equal(longer[group][name][:, :20], idata[group][name])
+    assert zoo.predict.survival(longer, times=[1], part="onset", effects="zero").sizes["draw"] == 35
+
+
+def test_resume_starts_each_chain_at_its_last_draw(model, idata):
+    steps = zoo.steps.for_model(model)
+    steps[0].update = lambda point: dict.fromkeys(steps[0].stats_dtypes_shapes, 0)  # Now nothing moves beta.
+    longer = zoo.resume(model, idata, 2, tune=0, step=steps, cores=1, compute_convergence_checks=False, quiet=True)
+    np.testing.assert_allclose(longer["posterior"]["event_beta"][:, -1], idata["posterior"]["event_beta"][:, -1])
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        (lambda: small.doubly(), r"other priors \(event_beta ~ StudentT"),
+        (lambda: small.doubly(effects="normal", priors=SWAPPED), "other formulas or settings"),
+        (lambda: small.doubly(data=small.frame().assign(x1=lambda d: d.x1 * 2), priors=SWAPPED), "other data"),
+    ],
+)
+def test_resume_refuses_another_model(idata, other, message):
+    with pytest.raises(ValueError, match=message):
+        zoo.resume(other(), idata)
+
+
+WINDOWS = {
+    "exact": ([1, 2, 3, 2.5], [1, 2, 3, 2.5]),
+    "left": ([0, np.nan, 0, 0], [1, 2, 3, 4]),
+    "right": ([1, 2, 0, 4], [np.inf, np.nan, np.inf, np.inf]),
+    "mixed": ([1, 0, 3, 2], [1, 2, np.inf, 2 + 1e-9]),
+    "identical": ([1, 1, 1, 1], [2, 2, 2, 2]),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*has no events")
+@pytest.mark.parametrize("method", ["auto", "gibbs"])
+@pytest.mark.parametrize("kind", WINDOWS)
+def test_any_mix_of_rows_samples(kind, method):
+    data = pd.DataFrame(dict(zip(["lo", "hi"], WINDOWS[kind], strict=True))).assign(x=[0, 1, 0, 1], g=list("aabc"))
+    idata = quick(zoo.gspline_aft("Interval(lo, hi) ~ x + (1 | g)", data), method=method, log_likelihood=True)
+    assert np.isfinite(idata["log_likelihood"]["time"]).all()
+    assert np.unique(idata["posterior"]["beta"]).size > 10
