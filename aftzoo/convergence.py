@@ -25,9 +25,9 @@ def warn_if_unconverged(idata: Any, names: Sequence[str]) -> None:
 
 
 def _problems(idata: Any, names: Sequence[str]) -> Iterator[str]:
-    statistics = groups_of(idata).get("sample_stats", {})
+    statistics: Any = groups_of(idata).get("sample_stats", {})
     if "diverging" in statistics and (divergences := int(statistics["diverging"].sum())):
-        yield f"NUTS diverged {divergences} times, so its draws may be biased. Raise target_accept, or use method='auto'."
+        yield f"NUTS diverged {divergences} times, so it may be biased. Raise target_accept, or use method='auto'."
     if idata["posterior"].sizes["draw"] < _MIN_DRAWS:
         yield "There are too few draws to judge convergence. Raise draws=."
         return

@@ -46,8 +46,8 @@ def resume(model: pm.Model, idata: Result, draws: int = 1000, *, tune: int = 500
     kwargs.setdefault("log_likelihood", "log_likelihood" in old)
     kwargs.setdefault("keep_latent", any(name in posterior for name in description.latent))
     should_check = kwargs.pop("compute_convergence_checks", True)
-    lengths = {"draws": draws, "tune": tune, "chains": len(starts)}
-    new = groups_of(sample(model, initvals=starts, compute_convergence_checks=False, **lengths, **kwargs))
+    kwargs |= {"draws": draws, "tune": tune, "chains": len(starts)}
+    new = groups_of(sample(model, initvals=starts, compute_convergence_checks=False, **kwargs))
     if new["posterior"].sizes["chain"] < len(starts):
         raise KeyboardInterrupt("Interrupted before every chain had new draws. The earlier result is unchanged.")
     kept = {name: group for name, group in new.items() if name in old or "draw" not in group.dims}

@@ -6,9 +6,9 @@ from aftzoo.distributions.gspline import GSpline, GSplineRV, gspline_moments
 from aftzoo.distributions.igmrf import IGMRF, IGMRFRV
 from aftzoo.distributions.interval_censored import IntervalCensored, IntervalCensoredRV
 from aftzoo.distributions.inverse_wishart import InverseWishart, InverseWishartRV, LogCholeskyTransform
+from aftzoo.distributions.ldtfp import LDTFP, LDTFPRV
 from aftzoo.distributions.smln import SMLN, SMLNRV
 from aftzoo.distributions.smln_power import ExponentialPower, ExponentialPowerRV
-from aftzoo.distributions.ldtfp import LDTFP, LDTFPRV
 from aftzoo.distributions.sqrt_inverse_gamma import SqrtInverseGamma, SqrtInverseGammaRV
 from aftzoo.distributions.tails import register_tails
 from aftzoo.distributions.window import log_window, register_window

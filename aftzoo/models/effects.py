@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import pymc as pm
@@ -109,7 +110,7 @@ def _add_covariance(terms: Sequence[str], part: Part | None, priors: Priors) -> 
     if len(first) == 1:
         pm.Deterministic(f"{prefix}effect_corr", correlation[0])
     else:
-        model.add_coord(f"{prefix}term_pair", [f"{terms[i]}, {terms[j]}" for i, j in zip(first, second, strict=True)])
+        model.add_coord(f"{prefix}term_pair", [", ".join(pair) for pair in combinations(terms, 2)])
         pm.Deterministic(f"{prefix}effect_corr", correlation, dims=f"{prefix}term_pair")
     return covariance
 

@@ -45,7 +45,7 @@ def _parameter_names(op: Any) -> list[str]:
     return []
 
 
-def _subclasses(base: type) -> Iterator[type]:
+def _subclasses(base: Any) -> Iterator[Any]:
     for family in base.__subclasses__():
         yield family
         yield from _subclasses(family)

@@ -43,7 +43,7 @@ def slice_scalar(
     rng: np.random.Generator,
     width: float = 1.0,
 ) -> None:
-    """Update `values[index]` in place. `width` applies if it is unbounded; otherwise it moves on a log or logit scale."""
+    """Update `values[index]` in place. `width` applies if it is unbounded. Otherwise it moves by its log or logit."""
     lower, upper, unused = scalars.lower[index], scalars.upper[index], np.zeros(values.size)
 
     def log_density(x: float) -> float:

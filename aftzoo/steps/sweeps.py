@@ -1,28 +1,15 @@
-"""Which steps make up a sweep, for each factory and method."""
+"""The steps that make up a sweep of a model."""
 
 import warnings
-from collections.abc import Mapping, Sequence
 
 import pymc as pm
 
 from aftzoo.description import description_of
 from aftzoo.steps.base import Step
-from aftzoo.steps.collapsed_hamiltonian import CollapsedHamiltonian
-from aftzoo.steps.frailty import FrailtyGibbs, FrailtyHamiltonian
-from aftzoo.steps.log_weight_slice import LogWeightSlice
-from aftzoo.steps.smln import SMLNGibbs, SMLNMetropolis
+from aftzoo.steps.recipe import recipe_of
 from aftzoo.steps.starts import Opening
-from aftzoo.steps.truncated_normal_augmentation import TruncatedNormalAugmentation
-from aftzoo.steps.wishart_gibbs import WishartGibbs
 
 METHODS = ("auto", "gibbs", "nuts")
-_GSPLINE: Mapping[str, Sequence[type[Step]]] = {
-    "auto": [CollapsedHamiltonian, LogWeightSlice],
-    "gibbs": [TruncatedNormalAugmentation, LogWeightSlice, WishartGibbs],
-}
-_SMLN: Mapping[str, Sequence[type[Step]]] = {"auto": [SMLNMetropolis], "gibbs": [SMLNGibbs]}
-_FRAILTY: Mapping[str, Sequence[type[Step]]] = {"auto": [FrailtyHamiltonian], "gibbs": [FrailtyGibbs]}
-_SWEEPS = {"gspline_aft": _GSPLINE, "doubly_aft": _GSPLINE, "frailty_ph": _FRAILTY, "smln_aft": _SMLN}
 
 
 def for_model(model: pm.Model, method: str = "auto") -> list[Step]:
@@ -41,7 +28,7 @@ def for_model(model: pm.Model, method: str = "auto") -> list[Step]:
 def make_steps(model: pm.Model, method: str) -> list[Step]:
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}.")
-    sweeps = _SWEEPS[description_of(model).factory]
+    sweeps = recipe_of(description_of(model)).sweeps
     if method == "nuts":
         return []
     steps = [step(model=model) for step in sweeps[method] if step.can_update(model)]

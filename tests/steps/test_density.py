@@ -5,9 +5,9 @@ import pytensor
 import pytest
 
 from aftzoo.steps import CollapsedHamiltonian
-from aftzoo.steps.kernels import onsets
-from aftzoo.steps.kernels.chart import find_position
-from aftzoo.steps.kernels.trajectory import evaluate
+from aftzoo.steps.kernels.gspline import onsets
+from aftzoo.steps.kernels.gspline.chart import find_position
+from aftzoo.steps.kernels.gspline.trajectory import evaluate
 from tests.steps.world import MODELS, World
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from aftzoo import steps
-from aftzoo.steps import truncated_normal_augmentation, wishart_gibbs
-from aftzoo.steps.kernels.latent import logistic_draw
-from aftzoo.steps.kernels.onsets import place_onsets
+from aftzoo.steps.gspline import truncated_normal_augmentation, wishart_gibbs
+from aftzoo.steps.kernels.gspline.latent import logistic_draw
+from aftzoo.steps.kernels.gspline.onsets import place_onsets
 from tests.joint import assert_detected, assert_invariant
 from tests.steps.world import MODELS, World
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from aftzoo.steps.gspline_step import GSplineStep
-from aftzoo.steps.layout import Layout
+from aftzoo.steps.gspline.layout import Layout
+from aftzoo.steps.gspline.step import GSplineStep
 from aftzoo.steps.slots import Point
 
 

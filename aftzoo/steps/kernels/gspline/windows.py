@@ -7,7 +7,7 @@ import numpy as np
 from aftzoo.numerics.jit import inline, jit
 from aftzoo.numerics.mixture import exact_log_density, exact_window_scores
 from aftzoo.numerics.table import N_TERMS, TRUSTED, Table, locate, polynomial
-from aftzoo.steps.kernels.state import Spline
+from aftzoo.steps.kernels.gspline.state import Spline
 
 
 @inline

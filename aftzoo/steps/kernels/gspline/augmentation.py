@@ -7,8 +7,8 @@ import numpy as np
 from aftzoo.numerics.jit import jit
 from aftzoo.numerics.mixture import exact_log_density
 from aftzoo.numerics.table import TRUSTED, Table, quantile
-from aftzoo.steps.kernels.latent import logistic_draw
-from aftzoo.steps.kernels.state import Regression, State
+from aftzoo.steps.kernels.gspline.latent import logistic_draw
+from aftzoo.steps.kernels.gspline.state import Regression, State
 
 # Components further away than this many sds add less than 1e-15 to the density.
 _REACH = 8.5

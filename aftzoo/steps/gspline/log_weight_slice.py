@@ -8,12 +8,12 @@ import pymc as pm
 
 from aftzoo.distributions import Basis
 from aftzoo.numerics.table import set_weights
-from aftzoo.steps.gspline_step import GSplineStep
-from aftzoo.steps.kernels.augmentation import allocate, augment
-from aftzoo.steps.kernels.logweights import slice_logweights
-from aftzoo.steps.kernels.onsets import update_delays
-from aftzoo.steps.kernels.state import Spline, effect_mean
-from aftzoo.steps.layout import Layout, SplineNames
+from aftzoo.steps.gspline.layout import Layout, SplineNames
+from aftzoo.steps.gspline.step import GSplineStep
+from aftzoo.steps.kernels.gspline.augmentation import allocate, augment
+from aftzoo.steps.kernels.gspline.logweights import slice_logweights
+from aftzoo.steps.kernels.gspline.onsets import update_delays
+from aftzoo.steps.kernels.gspline.state import Spline, effect_mean
 from aftzoo.steps.slicing import slice_scalar
 from aftzoo.steps.slots import Point
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from aftzoo.numerics.jit import jit
 from aftzoo.numerics.table import moments
-from aftzoo.steps.kernels.onsets import add_feedback, place_onsets
-from aftzoo.steps.kernels.state import ABSENT, Group, Regression, Spline, State, effect_mean, update_centres
-from aftzoo.steps.kernels.windows import add_windows, collect_weight_gradient
+from aftzoo.steps.kernels.gspline.onsets import add_feedback, place_onsets
+from aftzoo.steps.kernels.gspline.state import ABSENT, Group, Regression, Spline, State, effect_mean, update_centres
+from aftzoo.steps.kernels.gspline.windows import add_windows, collect_weight_gradient
 
 
 @jit

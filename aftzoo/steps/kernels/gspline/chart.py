@@ -19,9 +19,9 @@ from aftzoo.numerics.jit import jit
 from aftzoo.numerics.table import moments, prepare_quantiles, set_weights
 from aftzoo.steps.kernels.bounds import constrain, unconstrain
 from aftzoo.steps.kernels.containers import KnowsItsType
-from aftzoo.steps.kernels.density import add_mean_gradient
-from aftzoo.steps.kernels.effect_chart import EffectChart, find_effects, pull_back_effects, set_effects
-from aftzoo.steps.kernels.state import ABSENT, Group, Regression, Spline, State, effect_mean
+from aftzoo.steps.kernels.gspline.density import add_mean_gradient
+from aftzoo.steps.kernels.gspline.effect_chart import EffectChart, find_effects, pull_back_effects, set_effects
+from aftzoo.steps.kernels.gspline.state import ABSENT, Group, Regression, Spline, State, effect_mean
 
 
 class WeightChart(NamedTuple):

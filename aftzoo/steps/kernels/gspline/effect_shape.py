@@ -11,10 +11,10 @@ import numpy as np
 
 from aftzoo.numerics.jit import jit
 from aftzoo.numerics.table import log_odds_below, moments, prepare_quantiles, quantile, set_weights
-from aftzoo.steps.kernels.chart import Chart
-from aftzoo.steps.kernels.latent import cluster_log_likelihoods
+from aftzoo.steps.kernels.gspline.chart import Chart
+from aftzoo.steps.kernels.gspline.latent import cluster_log_likelihoods
+from aftzoo.steps.kernels.gspline.state import State
 from aftzoo.steps.kernels.scalar_prior import ScalarPrior, log_prior
-from aftzoo.steps.kernels.state import State
 
 _MAX_SHRINKS = 30
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from aftzoo.numerics.jit import is_finite, jit
 from aftzoo.numerics.table import log_window, quantile
-from aftzoo.steps.kernels.onsets import place_onsets, update_delays
-from aftzoo.steps.kernels.state import ABSENT, Group, Regression, State, effect_mean, update_centres
+from aftzoo.steps.kernels.gspline.onsets import place_onsets, update_delays
+from aftzoo.steps.kernels.gspline.state import ABSENT, Group, Regression, State, effect_mean, update_centres
 
 
 @jit

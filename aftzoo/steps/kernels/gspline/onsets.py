@@ -7,8 +7,8 @@ import numpy as np
 from aftzoo.numerics.jit import inline, jit
 from aftzoo.numerics.mixture import exact_quantile
 from aftzoo.numerics.table import TRUSTED, invert, log_odds_below
-from aftzoo.steps.kernels.state import State
-from aftzoo.steps.kernels.windows import add_exact_window, look_up, scatter_cdf, times_score
+from aftzoo.steps.kernels.gspline.state import State
+from aftzoo.steps.kernels.gspline.windows import add_exact_window, look_up, scatter_cdf, times_score
 
 # In a gap between spikes of the density an onset all but jumps with its log-odds, and a leapfrog step that
 # lands there would get a huge kick. The force is that of a slope no steeper than this. Only the path of a

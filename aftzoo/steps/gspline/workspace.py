@@ -6,8 +6,9 @@ import numpy as np
 
 from aftzoo.description import Part
 from aftzoo.numerics.table import make_table
+from aftzoo.steps.gspline.layout import GroupNames, Layout, SplineNames
 from aftzoo.steps.kernels.containers import typed_list
-from aftzoo.steps.kernels.state import (
+from aftzoo.steps.kernels.gspline.state import (
     ABSENT,
     Group,
     Onsets,
@@ -17,7 +18,6 @@ from aftzoo.steps.kernels.state import (
     tabulate,
     update_centres,
 )
-from aftzoo.steps.layout import GroupNames, Layout, SplineNames
 from aftzoo.steps.scalars import Scalars
 from aftzoo.steps.slots import Point
 

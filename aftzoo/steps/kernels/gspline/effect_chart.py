@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aftzoo.numerics.jit import jit
-from aftzoo.steps.kernels.state import Group
+from aftzoo.steps.kernels.gspline.state import Group
 
 
 class EffectChart(NamedTuple):

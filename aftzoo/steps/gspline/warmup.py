@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aftzoo.steps.geometry import LOGISTIC_CURVATURE, Coordinates, Geometry, weight_axes
+from aftzoo.steps.gspline.geometry import LOGISTIC_CURVATURE, Coordinates, Geometry, weight_axes
+from aftzoo.steps.gspline.workspace import Workspace
 from aftzoo.steps.kernels.bounds import constrain
-from aftzoo.steps.kernels.trajectory import Metric, Record
-from aftzoo.steps.workspace import Workspace
+from aftzoo.steps.kernels.gspline.trajectory import Metric, Record
 
 # Lower than usual, because walls and jumps reject some trajectories at any step size.
 _TARGET_ACCEPTANCE = 0.7
@@ -90,7 +90,7 @@ class Warmup:
         window.duration += self.full.step_size * len(record.positions)
         scores = np.array([-part.lower_score - part.upper_score for part in space.parts])
         news = [record.latent_squares, record.row_squares, scores, *(group.effects for group in space.groups)]
-        window.sums = [new + old for new, old in zip(news, window.sums or [0.0] * len(news), strict=True)]
+        window.sums = [new + old for new, old in zip(news, window.sums or [0 * new for new in news], strict=True)]
         if self.full.iteration >= self.window_end and len(window.positions) >= _FEWEST_DRAWS:
             self._update_geometry(space, at, metric)
             self.window = Window()

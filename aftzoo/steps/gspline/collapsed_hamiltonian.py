@@ -9,17 +9,17 @@ import pymc as pm
 from pymc.step_methods.state import dataclass_state
 
 from aftzoo.steps.base import StepState
-from aftzoo.steps.geometry import Coordinates, Geometry, first_geometry, make_chart, make_metric
-from aftzoo.steps.gspline_step import GSplineStep
-from aftzoo.steps.kernels.chart import Chart, find_position
-from aftzoo.steps.kernels.effect_shape import reshape_effects
-from aftzoo.steps.kernels.latent import redraw_effects, redraw_onsets
-from aftzoo.steps.kernels.onsets import find_log_odds
-from aftzoo.steps.kernels.trajectory import Metric, Record, leapfrog, move_to
-from aftzoo.steps.layout import Layout
+from aftzoo.steps.gspline.geometry import Coordinates, Geometry, first_geometry, make_chart, make_metric
+from aftzoo.steps.gspline.layout import Layout
+from aftzoo.steps.gspline.step import GSplineStep
+from aftzoo.steps.gspline.warmup import Pace, Warmup
+from aftzoo.steps.kernels.gspline.chart import Chart, find_position
+from aftzoo.steps.kernels.gspline.effect_shape import reshape_effects
+from aftzoo.steps.kernels.gspline.latent import redraw_effects, redraw_onsets
+from aftzoo.steps.kernels.gspline.onsets import find_log_odds
+from aftzoo.steps.kernels.gspline.trajectory import Metric, Record, leapfrog, move_to
 from aftzoo.steps.slots import Point
 from aftzoo.steps.transition import transition
-from aftzoo.steps.warmup import Pace, Warmup
 
 _EFFECT_PROPOSALS = 2
 _RESHAPES = 2
@@ -51,7 +51,7 @@ class CollapsedHamiltonian(GSplineStep):
     """
 
     name = "collapsed_hamiltonian"
-    stats_dtypes_shapes: ClassVar = {
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         "trajectory_acceptance": (np.float64, []),
         "trajectory_step_size": (np.float64, []),
         "trajectory_steps": (np.int64, []),
@@ -154,5 +154,7 @@ class CollapsedHamiltonian(GSplineStep):
 
     def _blank_record(self, n_steps: int) -> Record:
         at, parts = self.coordinates, self.workspace.parts
-        paths = (np.zeros((n_steps, at.n_shared)) for _ in range(2))
-        return Record(*paths, np.zeros(at.size - at.n_shared), np.zeros((len(parts), parts[0].centre.size)))
+        positions, gradients = np.zeros((2, n_steps, at.n_shared))
+        return Record(
+            positions, gradients, np.zeros(at.size - at.n_shared), np.zeros((len(parts), parts[0].centre.size))
+        )

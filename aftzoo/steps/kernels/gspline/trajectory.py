@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from aftzoo.numerics.jit import is_finite, jit
-from aftzoo.steps.kernels.chart import Chart, pull_back, set_state
-from aftzoo.steps.kernels.density import log_density
-from aftzoo.steps.kernels.onsets import place_onsets
+from aftzoo.steps.kernels.gspline.chart import Chart, pull_back, set_state
+from aftzoo.steps.kernels.gspline.density import log_density
+from aftzoo.steps.kernels.gspline.onsets import place_onsets
+from aftzoo.steps.kernels.gspline.state import State, update_centres
 from aftzoo.steps.kernels.scalar_prior import ScalarPrior, log_prior
-from aftzoo.steps.kernels.state import State, update_centres
 
 # A path is unstable once its energies span more than this. The span is the same in both directions.
 _STABLE_RANGE = 6.0

@@ -6,12 +6,12 @@ import numpy as np
 
 from aftzoo.distributions import Basis
 from aftzoo.models.rough_fit import rough_fits
-from aftzoo.steps.kernels.chart import Chart, WeightChart
+from aftzoo.steps.gspline.workspace import Workspace
 from aftzoo.steps.kernels.containers import typed_list
-from aftzoo.steps.kernels.effect_chart import EffectChart
-from aftzoo.steps.kernels.state import ABSENT
-from aftzoo.steps.kernels.trajectory import Metric
-from aftzoo.steps.workspace import Workspace
+from aftzoo.steps.kernels.gspline.chart import Chart, WeightChart
+from aftzoo.steps.kernels.gspline.effect_chart import EffectChart
+from aftzoo.steps.kernels.gspline.state import ABSENT
+from aftzoo.steps.kernels.gspline.trajectory import Metric
 
 # The likelihood is flat in an empty component's log-weight, and then rises like a wall. This much curvature is
 # assumed for every log-weight, so that none meets its wall too fast for the step size.

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 
-from aftzoo.steps.gspline_step import GSplineStep
-from aftzoo.steps.kernels.augmentation import allocate, augment
-from aftzoo.steps.kernels.latent import redraw_onsets
-from aftzoo.steps.kernels.onsets import update_delays
-from aftzoo.steps.kernels.state import ABSENT, Group, Regression, Spline, effect_mean
-from aftzoo.steps.layout import Layout
+from aftzoo.steps.gspline.layout import Layout
+from aftzoo.steps.gspline.step import GSplineStep
+from aftzoo.steps.kernels.gspline.augmentation import allocate, augment
+from aftzoo.steps.kernels.gspline.latent import redraw_onsets
+from aftzoo.steps.kernels.gspline.onsets import update_delays
+from aftzoo.steps.kernels.gspline.state import ABSENT, Group, Regression, Spline, effect_mean
 from aftzoo.steps.slicing import slice_scalar
 from aftzoo.steps.slots import Point
 

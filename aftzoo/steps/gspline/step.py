@@ -6,8 +6,8 @@ from functools import cached_property
 import pymc as pm
 
 from aftzoo.steps.base import Step
-from aftzoo.steps.layout import Layout
-from aftzoo.steps.workspace import Workspace
+from aftzoo.steps.gspline.layout import Layout
+from aftzoo.steps.gspline.workspace import Workspace
 
 
 class GSplineStep(Step):

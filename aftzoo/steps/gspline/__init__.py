@@ -1,0 +1,8 @@
+"""The steps of the regressions with a univariate G-spline error."""
+
+from aftzoo.steps.gspline.collapsed_hamiltonian import CollapsedHamiltonian
+from aftzoo.steps.gspline.log_weight_slice import LogWeightSlice
+from aftzoo.steps.gspline.truncated_normal_augmentation import TruncatedNormalAugmentation
+from aftzoo.steps.gspline.wishart_gibbs import WishartGibbs
+
+__all__ = ["CollapsedHamiltonian", "LogWeightSlice", "TruncatedNormalAugmentation", "WishartGibbs"]

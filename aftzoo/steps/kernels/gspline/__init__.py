@@ -1,0 +1,1 @@
+"""Kernels of the regressions with a univariate G-spline error."""
