@@ -7,7 +7,7 @@ import formulaic
 from formulaic.errors import FormulaicError
 
 from aftzoo.data.expression import QUOTED, Expression, dotted_name, hide_backticks, quote
-from aftzoo.data.response import Response, parse_response
+from aftzoo.data.response import NoResponse, Response, parse_response
 
 Term = tuple[str, ...]
 """The names of the factors to multiply. The intercept is the empty term."""
@@ -45,12 +45,13 @@ def parse_formula(text: str) -> Formula:
     line = re.sub(r"[\r\n]+", " ", text)
     outline = _outline(line)
     left, _, right = outline.partition("~")
-    if outline.count("~") != 1 or not left.strip() or not right.strip():
+    if outline.count("~") != 1 or not right.strip():
         raise ValueError(
             f"The formula {text!r} needs a response, one ~ and a right side, as in 'Surv(time, status) ~ age'. "
             "With no covariates, write ~ 1."
         )
-    return Formula(text, parse_response(line[: len(left)]), parse_predictors(line[len(left) + 1 :]))
+    response = parse_response(line[: len(left)]) if left.strip() else NoResponse(text)
+    return Formula(text, response, parse_predictors(line[len(left) + 1 :]))
 
 
 def parse_predictors(text: str) -> Predictors:

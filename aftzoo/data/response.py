@@ -2,6 +2,7 @@
 
 import ast
 from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,19 @@ class Interval:
         return _read_bound(self.lower, table), _read_bound(self.upper, table)
 
 
-Response = Surv | Interval
+@dataclass(frozen=True, eq=False)
+class NoResponse:
+    """The empty left side of a model whose response is a frame of visits."""
+
+    formula: str
+    text = "The frame of visits"
+    times = columns = required = ()
+
+    def bounds(self, table: Table) -> NoReturn:
+        raise ValueError(f"The formula {self.formula!r} needs a response before the ~. {_FORMS}")
+
+
+Response = Surv | Interval | NoResponse
 
 
 def parse_response(text: str) -> Response:

@@ -66,7 +66,7 @@ def prepare_doubly(onset: str, event: str, data: Any, *, missing: str = "raise")
     parsed = [parse_formula(onset), parse_formula(event)]
     first, second = (formula.response for formula in parsed)
     table = read_table(parsed, data, missing)
-    _time_unit([first, second], table)
+    time_unit([first, second], table)
     onsets = read_windows(first, table, positive=True, may_be_blank=None)
     events = read_windows(second, table, positive=True, may_be_blank=onsets.right_censored)
     no_room = events.upper <= onsets.lower
@@ -86,8 +86,13 @@ def read_table(formulas: Sequence[Formula], data: Any, missing: str, extra: Sequ
     frame = select(data, [*(name for f in formulas for name in f.response.columns + f.predictors.columns), *extra])
     needed = [name for f in formulas for name in f.response.required + f.predictors.columns]
     required = list(dict.fromkeys([*needed, *extra]))
+    return Table.read(frame, complete_rows(frame, required, missing, "rows"))
+
+
+def complete_rows(frame: pd.DataFrame, required: list[str], missing: str, noun: str) -> np.ndarray:
+    """A mask of the rows to keep. Any other causes an error or a warning, as `missing` asks."""
     if missing == "raise":
-        require_complete(frame, required, 'Fill them in, or pass missing="drop" to leave those rows out.')
+        require_complete(frame, required, f'Fill them in, or pass missing="drop" to leave those {noun} out.')
     gaps = frame[required].isna()
     dropped = gaps.any(axis=1).to_numpy(dtype=bool)
     if dropped.any():
@@ -95,8 +100,8 @@ def read_table(formulas: Sequence[Formula], data: Any, missing: str, extra: Sequ
         if dropped.all():
             raise ValueError(f"Every row has a missing value in {columns}. Remove the emptiest from the formula.")
         rows = name_rows(frame.index, np.flatnonzero(dropped))
-        warn(f"Dropped {dropped.sum()} of {len(frame)} rows for missing values in {columns}: {rows}.")
-    return Table.read(frame, ~dropped)
+        warn(f"Dropped {dropped.sum()} of {len(frame)} {noun} for missing values in {columns}: {rows}.")
+    return ~dropped
 
 
 def assemble(
@@ -111,7 +116,7 @@ def assemble(
 
 
 def _regression(formula: Formula, windows: Windows, table: Table) -> Regression:
-    unit = _time_unit([formula.response], table)
+    unit = time_unit([formula.response], table)
     encoder = Encoder.fit(formula.predictors, table)
     design = encoder.encode_table(table)
     require_full_rank(design.fixed, encoder.coef_names, beside_intercept=True)
@@ -125,7 +130,7 @@ def _regression(formula: Formula, windows: Windows, table: Table) -> Regression:
     return Regression(formula.text, windows, design, encoder, time_label(formula.response), unit)
 
 
-def _time_unit(responses: Sequence[Response], table: Table) -> str | None:
+def time_unit(responses: Sequence[Response], table: Table) -> str | None:
     """The unit that the responses share. Plain numbers beside timedeltas have an unknown one."""
     durations, numbers = [], []
     for time in (time for response in responses for time in response.times):

@@ -1,12 +1,12 @@
 """Simulated data whose true parameters are known."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
 
-__all__ = ["doubly", "frailty"]
+__all__ = ["doubly", "frailty", "misclassified"]
 
 _Shape = Callable[[np.random.Generator, int], np.ndarray]
 
@@ -145,6 +145,53 @@ def frailty(
     frame = pd.DataFrame({**observed, **columns, "true_frailty": effect[cluster]})
     frame.attrs["truth"] = {"beta": list(_FRAILTY_BETA), "log_baseline": 0.0}
     return frame
+
+
+def misclassified(
+    n_clusters: int = 100,
+    cluster_size: int = 4,
+    *,
+    sensitivity: Sequence[float] = (0.75, 0.85, 0.95),
+    specificity: Sequence[float] = (0.97, 0.93, 0.90),
+    random_seed: int | np.random.Generator | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Clustered event times that fallible examiners look for about once a year, for eight or nine years.
+
+    The log time is 1.5 + 0.3 x1 - 0.15 x2 + effect + error. The effect is normal with sd 0.3, and the error is a
+    mixture of two normals with sd 0.35. An examiner is drawn at random for each report.
+
+    Parameters
+    ----------
+    n_clusters, cluster_size
+        The number of clusters, and of units in each.
+    sensitivity, specificity
+        One probability for each examiner.
+    random_seed
+        A seed or a Generator.
+
+    Returns
+    -------
+    The units, with `unit`, `cluster`, x1, x2 and the unobserved `true_time`, and the visits, with `unit`, `time`,
+    `examiner` and `status`. The true parameters are in the units' `.attrs["truth"]`.
+    """
+    _check_numbers({"n_clusters": n_clusters, "cluster_size": cluster_size}, {})
+    rates = [np.asarray(rate, dtype=float) for rate in (sensitivity, specificity)]
+    if not all(r.ndim == 1 and 0 < r.size == rates[0].size and ((r >= 0) & (r <= 1)).all() for r in rates):
+        raise ValueError("sensitivity and specificity must be lists of equal length, with a probability an examiner.")
+    rng, cluster = np.random.default_rng(random_seed), np.repeat(np.arange(n_clusters), cluster_size)
+    columns = {"x1": rng.random(len(cluster)), "x2": rng.integers(2, size=len(cluster))}
+    noise = rng.normal(0, 0.3, n_clusters)[cluster] + 0.35 * _normal_mixture(rng, len(cluster))
+    event = np.exp(1.5 + np.column_stack(list(columns.values())) @ _DELAY_BETA + noise)
+    units = pd.DataFrame({"unit": np.arange(len(cluster)) + 1, "cluster": cluster + 1, **columns, "true_time": event})
+    truth = {"intercept": 1.5, "beta": list(_DELAY_BETA), "error_sd": 0.35, "effect_sd": 0.3}
+    units.attrs["truth"] = truth | {"sensitivity": rates[0].tolist(), "specificity": rates[1].tolist()}
+
+    schedules = [_visits(rng, 1.0, 9.0) for _ in range(n_clusters)]
+    time = np.concatenate([schedules[c] for c in cluster])
+    unit = np.repeat(np.arange(len(cluster)), [len(schedules[c]) for c in cluster])
+    examiner = rng.integers(rates[0].size, size=len(time))
+    found = rng.random(len(time)) < np.where(event[unit] <= time, rates[0][examiner], 1 - rates[1][examiner])
+    return units, pd.DataFrame({"unit": unit + 1, "time": time, "examiner": examiner + 1, "status": found * 1})
 
 
 def _visits(rng: np.random.Generator, gap: float, follow_up: float) -> np.ndarray:

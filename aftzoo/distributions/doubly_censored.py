@@ -178,15 +178,7 @@ def _logp(
 ) -> TensorVariable:
     windows = _Windows(*(bound.data for bound in bounds))
     start = windows.onset_lower
-    exact_onset, open_ended = start == windows.onset_upper, np.isinf(windows.top)
-    span = np.where(open_ended, np.where(start > 0, start, 1.0), windows.top - start)
-    shrink = 1 - position * open_ended.astype(float)
-    reachable = shrink > 0
-    shrink = pt.switch(reachable, shrink, 1.0)
-    elapsed = span * position / shrink
-    log_jacobian = np.log(np.where(exact_onset, 1.0, span)) - 2 * pt.log(shrink)
-    onset_logp = log_density(onset, start + elapsed, log=True) + log_jacobian
-
+    elapsed, onset_logp = onset_terms(onset, position, start, windows.top)
     kinds = RowKinds(
         exact=windows.event_lower == windows.event_upper,
         has_lower=windows.event_lower > start,
@@ -198,8 +190,22 @@ def _logp(
     width = pt.constant(windows.event_upper - windows.event_lower)
     delay_logp = rows_logp(delay, kinds, shortest, longest, width, log=True, like=values[0][..., 0])
 
-    result = pt.switch(reachable & (longest > 0), onset_logp + delay_logp, -np.inf)
-    return check_parameters(result, position >= 0, position <= 1, msg="0 <= position <= 1")
+    return pt.switch(longest > 0, onset_logp + delay_logp, -np.inf)
+
+
+def onset_terms(
+    onset: TensorVariable, position: TensorVariable, start: np.ndarray, top: np.ndarray
+) -> tuple[TensorVariable, TensorVariable]:
+    """How long after `start` each onset is, and the log-density of its position."""
+    open_ended = np.isinf(top)
+    span = np.where(open_ended, np.where(start > 0, start, 1.0), top - start)
+    shrink = 1 - position * open_ended.astype(float)
+    reachable = shrink > 0
+    shrink = pt.switch(reachable, shrink, 1.0)
+    elapsed = span * position / shrink
+    log_jacobian = np.log(np.where(start == top, 1.0, span)) - 2 * pt.log(shrink)
+    logp = pt.switch(reachable, log_density(onset, start + elapsed, log=True) + log_jacobian, -np.inf)
+    return elapsed, check_parameters(logp, position >= 0, position <= 1, msg="0 <= position <= 1")
 
 
 @_support_point.register(DoublyCensoredRV)

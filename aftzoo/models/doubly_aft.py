@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
 from aftzoo.data import prepare_doubly
 from aftzoo.description import OBSERVED, ROW
@@ -51,10 +52,15 @@ def doubly_aft(
     parts, chosen = gspline_parts(["onset", "event"], sample, kinds, basis), Priors(priors)
     first, second = (regression.windows for regression in sample.regressions)
     with new_model(sample) as model:
-        model.add_coord("time_of", ["onset", "event"])
         log_onset, log_delay = add_gspline_regressions(parts, chosen)
-        position = pm.Uniform(POSITION, 0, 1, dims=ROW)
+        position = add_onset_position()
         bounds = (first.lower, first.upper, second.lower, second.upper)
         DoublyCensored(OBSERVED, log_onset, log_delay, position, *bounds, dims=(ROW, "time_of"))
     warn_if_defaults_are_narrow(finish(model, "doubly_aft", sample, parts, chosen, REPORTED, latent=[POSITION]), chosen)
     return model
+
+
+def add_onset_position() -> TensorVariable:
+    """Where each onset lies in its window. Also adds the dimension along a row's two times."""
+    pm.modelcontext(None).add_coord("time_of", ["onset", "event"])
+    return pm.Uniform(POSITION, 0, 1, dims=ROW)

@@ -124,11 +124,16 @@ def test_right_sides_that_are_refused(patients, right, message):
 
 @pytest.mark.parametrize(
     "formula",
-    ["age", "~ age", "Surv(t, d) ~", "t ~ age", "Surv(t) ~ 1", "Surv(t, d, type='left') ~ 1", "Surv(t, foo=d) ~ 1"],
+    ["age", "Surv(t, d) ~", "t ~ age", "Surv(t) ~ 1", "Surv(t, d, type='left') ~ 1", "Surv(t, foo=d) ~ 1"],
 )
 def test_bad_responses_show_a_good_one(formula):
     with pytest.raises(ValueError, match=r"Surv\(time, status\)"):
         parse_formula(formula)
+
+
+def test_an_empty_left_side_is_refused_where_a_response_is_needed(patients):
+    with pytest.raises(ValueError, match=r"needs a response.*Surv\(time, status\)"):
+        prepare(["~ age"], patients)
 
 
 @pytest.mark.parametrize(

@@ -116,16 +116,22 @@ class World:
         return joint_z_scores(self.points, self.simulate, sweep, self.statistics, n_chains, length)
 
     def simulate(self, point):
-        point, times = dict(point), [0.0]
-        for part, visits in zip(self.parts, VISITS, strict=False):
+        point, times = dict(point), self.draw_times(point)
+        for part, own, visits in zip(self.parts, times, VISITS, strict=False):
+            windows = part.regression.windows
+            windows.lower[:], windows.upper[:] = np.transpose(list(map(window_of, own, visits)))
+        if len(self.parts) == 2:
+            self.slots["onset_position"].write(point, self.positions(times[0], self.parts[1].regression.windows.upper))
+        return point
+
+    def draw_times(self, point):
+        """The onsets, and then the events."""
+        delays = []
+        for part in self.parts:
             weights, scale = self._density(point, part, "error")
             components = self.rng.choice(BASIS.knots, N_ROWS, p=weights)
-            times.append(times[-1] + np.exp(self._centre(point, part) + scale * self.rng.normal(components, BASIS.sd)))
-            windows = part.regression.windows
-            windows.lower[:], windows.upper[:] = np.transpose(list(map(_window, times[-1], visits)))
-        if len(self.parts) == 2:
-            self.slots["onset_position"].write(point, self._positions(times[1]))
-        return point
+            delays.append(np.exp(self._centre(point, part) + scale * self.rng.normal(components, BASIS.sd)))
+        return np.cumsum(delays, axis=0)
 
     def statistics(self, point):
         standard = np.tanh((self._flat(point) - self.middle) / self.spread)
@@ -163,16 +169,16 @@ class World:
             centre = centre + scale * weights @ BASIS.knots
         return centre
 
-    def _positions(self, onsets):
-        onset, event = (part.regression.windows for part in self.parts)
-        top, beyond = np.minimum(onset.upper, event.upper), onsets - onset.lower
+    def positions(self, onsets, event_upper):
+        onset = self.parts[0].regression.windows
+        top, beyond = np.minimum(onset.upper, event_upper), onsets - onset.lower
         with np.errstate(invalid="ignore"):
             bounded = beyond / (top - onset.lower)
         open_ended = beyond / (beyond + np.where(onset.lower > 0, onset.lower, 1))
         return np.where(onset.exact, self.rng.random(N_ROWS), np.where(np.isinf(top), open_ended, bounded))
 
 
-def _window(time, visits):
+def window_of(time, visits):
     if visits is None:
         return time, time
     edges = [0.0, *visits, np.inf]

@@ -2,7 +2,14 @@
 
 from aftzoo.steps.gspline.collapsed_hamiltonian import CollapsedHamiltonian
 from aftzoo.steps.gspline.log_weight_slice import LogWeightSlice
+from aftzoo.steps.gspline.misclassification_gibbs import MisclassificationGibbs
 from aftzoo.steps.gspline.truncated_normal_augmentation import TruncatedNormalAugmentation
 from aftzoo.steps.gspline.wishart_gibbs import WishartGibbs
 
-__all__ = ["CollapsedHamiltonian", "LogWeightSlice", "TruncatedNormalAugmentation", "WishartGibbs"]
+__all__ = [
+    "CollapsedHamiltonian",
+    "LogWeightSlice",
+    "MisclassificationGibbs",
+    "TruncatedNormalAugmentation",
+    "WishartGibbs",
+]

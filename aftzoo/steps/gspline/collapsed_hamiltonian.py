@@ -69,8 +69,7 @@ class CollapsedHamiltonian(GSplineStep):
         self.warmup: Warmup | None = None
 
     def update(self, point: Point) -> Mapping[str, Any]:
-        space, rng = self.workspace, self.rng
-        space.load(point)
+        space, rng = self.load(point), self.rng
         warmup = self.warmup = self.warmup or Warmup(first_geometry(space, self.coordinates))
         if space.is_doubly:
             log_ratios = redraw_onsets(space.state, rng)

@@ -10,10 +10,11 @@ from aftzoo.description import OBSERVED, Part, description_of
 from aftzoo.distributions import Basis
 from aftzoo.distributions.igmrf import IGMRFRV
 from aftzoo.distributions.inverse_wishart import InverseWishartRV
+from aftzoo.models.rates import RATES
 from aftzoo.steps.scalars import Scalars
 from aftzoo.steps.slots import Bounded, Covariance, Free, Slot, ZeroSum, constant_values, dependents, find_slot
 
-FACTORIES = ("gspline_aft", "doubly_aft")
+FACTORIES = ("gspline_aft", "doubly_aft", "misclassified_aft")
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Layout:
     def __init__(self, model: pm.Model) -> None:
         self.description = description_of(model)
         if self.description.factory not in FACTORIES:
-            raise ValueError(f"This step is for {' and '.join(FACTORIES)}. Use zoo.steps.for_model(model).")
+            raise ValueError(f"This step is for {', '.join(FACTORIES)}. Use zoo.steps.for_model(model).")
         self.parts = self.description.parts
         self.splines = [SplineNames(part.full_name("error"), part.bases["error"], part) for part in self.parts]
         self.groups = self._group_effects()
@@ -70,6 +71,9 @@ class Layout:
         defaults |= {spline.smoothing: np.ones(1) for spline in self.splines}
         names = [*self.sizes, *self.latent, *self.covariances, *(spline.logweights for spline in self.splines)]
         self.slots: dict[str, Slot] = {name: find_slot(model, name, defaults.get(name)) for name in names}
+        is_misclassified = "reports" in self.description.options
+        self.rates = [self.parts[-1].full_name(name) for name in RATES if is_misclassified]
+        self.slots |= {name: find_slot(model, name) for name in self.rates}
         self.wishart: dict[str, Sequence[np.ndarray]] = {}
         self.movable = [name for name in names if self._can_move(model, name)]
         if not set(self.latent) <= set(self.movable):
@@ -83,6 +87,10 @@ class Layout:
 
     def group_of(self, part: Part) -> int:
         return next(g for g, group in enumerate(self.groups) if any(part is member for member in group.parts))
+
+    def stands_alone(self, name: str) -> bool:
+        """Whether no other slot is computed from this one."""
+        return not any(self.slots[name].value_name in other.inputs for other in self.slots.values())
 
     def _group_effects(self) -> list[GroupNames]:
         if self.parts[0].effects == "correlated":
@@ -109,7 +117,7 @@ class Layout:
 
     def _can_move(self, model: pm.Model, name: str) -> bool:
         slot = self.slots[name]
-        if not isinstance(slot, Free) or any(slot.value_name in other.inputs for other in self.slots.values()):
+        if not isinstance(slot, Free) or not self.stands_alone(name):
             return False
         if name in self.sizes:
             return isinstance(slot, Bounded)

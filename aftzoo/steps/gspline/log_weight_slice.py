@@ -47,8 +47,7 @@ class LogWeightSlice(GSplineStep):
         return np.eye(basis.n_knots)[np.argsort(np.arange(basis.n_knots) % (basis.order + 1), kind="stable")]
 
     def update(self, point: Point) -> Mapping[str, Any]:
-        space = self.workspace
-        space.load(point)
+        space = self.load(point)
         update_delays(space.state)
         for index, (names, spline) in enumerate(zip(self.layout.splines, space.splines, strict=True)):
             if names.logweights in self.free and index < len(space.parts):

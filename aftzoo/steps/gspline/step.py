@@ -6,8 +6,10 @@ from functools import cached_property
 import pymc as pm
 
 from aftzoo.steps.base import Step
+from aftzoo.steps.gspline.gaps import impute_gaps
 from aftzoo.steps.gspline.layout import Layout
 from aftzoo.steps.gspline.workspace import Workspace
+from aftzoo.steps.slots import Point
 
 
 class GSplineStep(Step):
@@ -24,6 +26,13 @@ class GSplineStep(Step):
     def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
         self.layout, self.free = Layout(model), set(names)
         self.scalars = self.layout.scalars(model, self.free)
+
+    def load(self, point: Point) -> Workspace:
+        """The workspace at this point, with a window for every row."""
+        self.workspace.load(point)
+        if self.layout.rates:
+            impute_gaps(self.workspace, point, self.rng)
+        return self.workspace
 
     @cached_property
     def workspace(self) -> Workspace:

@@ -35,8 +35,7 @@ class TruncatedNormalAugmentation(GSplineStep):
         return [name for name in [*layout.sizes, *layout.latent] if name not in smoothing]
 
     def update(self, point: Point) -> Mapping[str, Any]:
-        space = self.workspace
-        space.load(point)
+        space = self.load(point)
         if self.free.intersection(self.layout.description.latent):
             redraw_onsets(space.state, self.rng)
         update_delays(space.state)

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from aftzoo.data.reports import Reports
 from aftzoo.description import Part
 from aftzoo.numerics.table import make_table
 from aftzoo.steps.gspline.layout import GroupNames, Layout, SplineNames
@@ -35,6 +36,10 @@ class Workspace:
         kinds = [mask for window in windows for mask in (window.left_censored, window.right_censored, window.exact)]
         self.order = np.lexsort(kinds)
         first, last = ([window.lower[self.order], window.upper[self.order]] for window in (windows[0], windows[-1]))
+        self.reports = None
+        if layout.rates:  # A misclassified event may be at any time, until `impute_gaps` gives it a window.
+            self.reports = Reports.from_dict(layout.description.options["reports"]).of_rows(self.order)
+            last = [np.zeros(self.order.size), np.full(self.order.size, np.inf)]
         # An onset cannot come after the end of its event's window.
         self.earliest, self.latest = first[0], np.minimum(first[1], last[1])
         event = last if self.is_doubly else [np.zeros(0), np.zeros(0)]

@@ -1,0 +1,56 @@
+"""Building block: the examiners' sensitivity and specificity."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.pytensorf import rvs_in_graph
+from pytensor.tensor import TensorVariable
+
+from aftzoo.description import OBSERVED, Part
+from aftzoo.distributions.weighted_windows import Rate
+from aftzoo.models.priors import Priors
+
+RATES = ("sensitivity", "specificity")
+# Without this term, examiners who are always wrong could explain the data as well as ones who are always right.
+RESTRICTION = "better_than_chance"
+
+
+def add_rates(part: Part, priors: Priors, raters: Sequence[Sequence[Any]], by: str | None) -> list[TensorVariable]:
+    """`raters` holds the examiners, and the levels of `by` if there is one."""
+    model, dims = pm.modelcontext(None), ["examiner"] if by is None else ["examiner", by]
+    taken = {*model.coords, *model.named_vars, *map(part.full_name, ["examiner", *RATES]), OBSERVED, "chain", "draw"}
+    if by is not None and part.full_name(by) in taken:
+        raise ValueError(f"by={by!r} would name a dimension, but the model already uses that name. Rename the column.")
+    model.add_coords({part.full_name(dim): levels for dim, levels in zip(dims, raters, strict=True)})
+    default = Rate.dist(1, 1, shape=[len(levels) for levels in raters])
+    rates = [priors.variable(name, default, part, dims=dims) for name in RATES]
+    ranges = [_range_of(rate, part.full_name(name)) for name, rate in zip(RATES, rates, strict=True)]
+    if (ranges[0][1] + ranges[1][1] <= 1).any():
+        raise ValueError(
+            "Each sensitivity and its specificity must sum to more than 1, which their priors rule out. "
+            "If the examiners really do worse than chance, reverse the status."
+        )
+    if (ranges[0][0] + ranges[1][0] < 1).any():
+        term = pm.Potential(RESTRICTION, pt.switch(pt.gt(rates[0] + rates[1], 1), 0.0, -np.inf).sum())
+        term.tag.meaning = "each sensitivity and its specificity sum to more than 1"
+    return rates
+
+
+def _range_of(rate: TensorVariable, name: str) -> list[np.ndarray]:
+    """The least and greatest values of each entry, or 0 and 1 where other variables decide them."""
+    model, ends = pm.modelcontext(None), [rate, rate]
+    if rate in model.free_RVs:
+        transform, ends = model.rvs_to_transforms[rate], [pt.constant(-np.inf), pt.constant(np.inf)]
+        ends = ends if transform is None else [transform.backward(end, *rate.owner.inputs) for end in ends]
+    if rvs_in_graph(ends):
+        return [np.zeros(()), np.ones(())]
+    values = [np.asarray(end.eval(mode="FAST_COMPILE")) for end in ends]
+    if not all(((value >= 0) & (value <= 1)).all() for value in values):
+        raise ValueError(
+            f"{name} is a probability, but its prior allows values outside 0 to 1. "
+            "Use a distribution such as pm.Beta.dist(8, 2), or a number such as 0.9."
+        )
+    return values

@@ -1,0 +1,94 @@
+"""The update of the examiners' sensitivities and specificities."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from scipy.special import betaincc, betainccinv, xlog1py, xlogy
+
+from aftzoo.description import OBSERVED
+from aftzoo.models.rates import RESTRICTION
+from aftzoo.steps.gspline.gaps import impute_gaps
+from aftzoo.steps.gspline.layout import Layout
+from aftzoo.steps.gspline.step import GSplineStep
+from aftzoo.steps.slicing import slice_sample
+from aftzoo.steps.slots import Bounded, Point, constant_values, dependents
+
+
+class MisclassificationGibbs(GSplineStep):
+    """Draw the gap in which each event fell, and then each rate given the reports that were right and wrong.
+
+    A Beta prior gets a conjugate draw, and any other gets slice sampling.
+
+    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    """
+
+    name = "misclassification_gibbs"
+
+    @classmethod
+    def can_update(cls, model: pm.Model) -> list[str]:
+        layout = Layout(model)
+        return [name for name in layout.rates if isinstance(layout.slots[name], Bounded) and layout.stands_alone(name)]
+
+    def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
+        super().set_up(model, names)
+        self.shapes: dict[str, list[np.ndarray]] = {}
+        self.log_priors: dict[str, Callable[[Point], float]] = {}
+        for name in names:
+            variable = model[name]
+            terms = [term for term in dependents(model, variable) if term.name not in (OBSERVED, RESTRICTION)]
+            is_beta = isinstance(variable.owner.op, type(pm.Beta.rv_op)) and not terms
+            if is_beta and (shapes := constant_values(variable.owner.op.dist_params(variable.owner))):
+                self.shapes[name] = shapes
+            else:
+                logp = model.logp([variable, *terms], jacobian=True)
+                self.log_priors[name] = model.compile_fn(logp, inputs=model.value_vars, on_unused_input="ignore")
+
+    def update(self, point: Point) -> Mapping[str, Any]:
+        space, names = self.workspace, self.layout.rates
+        space.load(point)
+        assert space.reports is not None
+        shape = np.shape(self.layout.slots[names[0]].read(point))
+        counts = space.reports.tally(impute_gaps(space, point, self.rng), int(np.prod(shape))).reshape(2, 2, *shape)
+        for name, other, (wrong, right) in zip(names, names[::-1], (counts[1], counts[0, ::-1]), strict=True):
+            floor = 1 - self.layout.slots[other].read(point)
+            if name in self.shapes:
+                self._draw(point, name, self.shapes[name][0] + right, self.shapes[name][1] + wrong, floor)
+            elif name in self.log_priors:
+                for entry in np.ndindex(shape):
+                    self._slice(point, name, entry, right[entry], wrong[entry], floor[entry])
+        return {}
+
+    def _draw(self, point: Point, name: str, alpha: np.ndarray, beta: np.ndarray, floor: np.ndarray) -> None:
+        """From the Beta distribution above the floor."""
+        slot, above = self.layout.slots[name], betaincc(alpha, beta, floor)
+        draw = betainccinv(alpha, beta, above * self.rng.random(above.shape))
+        # Where the tail underflows, the density falls so fast that an exponential proposal is all but exact.
+        for entry in zip(*np.nonzero(above < 1e-250), strict=True):
+            draw[entry] = _step_in_tail(slot.read(point)[entry], alpha[entry], beta[entry], floor[entry], self.rng)
+        slot.write(point, draw.clip(np.nextafter(floor, 1), 1 - np.finfo(float).epsneg))  # Against rounding only.
+
+    def _slice(self, point: Point, name: str, entry: tuple[int, ...], right: int, wrong: int, floor: float) -> None:
+        slot = self.layout.slots[name]
+        free = point[slot.value_name] = point[slot.value_name].copy()
+
+        def log_density(x: float) -> float:
+            free[entry] = x
+            rate = slot.read(point)[entry]
+            return (
+                self.log_priors[name](point) + xlogy(right, rate) + xlog1py(wrong, -rate) if rate > floor else -np.inf
+            )
+
+        free[entry] = slice_sample(log_density, free[entry], 1.0, self.rng)
+
+
+def _step_in_tail(rate: float, alpha: float, beta: float, floor: float, rng: np.random.Generator) -> float:
+    """A Metropolis step for a Beta distribution whose mode is far below the floor."""
+    decay = (beta - 1) / (1 - floor) - (alpha - 1) / floor
+
+    def log_ratio(x: float) -> float:
+        return xlogy(alpha - 1, x) + xlog1py(beta - 1, -x) + decay * x if x < 1 else -np.inf
+
+    proposal = floor + rng.standard_exponential() / decay
+    return proposal if log_ratio(rate) - log_ratio(proposal) < rng.standard_exponential() else rate
