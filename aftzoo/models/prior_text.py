@@ -16,16 +16,20 @@ _CLUSTER_EFFECTS = ("effect", "frailty")
 
 
 def prior_lines(model: pm.Model) -> list[str]:
-    """One line for each prior, and for each variable that is held fixed."""
+    """One line for each prior, each potential, and each variable that is held fixed."""
     description = description_of(model)
     effects = [part.full_name(name) for part in description.parts for name in _CLUSTER_EFFECTS]
     shown = [variable for variable in model.free_RVs if variable.name not in [*description.latent, *effects]]
     lines = [f"{variable.name} ~ {_distribution(variable, model)}" for variable in shown]
+    lines += [f"{term.name}: {getattr(term.tag, 'meaning', 'a potential')}" for term in model.potentials]
     return lines + [f"{name} = {_numbers(value)} (fixed)" for name, value in description.fixed.items()]
 
 
 def _distribution(variable: TensorVariable, model: pm.Model) -> str:
     op = variable.owner.op
+    if (whole := getattr(variable.tag, "truncated_from", None)) is not None:
+        (probabilities,) = op.dist_params(variable.owner)
+        return f"{_distribution(whole, model)}, truncated to 1 to {probabilities.type.shape[-1] - 1}"
     parameters = list(op.dist_params(variable.owner)) if hasattr(op, "dist_params") else []
     names = _parameter_names(op)
     title = getattr(op, "_print_name", [op.name])[0]

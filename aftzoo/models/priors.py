@@ -15,6 +15,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
 
 from aftzoo.description import Part
+from aftzoo.models.counts import add_truncated_count, check_fixed_count, create_with_parents
 
 
 class Priors:
@@ -34,29 +35,46 @@ class Priors:
     def variable(
         self,
         name: str,
-        default: TensorVariable,
+        default: TensorVariable | float,
         part: Part | None = None,
         dims: Sequence[str] = (),
         positive: bool = False,
     ) -> TensorVariable:
         """Add a variable to the current model, or return a constant if the user holds it fixed.
 
-        With a `part`, the name and dims are bare: they get the part's prefix.
+        With a `part`, the name and dims are bare: they get the part's prefix. A number as the default holds the
+        variable fixed unless the user gives it a prior.
         """
         key = self._key_of(name, part)
         full_name = part.full_name(name) if part else name
         full_dims = tuple(part.full_name(dim) if part else dim for dim in dims)
-        self._keys.append(full_name)
-        if key is None:
-            return _register(default, full_name, full_dims, positive)
-        self._used.add(key)
-        prior = self.given[key]
+        prior = self._choose(full_name, key, default)
         if isinstance(prior, TensorVariable):
             return _register(prior, full_name, full_dims, positive)
         if hasattr(prior, "create_variable"):
             return _create(prior, full_name, full_dims, positive)
         self.fixed[full_name] = _constant(prior, full_name, full_dims, positive)
         return pt.constant(self.fixed[full_name], dtype="float64")
+
+    def count(self, name: str, default: TensorVariable, largest: int) -> TensorVariable:
+        """As `variable`, for a whole number. Its prior is truncated to 1 to `largest`."""
+        prior = self._choose(name, self._key_of(name, None), default)
+        if isinstance(prior, TensorVariable):
+            _check_unnamed(prior, name)
+            _check_parameters_are_named(prior, name)
+        elif hasattr(prior, "create_variable"):
+            prior = create_with_parents(prior, name)
+        else:
+            self.fixed[name] = np.array(float(check_fixed_count(prior, name, largest)))
+            return pt.constant(self.fixed[name], dtype="int64")
+        if prior.dtype.startswith("float"):
+            raise ValueError(
+                f"{name} is a count, but its prior {prior.owner.op.name} is continuous. "
+                f"Choose one such as pm.Poisson.dist(3) or pm.DiscreteUniform.dist(1, {largest})."
+            )
+        if prior.ndim:
+            raise _shape_error(name, _evaluate_shape(prior), ())
+        return add_truncated_count(name, prior, largest)
 
     def check_all_used(self) -> None:
         for key in self.given:
@@ -70,6 +88,13 @@ class Priors:
                 f"priors[{key!r}] matches no free variable of this model.{hint} The keys are: {', '.join(self._keys)}."
             )
 
+    def _choose(self, full_name: str, key: str | None, default: Any) -> Any:
+        self._keys.append(full_name)
+        if key is None:
+            return default
+        self._used.add(key)
+        return self.given[key]
+
     def _key_of(self, name: str, part: Part | None) -> str | None:
         candidates = [part.full_name(name), name] if part else [name]
         return next((key for key in candidates if key in self.given), None)
@@ -77,6 +102,11 @@ class Priors:
 
 def _shape_of(dims: tuple[str, ...]) -> tuple[int, ...]:
     return tuple(len(pm.modelcontext(None).coords[dim]) for dim in dims)
+
+
+def _takes_a_scalar(shape: tuple[int, ...], positive: bool) -> bool:
+    """One number or scalar distribution serves each entry of an array, but not of a covariance matrix."""
+    return len(shape) == 1 or (len(shape) > 1 and not positive)
 
 
 def _evaluate_shape(variable: TensorVariable) -> tuple[int, ...]:
@@ -91,29 +121,35 @@ def _shape_error(name: str, found: tuple[int, ...], dims: tuple[str, ...]) -> Va
     return ValueError(f"The prior of {name} has shape {found}, but {name} has shape {_shape_of(dims)}{labels}.")
 
 
-def _register(dist: TensorVariable, name: str, dims: tuple[str, ...], positive: bool) -> TensorVariable:
+def _check_unnamed(dist: TensorVariable, name: str) -> None:
     if dist.name is not None or dist.owner is None or not hasattr(dist.owner.op, "ndim_supp"):
         raise TypeError(
             f"The prior of {name} must be an unnamed distribution such as pm.Normal.dist(0, 1), not {dist}."
         )
+
+
+def _register(dist: TensorVariable, name: str, dims: tuple[str, ...], positive: bool) -> TensorVariable:
+    _check_unnamed(dist, name)
     if not dist.dtype.startswith("float"):
         raise ValueError(f"{name} is continuous, but its prior {dist.owner.op.name} is discrete. Choose another.")
     shape, found, n_support = _shape_of(dims), _evaluate_shape(dist), dist.owner.op.ndim_supp
-    # One scalar distribution serves each entry of a vector, but not of a covariance matrix.
-    if found != shape and not (n_support == 0 and len(shape) == 1 and found in ((), (1,))):
+    if found != shape and not (n_support == 0 and found in ((), (1,)) and _takes_a_scalar(shape, positive)):
         raise _shape_error(name, found, dims)
     # Resizing also copies, so that one distribution can serve two variables.
     variable = change_dist_size(dist, shape[: len(shape) - n_support])
-    model = pm.modelcontext(None)
-    if not _is_built_from(pm.logp(variable, variable.type(), warn_rvs=False), model.free_RVs):
+    _check_parameters_are_named(variable, name)
+    variable = pm.modelcontext(None).register_rv(variable, name, dims=dims or None)
+    if positive and not dims:
+        _check_positive(variable)
+    return variable
+
+
+def _check_parameters_are_named(dist: TensorVariable, name: str) -> None:
+    if not _is_built_from(pm.logp(dist, dist.type(), warn_rvs=False), pm.modelcontext(None).free_RVs):
         raise ValueError(
             f"The prior of {name} has a random parameter without a name. For a hierarchy, pass an object with "
             "create_variable(name), such as pymc_extras.prior.Prior."
         )
-    variable = model.register_rv(variable, name, dims=dims or None)
-    if positive and not dims:
-        _check_positive(variable)
-    return variable
 
 
 def _is_built_from(graph: TensorVariable, named: Sequence[TensorVariable]) -> bool:
@@ -156,7 +192,7 @@ def _constant(prior: Any, name: str, dims: tuple[str, ...], positive: bool) -> n
             f"The prior of {name} must be a distribution such as pm.Normal.dist(0, 1), a number to hold it fixed, "
             f"or an object with create_variable(name), not {prior!r}."
         )
-    if value.shape != shape and (value.ndim > 0 or len(shape) > 1):
+    if value.shape != shape and (value.ndim > 0 or not _takes_a_scalar(shape, positive)):
         raise _shape_error(name, value.shape, dims)
     if not np.isfinite(value).all():
         raise ValueError(f"{name} cannot be held at {prior!r}. Give a finite value.")

@@ -84,6 +84,14 @@ class Bounded(Free):
         point[self.value_name] = np.array(value, dtype=old.dtype, order="C").reshape(old.shape)
 
 
+class Count(Bounded):
+    """A categorical variable."""
+
+    def __init__(self, model: pm.Model, variable: TensorVariable) -> None:
+        super().__init__(model, variable, np.array(-np.inf), np.array(np.inf))
+        (self.probabilities,) = variable.owner.op.dist_params(variable.owner)
+
+
 class ZeroSum(Free):
     """A vector under PyMC's zero-sum transform, which is an orthonormal map."""
 
@@ -117,6 +125,12 @@ class Covariance(Free):
         point[self.value_name] = packed.astype(point[self.value_name].dtype)
 
 
+def slot_of(model: pm.Model, expression: TensorVariable) -> Slot:
+    """For reading a prior's parameter, which may be constant or may follow other variables."""
+    constant = constant_values([expression])
+    return Derived(model, expression) if constant is None else Constant(constant[0])
+
+
 def find_slot(model: pm.Model, name: str, default: Any = None) -> Slot:
     """The slot of a factory's variable. `default` is its value where the model has no need of it."""
     fixed = description_of(model).fixed
@@ -127,6 +141,8 @@ def find_slot(model: pm.Model, name: str, default: Any = None) -> Slot:
         transform = model.rvs_to_transforms[variable]
         if isinstance(transform, ZeroSumTransform) and variable.ndim == 1 and name in model.named_vars_to_dims:
             return ZeroSum(model, variable, len(model.coords[model.named_vars_to_dims[name][0]]))
+        if isinstance(variable.owner.op, pm.Categorical):
+            return Count(model, variable)
         if isinstance(transform, LogCholeskyTransform):
             return Covariance(model, variable, transform)
         if (bounds := _constant_bounds(variable, transform)) is not None:

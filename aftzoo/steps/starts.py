@@ -6,7 +6,7 @@ import pymc as pm
 from aftzoo.description import description_of
 from aftzoo.steps.guesses import Start
 from aftzoo.steps.recipe import recipe_of
-from aftzoo.steps.slots import Bounded, Point, find_slot
+from aftzoo.steps.slots import Bounded, Count, Point, constant_values, find_slot
 
 
 def dispersed_starts(model: pm.Model, chains: int, rng: np.random.Generator) -> list[Start]:
@@ -18,7 +18,9 @@ def dispersed_starts(model: pm.Model, chains: int, rng: np.random.Generator) -> 
     for name in [name for name in guesses[0] if name in free]:
         slot = find_slot(model, name)
         for start, guess in zip(starts, guesses, strict=True):
-            if isinstance(slot, Bounded):
+            if isinstance(slot, Count):
+                start |= _possible_count(name, guess[name], slot)
+            elif isinstance(slot, Bounded):
                 start[name] = _inside(np.asarray(guess[name], dtype=float), slot, rng)
             elif slot.variable is not None:
                 start[name] = guess[name]
@@ -42,6 +44,14 @@ class Opening:
         if all(np.array_equal(point[name], value) for name, value in self.defaults.items()):
             for name, value in dispersed_starts(self.model, 1, rng)[0].items():
                 self.slots[name].write(point, np.asarray(value))
+
+
+def _possible_count(name: str, guess: np.ndarray, slot: Count) -> Start:
+    """The nearest count that the prior allows, or none if that depends on other variables."""
+    if (constants := constant_values([slot.probabilities])) is None:
+        return {}
+    allowed = np.flatnonzero(constants[0])
+    return {name: allowed[np.abs(allowed - guess).argmin()]}
 
 
 def _inside(value: np.ndarray, slot: Bounded, rng: np.random.Generator) -> np.ndarray:

@@ -1,0 +1,53 @@
+"""The arrays that the mixture's kernels work on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aftzoo.numerics.unequal_mixture import Components
+from aftzoo.steps.kernels.scalar_prior import ScalarPrior
+
+# Positions in `State.values`. The components' means, sds and log-weights follow, and then the coefficients.
+SHAPE, SCALE, CONCENTRATION, EFFECT_SD, FIRST_MEAN = range(5)
+
+
+class Rows(NamedTuple):
+    lower: np.ndarray  # On the log scale. Equal bounds are an exact time.
+    upper: np.ndarray
+    columns: np.ndarray  # (coefficient, row)
+    varying: np.ndarray  # (term, row)
+    cluster: np.ndarray
+    term_sizes: np.ndarray  # The root mean square of each row of `varying`.
+    spread: float  # A rough range of the errors. It only sizes proposals.
+
+
+class Prior(NamedTuple):
+    scalars: ScalarPrior
+    lower: np.ndarray
+    upper: np.ndarray
+    free: np.ndarray
+    is_closed: np.ndarray  # Whether a value is free, and has all of its prior in the coefficients of `scalars`.
+    is_normal: np.ndarray  # Whether that prior is normal or flat.
+    unused: np.ndarray  # Takes the prior's gradient.
+    log_count: np.ndarray  # The log-prior of 0, 1, 2, ... components. Empty if the count is held.
+    wishart_nu: float  # Zero unless the covariance of several effects moves.
+    wishart_scale: np.ndarray
+
+
+class State(NamedTuple):
+    values: np.ndarray
+    components: Components  # Views of `values`. The log-weights are not normalised.
+    in_use: np.ndarray  # Its one entry is the number of components in use.
+    effects: np.ndarray  # (term, cluster)
+    precision: np.ndarray  # Of a cluster's effects.
+
+
+class Latent(NamedTuple):
+    """What a sweep works out or draws afresh, and the model does not hold."""
+
+    lower: np.ndarray  # The window of each row's error.
+    upper: np.ndarray
+    likelihoods: np.ndarray  # (component, row): the window's probability, or the density of an exact error.
+    errors: np.ndarray
+    labels: np.ndarray  # The component that each error came from.
+    sizes: np.ndarray  # The number of rows in each component.

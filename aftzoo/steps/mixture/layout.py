@@ -1,0 +1,85 @@
+"""The variables of a mixture regression: where each is in a point, and which of them the steps can update."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pymc as pm
+
+from aftzoo.description import OBSERVED, description_of
+from aftzoo.distributions.inverse_wishart import InverseWishartRV
+from aftzoo.steps.scalars import Scalars
+from aftzoo.steps.slots import (
+    Bounded,
+    Constant,
+    Count,
+    Covariance,
+    Slot,
+    constant_values,
+    dependents,
+    find_slot,
+    slot_of,
+)
+
+_HYPERPARAMETERS = ("variance_shape", "variance_scale", "weight_concentration", "effect_sd")
+
+
+class Layout:
+    def __init__(self, model: pm.Model) -> None:
+        self.description = description_of(model)
+        if self.description.factory != "mixture_aft":
+            raise ValueError("This step is for mixture_aft. Use zoo.steps.for_model(model).")
+        (self.part,) = self.description.parts
+        # In the kernels' order.
+        self.sizes = dict.fromkeys(_HYPERPARAMETERS, 1)
+        self.sizes |= {f"component_{name}": len(model.coords["component"]) for name in ("mean", "sd", "logweights")}
+        if n_coefs := len(self.part.regression.encoder.coef_names):
+            self.sizes["beta"] = n_coefs
+        # The kernels know these variables' densities, and always move them.
+        self.core = ["component_sd", "component_logweights", *(["effect"] if self.part.effects else [])]
+        names = [*self.sizes, "n_components", *self.core, *(["effect_cov"] if self.part.n_terms > 1 else [])]
+        self.slots: dict[str, Slot] = {
+            name: Constant(1.0) if name == "effect_sd" and self.part.n_terms != 1 else find_slot(model, name)
+            for name in names
+        }
+        count = self.slots["n_components"]
+        self.count_prior = slot_of(model, count.probabilities) if isinstance(count, Count) else Constant([])
+        self.hierarchies = self._find_normal_hierarchies(model)
+        self.wishart = self._find_wishart(model)
+        read = [*self.slots.values(), self.count_prior, *(slot for pair in self.hierarchies.values() for slot in pair)]
+        inputs = {name for slot in read for name in slot.inputs}
+        self.movable = [
+            name for name, slot in self.slots.items() if slot.value_name not in inputs and self._can_move(model, name)
+        ]
+        if not set(self.core) <= set(self.movable):
+            self.movable = []
+
+    def scalars(self, model: pm.Model, free: Collection[str]) -> Scalars:
+        # A hierarchy's parameters hold still during the step, so its prior is one more normal.
+        handled = [model[name] for name in [OBSERVED, *self.core, *self.hierarchies]]
+        return Scalars(model, {name: (self.slots[name], size) for name, size in self.sizes.items()}, free, handled)
+
+    def _find_normal_hierarchies(self, model: pm.Model) -> dict[str, list[Slot]]:
+        """The mean and sd of each normal prior that has random parameters."""
+        found = {}
+        for name in ("component_mean", "beta"):
+            slot = self.slots.get(name)
+            if isinstance(slot, Bounded) and isinstance(model[name].owner.op, pm.Normal):
+                parameters = model[name].owner.op.dist_params(model[name].owner)
+                if constant_values(parameters) is None and not (slot.has_lower or slot.has_upper):
+                    found[name] = [slot_of(model, parameter) for parameter in parameters]
+        return found
+
+    def _find_wishart(self, model: pm.Model) -> list[np.ndarray] | None:
+        if isinstance(self.slots.get("effect_cov"), Covariance):
+            node = model["effect_cov"].owner
+            if isinstance(node.op, InverseWishartRV):
+                return constant_values(node.op.dist_params(node))
+        return None
+
+    def _can_move(self, model: pm.Model, name: str) -> bool:
+        if not (self.wishart if name == "effect_cov" else isinstance(self.slots[name], Bounded)):
+            return False
+        if name in self.sizes and name not in self.core:
+            return True
+        # The kernels do not call back for the others, so a term that the user added must not involve them.
+        return all(term.name in (OBSERVED, "effect") for term in dependents(model, model[name]))

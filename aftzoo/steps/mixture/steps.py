@@ -1,0 +1,92 @@
+"""The two steps of `mixture_aft`, which run the same kernel with and without its collapsed moves."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from pymc.exceptions import SamplingError
+from scipy import stats
+
+from aftzoo.steps.base import Step
+from aftzoo.steps.kernels.mixture.sweep import run_sweeps
+from aftzoo.steps.mixture.layout import Layout
+from aftzoo.steps.mixture.workspace import Workspace
+from aftzoo.steps.slots import Point
+from aftzoo.steps.smln.step import impossible_point
+
+_ROWS_A_DRAW = 4000
+_FEWEST_SWEEPS, _MOST_SWEEPS = 4, 16
+
+
+class _MixtureStep(Step):
+    collapses: ClassVar[bool]
+    n_sweeps = 1
+
+    @classmethod
+    def can_update(cls, model: pm.Model) -> list[str]:
+        return Layout(model).movable
+
+    def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
+        self.layout, self.free = Layout(model), set(names)
+        if absent := [name for name in self.layout.core if name not in names]:
+            raise ValueError(f"{type(self).__name__} always updates {', '.join(absent)}. Add that to vars.")
+        self.scalars = self.layout.scalars(model, self.free)
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        return Workspace(self.layout, self.scalars, self.free)
+
+    def update(self, point: Point) -> Mapping[str, Any]:
+        space = self.workspace
+        space.load(point)
+        if not space.is_possible():
+            raise impossible_point()
+        # Nothing is learnt in warm-up, which has only to forget the start.
+        n_sweeps = min(self.n_sweeps, _FEWEST_SWEEPS) if self.tune else self.n_sweeps
+        run_sweeps(space.rows, space.prior, space.state, space.latent, n_sweeps, self.collapses, self.rng)
+        if not space.is_possible():
+            raise SamplingError(
+                "A component's sd or weight left the range of floating-point numbers. Either tied exact times made "
+                "the posterior improper: give them as windows. Or a prior lets variance_shape, variance_scale or "
+                "weight_concentration come very near 0: keep them above about 0.05."
+            )
+        space.store(point)
+        if "effect_cov" in self.free:
+            effects, prior = space.state.effects, space.prior
+            nu, scale = prior.wishart_nu + effects.shape[1], prior.wishart_scale + effects @ effects.T
+            self.layout.slots["effect_cov"].write(point, stats.invwishart.rvs(nu, scale, random_state=self.rng))
+        return {}
+
+
+class MixtureGibbs(_MixtureStep):
+    """One sweep of conditional draws, with the telescoping sampler for the number of components.
+
+    Each row's component and censored time are drawn afresh and then forgotten, so the step leaves the model's own
+    posterior invariant and combines with any other. Conjugate priors get conjugate draws, and others Metropolis moves.
+
+    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    """
+
+    name = "mixture_gibbs"
+    collapses = False
+
+
+class MixtureCollapsed(_MixtureStep):
+    """Several sweeps of `MixtureGibbs`, each with what slows it integrated out.
+
+    Components walk, split and merge against the rows' windows, without labels or imputed times. The coefficients,
+    the components' means and the spread of the effects move without the effects.
+
+    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    """
+
+    name = "mixture_collapsed"
+    collapses = True
+
+    def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
+        super().set_up(model, names)
+        # On small data PyMC's cost for a draw is that of several sweeps, unless a prior calls back into Python.
+        affordable = 0 if self.scalars.remainder else _ROWS_A_DRAW // len(self.layout.description.sample.rows)
+        self.n_sweeps = int(np.clip(affordable, _FEWEST_SWEEPS, _MOST_SWEEPS))

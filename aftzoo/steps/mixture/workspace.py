@@ -1,0 +1,79 @@
+"""The kernels' arrays, and their traffic with a point of the model."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from aftzoo.models.mixture_aft import RANGE_IN_SDS
+from aftzoo.models.rough_fit import rough_fits
+from aftzoo.numerics.unequal_mixture import Components
+from aftzoo.steps.kernels.mixture.state import Latent, Prior, Rows, State
+from aftzoo.steps.mixture.layout import Layout
+from aftzoo.steps.scalars import Scalars
+from aftzoo.steps.slots import Point
+
+
+class Workspace:
+    def __init__(self, layout: Layout, scalars: Scalars, free: Collection[str]) -> None:
+        self.layout, self.scalars, self.free = layout, scalars, free
+        self.rows, self.prior = self._rows(), self._prior()
+        regression, n_terms = layout.part.regression, layout.part.n_terms
+        values, n_rows, n_means = np.empty(scalars.size), len(regression.windows), layout.sizes["component_mean"]
+        views = (values[scalars.place[f"component_{name}"]] for name in ("mean", "sd", "logweights"))
+        effects = np.empty((n_terms, len(regression.encoder.cluster_labels)))
+        self.state = State(values, Components(*views), np.empty(1, np.int64), effects, np.eye(n_terms))
+        lower, upper, errors = np.empty((3, n_rows))
+        labels, sizes = np.empty(n_rows, np.int64), np.empty(n_means, np.int64)
+        self.latent = Latent(lower, upper, np.empty((n_means, n_rows)), errors, labels, sizes)
+
+    def load(self, point: Point) -> None:
+        layout, state, own = self.layout, self.state, self.prior.scalars
+        self.scalars.read(point, state.values)
+        state.in_use[0] = layout.slots["n_components"].read(point)
+        if "n_components" in self.free:
+            with np.errstate(divide="ignore"):
+                np.log(layout.count_prior.read(point), out=self.prior.log_count)
+        for name, (mean, sd) in layout.hierarchies.items():
+            place = self.scalars.place[name]
+            own.mean[place], own.precision[place] = mean.read(point), sd.read(point) ** -2.0
+        if layout.part.effects:
+            state.effects[:] = layout.slots["effect"].read(point).T
+        if layout.part.n_terms > 1:
+            state.precision[:] = np.linalg.inv(layout.slots["effect_cov"].read(point))
+
+    def store(self, point: Point) -> None:
+        """All but the effects' covariance, which the step draws afterwards."""
+        slots = self.layout.slots
+        self.scalars.write(point, self.state.values)
+        if "n_components" in self.free:
+            slots["n_components"].write(point, self.state.in_use)
+        if self.layout.part.effects:
+            slots["effect"].write(point, self.state.effects.T)
+
+    def is_possible(self) -> bool:
+        """The kernels index by the count, and would carry a NaN along in silence."""
+        state, prior = self.state, self.prior
+        inside = ((prior.lower <= state.values) & (state.values <= prior.upper) & np.isfinite(state.values)).all()
+        count = state.in_use[0]
+        is_allowed = 1 <= count <= state.components.means.size and (prior.log_count[count : count + 1] > -np.inf).all()
+        return bool(inside and is_allowed and state.components.sds.all() and np.isfinite(state.effects.sum()))
+
+    def _rows(self) -> Rows:
+        windows, design = self.layout.part.regression.windows, self.layout.part.regression.design
+        with np.errstate(divide="ignore"):
+            lower, upper = np.log(windows.lower), np.log(windows.upper)
+        columns, varying = np.array(design.fixed.T, order="C"), np.array(design.varying.T, order="C")
+        spread = RANGE_IN_SDS * rough_fits(self.layout.description)[0].sd
+        cluster = np.array(design.cluster, dtype=np.int64)
+        return Rows(lower, upper, columns, varying, cluster, np.sqrt(np.mean(varying**2, axis=1)), spread)
+
+    def _prior(self) -> Prior:
+        scalars, layout = self.scalars, self.layout
+        is_closed = np.zeros(scalars.size, dtype=bool)
+        for name in scalars.closed_form:
+            is_closed[scalars.place[name]] = True
+        is_normal = is_closed & np.isinf(scalars.lower) & np.isinf(scalars.upper)
+        log_count = np.empty(layout.sizes["component_mean"] + 1 if "n_components" in self.free else 0)
+        nu, scale = layout.wishart if layout.wishart and "effect_cov" in self.free else (np.zeros(1), np.eye(0))
+        masks = scalars.lower, scalars.upper, scalars.free, is_closed, is_normal
+        return Prior(scalars.kernel_prior(), *masks, np.zeros(scalars.size), log_count, nu.item(), np.array(scale))

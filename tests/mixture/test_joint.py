@@ -1,0 +1,152 @@
+"""Geweke's test of both steps, on tiny models whose data are redrawn under the step."""
+
+from functools import cache
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+from scipy.special import softmax
+
+import aftzoo as zoo
+from aftzoo.steps.mixture import steps
+from aftzoo.steps.slots import Constant, find_slot
+from tests.joint import assert_detected, assert_invariant, joint_z_scores
+from tests.mixture.helpers import Hierarchy, build, proper_priors
+from tests.smln.helpers import mixed_rows
+from tests.smln.test_joint import VISITS
+
+SHORT, LONG = (100, 6), (500, 12)
+BETA = pm.Normal.dist(0.1, 0.4)
+MODELS = {
+    "conjugate": (
+        "x + (1 | g)",
+        {
+            "beta": BETA,
+            "effect_sd": zoo.SqrtInverseGamma.dist(3, 0.5),
+            "variance_shape": pm.Gamma.dist(6, 2),
+            "weight_concentration": pm.Gamma.dist(3, 3),
+        },
+    ),
+    "slopes": (
+        "x + (1 + x | g)",
+        {
+            "beta": Hierarchy(pm.Normal, pm.Normal),
+            "effect_cov": zoo.InverseWishart.dist(4, [[0.6, 0.3], [0.3, 0.5]]),
+            "n_components": pm.DiscreteUniform.dist(2, 9),
+        },
+    ),
+    "bounded, and not exchangeable": (
+        "x + (0 + x | g)",
+        {
+            "beta": pm.HalfNormal.dist(0.5),
+            "component_mean": pm.Uniform.dist([-1, -0.5, -2, 0], [1, 2, 1, 1.5]),
+            "variance_scale": pm.Uniform.dist(0.1, 1),
+            "effect_sd": pm.Uniform.dist(0.1, 1),
+        },
+    ),
+    "fixed means": ("x", {"beta": BETA, "component_mean": [0, 1, -1, 0], "weight_concentration": 0.3}),
+    "fixed count": ("1", {"n_components": 2, "variance_scale": 0.4}),
+}
+CALLED_BACK = (
+    "x + (1 | g)",
+    {
+        "beta": pm.Laplace.dist(0, 0.3),
+        "component_mean": pm.StudentT.dist(4, mu=[0, 0.5, -0.5, 0], sigma=0.7),
+        "variance_scale": pm.LogNormal.dist(-1, 0.5),
+        "effect_sd": pm.HalfCauchy.dist(0.3),
+        "n_components": Hierarchy(pm.Poisson, lambda name: pm.Gamma(name, 4, 2)),
+    },
+)
+
+
+@cache
+def model_and_prior_points(name, n_points):
+    terms, priors = MODELS.get(name, CALLED_BACK)
+    model = build(terms, mixed_rows(len(VISITS)), **proper_priors() | priors)
+    template, draws = model.initial_point(), pm.draw(model.free_RVs, n_points, random_seed=1)
+    points = [dict(template) for _ in range(n_points)]
+    for variable, values in zip(model.free_RVs, draws, strict=True):
+        slot = find_slot(model, variable.name)
+        for point, value in zip(points, values, strict=True):
+            slot.write(point, value)
+    return model, points
+
+
+def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
+    model, points = model_and_prior_points(name, 6 * n_chains)
+    (step,) = zoo.steps.for_model(model, method)
+    rng = step.rng = np.random.default_rng(0)
+    step.tune, step.n_sweeps = False, min(step.n_sweeps, 3)
+    slots, seen, design = dict(step.layout.slots), step.workspace.rows, step.layout.part.regression.design
+    sabotage(step)
+    flat = np.array([np.hstack(list(map(np.ravel, point.values()))) for point in points])
+    middle, spread = np.median(flat, axis=0), flat.std(axis=0)
+
+    def read(point):
+        values = {name: slot.read(point) for name, slot in slots.items()}
+        centre, used = design.fixed @ values.get("beta", []), slice(int(values["n_components"]))
+        if "effect" in values:
+            centre += (values["effect"].reshape(2, -1)[design.cluster] * design.varying).sum(axis=1)
+        weights = softmax(values["component_logweights"][used])
+        return centre, weights, values["component_mean"][used], values["component_sd"][used]
+
+    def simulate(point):
+        centre, weights, means, sds = read(point)
+        labels = rng.choice(weights.size, centre.size, p=weights)
+        for i, time in enumerate(rng.normal(centre + means[labels], sds[labels])):
+            edges = [time] if VISITS[i] is None else np.array([-np.inf, *VISITS[i], np.inf])
+            after = np.searchsorted(edges, time)
+            seen.lower[i], seen.upper[i] = edges[after - 1], edges[after]
+        return point
+
+    def statistics(point):
+        centre, weights, means, sds = read(point)
+        errors = np.where(np.isinf(seen.upper), seen.lower + 0.5, seen.upper) - centre
+        closeness = np.exp(-(((errors[:, None] - means) / sds) ** 2) / 2) @ weights
+        unlabelled = [errors.mean() - weights @ means, np.ptp(means), np.log(sds).mean(), *closeness[[0, 2, 5]]]
+        standard = (np.hstack(list(map(np.ravel, point.values()))) - middle) / spread
+        values = np.tanh([*standard, *unlabelled, closeness.mean(), weights.max()])
+        return dict(enumerate([*values, *values**2]))
+
+    return joint_z_scores(points, simulate, lambda point: step.step(point)[0], statistics, n_chains, length)
+
+
+@pytest.mark.parametrize("method", ["auto", "gibbs"])
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("size", [SHORT, pytest.param(LONG, marks=pytest.mark.slow)], ids=["short", "long"])
+def test_the_step_keeps_the_joint_distribution(name, method, size):
+    assert_invariant(z_scores(name, method, *size), size[0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["auto", "gibbs"])
+def test_priors_without_a_closed_form_keep_the_joint_distribution(method):
+    with pytensor.config.change_flags(mode="NUMBA"):
+        assert_invariant(z_scores("called back", method, 300, 10), 300)
+
+
+def _widen_the_normal_priors(step):
+    step.workspace.prior.scalars.precision[:] /= 4
+
+
+def _forget_the_prior_of_the_count(step):
+    step.layout.count_prior = Constant([0, 0.9, 0.09, 0.009, 0.001])
+
+
+def _forget_the_effects_in_the_likelihood(step):
+    step.workspace.rows.varying[:] = 0
+
+
+@pytest.mark.parametrize("method", ["auto", "gibbs"])
+@pytest.mark.parametrize(
+    "sabotage", [_widen_the_normal_priors, _forget_the_prior_of_the_count, _forget_the_effects_in_the_likelihood]
+)
+def test_a_broken_step_is_detected(method, sabotage):
+    assert_detected(z_scores("conjugate", method, *SHORT, sabotage), SHORT[0])
+
+
+def test_a_wrong_covariance_draw_is_detected(monkeypatch):
+    draw = steps.stats.invwishart.rvs
+    monkeypatch.setattr(steps.stats.invwishart, "rvs", lambda nu, scale, **kwargs: draw(nu + 2, scale, **kwargs))
+    assert_detected(z_scores("slopes", "auto", *SHORT), SHORT[0])
