@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from os import PathLike
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from aftzoo.data.messages import listing, suggestion
-from aftzoo.data.table import name_rows
+from aftzoo.data.csvfile import read_numbers
+from aftzoo.data.messages import listing, suggestion, warn
 
 __all__ = ["load", "tandmobiel"]
 
@@ -20,6 +21,9 @@ _HOSPITALS = {
 }
 _FIRST_MOLARS = (16, 26, 36, 46)
 _ORIGIN_AGE = 5.0
+_N_CHILDREN = 4394
+_BOUNDS = ("Ebeg", "Eend", "Fbeg", "Fend")
+_EXPORT = 'Export it from R again, with write.csv(tandmobRoos, "tandmobRoos.csv", row.names = FALSE).'
 
 
 def _cgd(raw: pd.DataFrame) -> dict[str, pd.Series]:
@@ -121,7 +125,7 @@ def tandmobiel(path: str | PathLike[str]) -> pd.DataFrame:
     Emergence is in (Ebeg, Eend] and caries in (Fbeg, Fend], in years since age 5. A tooth is included if the
     file does not flag it with `TOOTH` = 0 and has its lower caries bound and all of its covariates.
     """
-    children = pd.read_csv(path)
+    children = _read_children(Path(path).expanduser())
     teeth = pd.concat([_molar(children, tooth) for tooth in _FIRST_MOLARS])
     teeth = teeth.sort_values(["Idnr", "Tooth"], ignore_index=True)
     teeth.attrs["source"] = (
@@ -131,37 +135,71 @@ def tandmobiel(path: str | PathLike[str]) -> pd.DataFrame:
     return teeth
 
 
-def _molar(children: pd.DataFrame, tooth: int) -> pd.DataFrame:
-    bounds = {name: f"{name.upper()}.{tooth}" for name in ("Ebeg", "Eend", "Fbeg", "Fend")}
-    plaque = [f"PLAQUE.{tooth}.1", f"PLAQUE.{tooth}.2"]
-    # The primary second molar beside it: decayed, missing, filled or sound.
-    decayed, missing, filled, sound = (f"T{tooth + 39}{state}" for state in "dmfs")
-    needed = [bounds["Fbeg"], f"SEAL.{tooth}", "FREQ.BR", *plaque, decayed, missing, filled, sound]
-    _require_numbers(children, [*bounds.values(), *needed, f"TOOTH.{tooth}"], complete=False)
-    _require_numbers(children, ["IDNR", "GIRL"], complete=True)
+class _Columns(NamedTuple):
+    """Where the file describes one tooth."""
 
-    kept = children[(children[f"TOOTH.{tooth}"] != 0) & children[needed].notna().all(axis=1)]
+    bounds: dict[str, str]
+    flag: str
+    seal: str
+    plaque: list[str]
+    neighbour: list[str]  # The primary second molar beside it: decayed, missing, filled or sound.
+
+    @property
+    def covariates(self) -> list[str]:
+        return [self.seal, "FREQ.BR", *self.plaque, *self.neighbour]
+
+
+def _columns_of(tooth: int) -> _Columns:
+    return _Columns(
+        bounds={name: f"{name.upper()}.{tooth}" for name in _BOUNDS},
+        flag=f"TOOTH.{tooth}",
+        seal=f"SEAL.{tooth}",
+        plaque=[f"PLAQUE.{tooth}.{kind}" for kind in (1, 2)],
+        neighbour=[f"T{tooth + 39}{state}" for state in "dmfs"],
+    )
+
+
+def _read_children(path: Path) -> pd.DataFrame:
+    teeth = [_columns_of(tooth) for tooth in _FIRST_MOLARS]
+    ages = [name for columns in teeth for name in columns.bounds.values()]
+    flags = list(dict.fromkeys(name for columns in teeth for name in [columns.flag, *columns.covariates]))
+    children = read_numbers(path, ["IDNR", "GIRL", *ages, *flags], _EXPORT)
+
+    def require(name: str, is_valid: pd.Series, expected: str) -> None:
+        if not is_valid.all():
+            line = is_valid.idxmin()
+            raise ValueError(f"{path}, line {line}: {name} is {children.at[line, name]:g}, not {expected}. {_EXPORT}")
+
+    # These also catch a thousands separator that was read as a decimal mark, and the reverse.
+    require("IDNR", children["IDNR"] % 1 == 0, "a whole number")
+    require("IDNR", ~children["IDNR"].duplicated(), "a new child")
+    require("GIRL", children["GIRL"].isin([0, 1]), "0 or 1")
+    for name in flags:
+        require(name, children[name].isin([0, 1]) | children[name].isna(), "0 or 1")
+    for name in ages:
+        require(name, children[name].between(0, 20) | children[name].isna(), "a child's age in years")
+    if len(children) < _N_CHILDREN:
+        warn(
+            f"{path} has {len(children):,} of the {_N_CHILDREN:,} children in tandmobRoos. Unless you meant a subset, "
+            f"it is cut short. {_EXPORT}"
+        )
+    return children
+
+
+def _molar(children: pd.DataFrame, tooth: int) -> pd.DataFrame:
+    columns = _columns_of(tooth)
+    needed = [columns.bounds["Fbeg"], *columns.covariates]
+    kept = children[(children[columns.flag] != 0) & children[needed].notna().all(axis=1)]
     # Rounding removes the subtraction's float error, so that 6.7 becomes 1.7.
-    times = {name: (kept[column] - _ORIGIN_AGE).round(10) for name, column in bounds.items()}
+    times = {name: (kept[column] - _ORIGIN_AGE).round(10) for name, column in columns.bounds.items()}
     for name in ("Ebeg", "Fbeg"):
         times[name] = times[name].mask(times[name] == 0)
     covariates = {
         "Girl": kept["GIRL"],
         "Brush": kept["FREQ.BR"],
-        "Seal": kept[f"SEAL.{tooth}"],
-        "Plaque": kept[plaque].any(axis=1),
-        "Status": kept[[decayed, missing, filled]].any(axis=1),
+        "Seal": kept[columns.seal],
+        "Plaque": kept[columns.plaque].any(axis=1),
+        "Status": kept[columns.neighbour[:3]].any(axis=1),
     }
     molars = pd.DataFrame({"Idnr": kept["IDNR"], "Tooth": tooth, **times, **covariates})
     return molars.astype(dict.fromkeys(["Idnr", *covariates], "int64"))
-
-
-def _require_numbers(children: pd.DataFrame, names: list[str], *, complete: bool) -> None:
-    remedy = 'Export it from R again, with write.csv(tandmobRoos, "tandmobRoos.csv", row.names = FALSE).'
-    if absent := [name for name in names if name not in children]:
-        raise ValueError(f"The file is not a comma-separated tandmobRoos: it lacks {listing(absent)}. {remedy}")
-    for name in names:
-        bad = pd.to_numeric(children[name], errors="coerce").isna() & (children[name].notna() | complete)
-        if bad.any():
-            rows = name_rows(children.index, bad.to_numpy().nonzero()[0])
-            raise ValueError(f"Column {name!r} of the file is not a number in {rows}. {remedy}")

@@ -1,3 +1,5 @@
+import gzip
+
 import pandas as pd
 import pytest
 
@@ -59,21 +61,82 @@ def child():
         columns |= {f"{name}.{tooth}": value for name, value in values.items()}
         columns |= {f"PLAQUE.{tooth}.{kind}": 0 for kind in (1, 2)}
         columns |= {f"T{tooth + 39}{state}": int(state == "s") for state in "dmfs"}
-    return pd.DataFrame([columns | {"TOOTH.26": 0, "SEAL.36": None, "PLAQUE.46.2": 1, "T55f": 1}])
+    return columns | {"TOOTH.26": 0, "SEAL.36": None, "PLAQUE.46.2": 1, "T55f": 1}
 
 
-def test_tandmobiel_reshapes_a_child(child, tmp_path):
-    child.to_csv(tmp_path / "child.csv")
-    teeth = datasets.tandmobiel(tmp_path / "child.csv")
+@pytest.fixture
+def children(child):
+    return pd.DataFrame([{"TOWN": "Liège, centre", **child, "IDNR": number} for number in (3, 4, 1005)])
+
+
+@pytest.fixture
+def read(tmp_path):
+    def teeth_of(content):
+        path = tmp_path / "children.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return datasets.tandmobiel(path)
+
+    return teeth_of
+
+
+def as_csv(children, **kwargs):
+    return children.to_csv(**{"index": False, "lineterminator": "\n", **kwargs})
+
+
+def test_tandmobiel_reshapes_a_child_and_warns_of_the_missing_ones(child, read):
+    with pytest.warns(UserWarning, match="1 of the 4,394 children.*cut short"):
+        teeth = read(pd.DataFrame([child]).to_csv())
     assert teeth[["Tooth", "Eend", "Plaque", "Status"]].to_numpy().tolist() == [[16, 1.7, 0, 1], [46, 1.7, 1, 0]]
     assert teeth[["Ebeg", "Fend"]].isna().all(axis=None)
 
 
-def test_tandmobiel_refuses_other_files(child, tmp_path):
-    path = tmp_path / "child.csv"
-    child.to_csv(path, sep=";")
-    with pytest.raises(ValueError, match="not a comma-separated"):
-        datasets.tandmobiel(path)
-    child.assign(GIRL="yes").to_csv(path)
-    with pytest.raises(ValueError, match="'GIRL' of the file is not a number in row 0"):
-        datasets.tandmobiel(path)
+RESAVED = {
+    "Windows-1252": lambda frame: as_csv(frame).encode("cp1252"),
+    "UTF-16": lambda frame: as_csv(frame, sep="\t").encode("utf-16"),
+    "byte-order mark": lambda frame: as_csv(frame.drop(columns="TOWN")).encode("utf-8-sig"),
+    "semicolons": lambda frame: as_csv(frame, sep=";", decimal=","),
+    "quoted decimal commas": lambda frame: as_csv(frame, decimal=","),
+    "Windows line ends": lambda frame: as_csv(frame, lineterminator="\r\n"),
+    "empty rows": lambda frame: "\n" + as_csv(frame).replace("\n", "\n,,,\n\n"),
+    "title": lambda frame: "Children by IDNR, 1996;2001\n\n" + as_csv(frame),
+    "write.table": lambda frame: as_csv(frame.rename(index=str), index=True, index_label=False, sep=" ", quoting=2),
+    "NA": lambda frame: as_csv(frame, na_rep="NA"),
+    "gzip": lambda frame: gzip.compress(as_csv(frame).encode()),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*3 of the 4,394")
+@pytest.mark.parametrize("change", RESAVED)
+def test_tandmobiel_reads_a_resaved_file_alike(children, read, change):
+    pd.testing.assert_frame_equal(read(RESAVED[change](children)), read(as_csv(children)), check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda frame: as_csv(frame)[:-30], "line 4: .* fields for .* columns, so it is cut short"),
+        (lambda frame: as_csv(frame)[:200], "no header with .*cut short"),
+        (lambda frame: as_csv(frame[:0]), "no rows"),
+        (lambda frame: "", "is empty"),
+        (lambda frame: as_csv(frame).encode("utf-16")[:-1], "cut short or damaged"),
+        (lambda frame: gzip.compress(as_csv(frame).encode())[:-20], "compressed, and damaged or cut short"),
+        (lambda frame: gzip.compress(b"RDX3\nX\n\0\0\0\3"), "not plain text"),
+        (lambda frame: as_csv(frame).replace('"', ""), "line 2: .*holds the separator"),
+        (lambda frame: as_csv(frame.drop(columns="SEAL.16")), "no header with 'SEAL.16'"),
+        (lambda frame: as_csv(frame.rename(columns={"TOWN": "GIRL"})), "more than one column named 'GIRL'"),
+        (lambda frame: as_csv(frame.assign(GIRL=[0, "yes", 1])), "line 3: GIRL is 'yes', not a number"),
+        (lambda frame: as_csv(frame.assign(IDNR=[3, 4, "1,005"])), "line 4: IDNR is 1.005, not a whole number"),
+        (lambda frame: as_csv(frame.assign(IDNR=3)), "line 3: IDNR is 3, not a new child"),
+        (lambda frame: as_csv(frame.assign(**{"SEAL.16": -9})), "SEAL.16 is -9, not 0 or 1"),
+        (lambda frame: as_csv(frame.assign(**{"EEND.16": 67})), "EEND.16 is 67, not a child's age"),
+    ],
+)
+def test_tandmobiel_names_what_is_wrong(children, read, change, message):
+    with pytest.raises(ValueError, match=message):
+        read(change(children))
+
+
+@pytest.mark.filterwarnings("ignore:.*3 of the 4,394")
+def test_tandmobiel_warns_of_a_cut_in_the_last_value(children, read):
+    with pytest.warns(UserWarning, match="may be cut short. Check line 4"):
+        read(as_csv(children)[:-2])
