@@ -40,6 +40,11 @@ def make_result(groups: Mapping[str, xr.Dataset]) -> Result:
     return xr.DataTree.from_dict(dict(groups))
 
 
+def repair_observed(model: Any) -> None:
+    """PyMC 5.28's `sample_posterior_predictive` lists each observed variable again, which breaks the model's logp."""
+    del model.observed_RVs[len(set(model.observed_RVs)) :]
+
+
 def pareto_smoothed_loo(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
     """Each unit's elpd and Pareto k, from a (chain, draw, unit) array. The caller judges k."""
     group = xr.Dataset({"value": (("chain", "draw", "unit"), log_likelihood)})

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pymc as pm
 
+from aftzoo.compat import repair_observed
 from aftzoo.convergence import warn_if_unconverged
 from aftzoo.description import description_of
 from aftzoo.models.prior_text import prior_lines
@@ -53,6 +54,7 @@ def sample(
     What ``pm.sample`` returns, with a description of the model that predictions and plots read.
     """
     description = description_of(model)
+    repair_observed(model)
     if not kwargs.get("return_inferencedata", True):
         raise ValueError("zoo.sample returns InferenceData. For a trace, call pm.sample with zoo.steps.for_model.")
     chains = kwargs["chains"] = kwargs.get("chains") or 4

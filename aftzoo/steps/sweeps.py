@@ -4,6 +4,7 @@ import warnings
 
 import pymc as pm
 
+from aftzoo.compat import repair_observed
 from aftzoo.description import description_of
 from aftzoo.steps.base import Step
 from aftzoo.steps.recipe import recipe_of
@@ -20,6 +21,7 @@ def for_model(model: pm.Model, method: str = "auto") -> list[Step]:
     Unless ``initvals`` are given, the first step also moves each chain to a dispersed start.
     """
     steps = make_steps(model, method)
+    repair_observed(model)
     if steps:
         steps[0].opening = Opening(model)
     return steps
