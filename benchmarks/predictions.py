@@ -7,8 +7,6 @@ are repeated to make 4,000, which costs the same to evaluate. Run it on Linux or
 """
 
 import argparse
-import resource
-import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -18,17 +16,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from gspline import CARIES, SIMULATED
+from timing import peak_gigabytes
 
 import aftzoo as zoo
 
 N_DRAWS = 4000
-DOUBLY = {
-    "sim_doubly": ("Interval(ulo, uhi) ~ z1 + z2 + (1 | cluster)", "Interval(vlo, vhi) ~ x1 + x2 + (1 | cluster)"),
-    "caries": (
-        "Interval(Ebeg, Eend) ~ C(Tooth) + Girl + (1 | Idnr)",
-        "Interval(Fbeg, Fend) ~ C(Tooth) + Girl + Brush + Seal + Plaque + Status + (1 | Idnr)",
-    ),
-}
+DOUBLY = {"sim_doubly": SIMULATED, "caries": CARIES}
 
 
 def fit(model: Any, tune: int) -> Any:
@@ -44,8 +38,7 @@ def measure(title: str, function: Callable[[Any], Any], idata: Any, count: int =
     repeated, start = with_draws(idata, count), time.process_time()
     function(repeated)
     seconds = time.process_time() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-    print(f"{title:<52}{count:>6} draws {seconds:7.1f} s   peak so far {peak:.2f} GB", flush=True)
+    print(f"{title:<52}{count:>6} draws {seconds:7.1f} s   peak so far {peak_gigabytes():.2f} GB", flush=True)
 
 
 def single_time() -> None:

@@ -1,7 +1,8 @@
 """Time `smln_aft`: default fits, effective draws a second against nutpie, and 100,000 rows.
 
 Usage: python benchmarks/smln.py DATA_FOLDER [veteran] [nutpie] [large]
-The folder holds veteran.csv. Times are CPU seconds on one core, with warm-up and without compilation.
+The folder holds veteran.csv, and the part "nutpie" needs that package.
+Times are CPU seconds on one core, with warm-up and without compilation.
 """
 
 import logging
@@ -22,7 +23,6 @@ from aftzoo.numerics.smln import FAMILIES
 from aftzoo.steps.starts import dispersed_starts
 
 LUNG = "Surv(time, status) ~ treat + squamous + smallcell + adeno + karno + months + age + prior"
-BASSLINE_RATE = 1745  # Recorded on another run: effective draws a second of its log-normal sampler.
 QUIET = {"cores": 1, "progressbar": False, "random_seed": 1}
 
 
@@ -47,10 +47,6 @@ def veteran(data: pd.DataFrame) -> None:
         model = compiled_model(data, family)
         idata, seconds = timed(zoo.sample, model, **QUIET)
         print(f"{family}: a default fit takes {seconds:.1f} s, least ESS {fewest_draws(model, idata):.0f}", flush=True)
-    model = compiled_model(data, "lognormal")
-    idata, seconds = timed(zoo.sample, model, draws=5000, log_likelihood=False, **QUIET)
-    rate = fewest_draws(model, idata) / seconds
-    print(f"lognormal, 5,000 draws: {rate:.0f} ESS/s, {rate / BASSLINE_RATE:.1f} times BASSLINE's recorded rate")
 
 
 def against_nutpie(data: pd.DataFrame) -> None:

@@ -78,8 +78,9 @@ def marginal_likelihood(
     guiding = fit.thinned(_GUIDING_DRAWS)
     size = unconstrain({str(name): values[0, 0].to_numpy() for name, values in guiding.posterior.items()}).size
     positions = guiding.over_draws(unconstrain, {"place": range(size)}, "position").to_numpy().reshape(-1, size)
-    proposed, log_proposal = _propose(positions, draws, np.random.default_rng(random_seed))
-    log_likelihood, log_weights = _likelihood(fit), np.full(draws, -np.inf)
+    rng = np.random.default_rng(random_seed)
+    proposed, log_proposal = _propose(positions, draws, rng)
+    log_likelihood, log_weights = _likelihood(fit, rng), np.full(draws, -np.inf)
     for i, position in enumerate(proposed):
         log_prior, values = evaluate(position)
         if log_prior > -np.inf:
@@ -149,11 +150,14 @@ def _propose(positions: np.ndarray, draws: int, rng: np.random.Generator) -> tup
     return mean + white @ root, standard.logpdf(white) - np.log(np.abs(np.diag(root))).sum()
 
 
-def _likelihood(fit: Fit) -> Callable[[Draw], float]:
+def _likelihood(fit: Fit, rng: np.random.Generator) -> Callable[[Draw], float]:
     if not fit.description.parts[0].effects:
         return lambda draw: rows_in_draw(fit.family, draw).sum()
     clusters = Clusters(fit)
-    return lambda draw: clusters.log_likelihood({**draw, "effect": clusters.mean}).sum()
+    sds = np.sqrt(np.diagonal(clusters.covariance, axis1=1, axis2=2))
+    # A draw's effects seed the points of an integral over several of them. With the same points in every draw,
+    # that integral's error would neither average out nor show in the standard error.
+    return lambda draw: clusters.log_likelihood({**draw, "effect": rng.normal(clusters.mean, sds)}).sum()
 
 
 def _data_of(description: Description) -> str:

@@ -15,7 +15,6 @@ from tests.joint import assert_detected, assert_invariant
 
 N_CHAINS, LENGTH, N_POINTS = 200, 6, 1500
 STEPS = [FrailtyHamiltonian, FrailtyGibbs]
-QUICK = ("ldtfp", "gamma")
 
 
 @cache
@@ -93,7 +92,7 @@ def only(move, model, monkeypatch):
 
 
 @pytest.mark.parametrize("step", STEPS)
-@pytest.mark.parametrize("name", QUICK)
+@pytest.mark.parametrize("name", ["ldtfp", "gamma"])
 def test_a_sweep_keeps_the_joint_distribution(name, step):
     world = world_of(name)
     assert_invariant(world.z_scores(step(model=world.model), N_CHAINS, LENGTH), N_CHAINS)

@@ -15,6 +15,7 @@ from aftzoo import sampling
 from tests.frailty import reference
 from tests.frailty.data import CUTS, FORMULA, mixed_data
 
+SIMULATED = "Surv(time, status) ~ w1 + w2 + x + (1 | cluster)"
 REAL = {
     "kidney": "Surv(time, status) ~ center(age) + female + (1 | id)",
     "diabetic": "Surv(time, status) ~ treat + center(risk) + (1 | id)",
@@ -48,6 +49,20 @@ def assert_same_posterior(first, second):
 @pytest.fixture(scope="module")
 def model():
     return zoo.frailty_ph(FORMULA, mixed_data(), frailty_formula="~ x", cuts=CUTS, depth=3)
+
+
+@pytest.mark.quick
+def test_a_fit_finds_the_simulated_coefficients_and_frailties():
+    data = zoo.simulate.frailty("I", 40, 10, random_seed=1)
+    model = zoo.frailty_ph(SIMULATED, data, frailty_formula="~ x", cuts=3)
+    idata = fit(model, draws=200, tune=200, log_likelihood=True)
+    truths = {"beta": data.attrs["truth"]["beta"], "log_baseline": 0}
+    for name, truth in (truths | {"frailty": data.groupby("cluster").true_frailty.first().to_numpy()}).items():
+        draws = idata["posterior"][name]
+        assert (abs(draws.mean(["chain", "draw"]) - truth) < 4.5 * draws.std(["chain", "draw"])).all()
+    # The prior's sd is above 1, so the check above would also pass a fit that learnt nothing.
+    assert idata["posterior"]["frailty"].std(["chain", "draw"]).median() < data.true_frailty.std() / 2
+    assert np.isfinite(zoo.influence(idata)).all(axis=None)
 
 
 @pytest.mark.parametrize("context", ["fork", pytest.param("spawn", marks=pytest.mark.slow)])

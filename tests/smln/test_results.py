@@ -118,6 +118,7 @@ def test_outliers_need_a_mixing_variable_and_a_positive_reference():
     assert not zoo.outliers(idata, reference=1).equals(zoo.outliers(idata))
 
 
+@pytest.mark.quick
 def test_the_marginal_likelihood_with_clusters_and_proper_priors_has_its_closed_form():
     rows = mixed_rows(40).query("lo == hi")
     priors = proper_priors() | {"sigma": 0.5, "effect_sd": 0.3}

@@ -18,7 +18,7 @@ from tests.smln.helpers import HEAVY, SHAPES, SHARED, assert_mean, fit, mixed_ro
 
 FORMULA = "Interval(lo, hi) ~ x"
 LUNG = "Surv(time, status) ~ treat + squamous + smallcell + adeno + karno + months + age + prior"
-slow = partial(pytest.param, marks=pytest.mark.slow)
+slow, quick = partial(pytest.param, marks=pytest.mark.slow), partial(pytest.param, marks=pytest.mark.quick)
 
 
 @pytest.mark.parametrize("method", ["auto", "gibbs"])
@@ -136,7 +136,7 @@ def test_every_method_agrees_with_nuts(family, terms, priors):
             assert_mean(np.squeeze(other[name] - nuts[name]), 0)
 
 
-@pytest.mark.parametrize("family", HEAVY)
+@pytest.mark.parametrize("family", [quick(name) if name == "student_t" else name for name in HEAVY])
 def test_planted_outliers_are_found_and_move_little(family):
     rng = np.random.default_rng(0)
     x = np.linspace(-1, 1, 100)
