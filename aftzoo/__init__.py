@@ -10,14 +10,27 @@ from aftzoo.distributions import (
     LDTFP,
     SMLN,
     Basis,
+    BivariateGSpline,
+    BivariateIGMRF,
+    CensoredPairs,
     DoublyCensored,
+    DoublyCensoredPairs,
     ExponentialPower,
     GSpline,
     IntervalCensored,
     InverseWishart,
     SqrtInverseGamma,
 )
-from aftzoo.models import describe, doubly_aft, frailty_ph, gspline_aft, smln_aft
+from aftzoo.models import (
+    bivariate_aft,
+    describe,
+    doubly_aft,
+    frailty_ph,
+    gspline_aft,
+    misclassified_aft,
+    mixture_aft,
+    smln_aft,
+)
 from aftzoo.results import (
     attach,
     bayes_factor,
@@ -33,6 +46,7 @@ from aftzoo.results import (
     simultaneous_pvalue,
     summarize,
 )
+from aftzoo.results.bayessurv import read_bayessurv
 from aftzoo.resuming import resume
 from aftzoo.sampling import sample
 
@@ -46,8 +60,12 @@ __all__ = [
     "LDTFP",
     "SMLN",
     "Basis",
+    "BivariateGSpline",
+    "BivariateIGMRF",
+    "CensoredPairs",
     "ConvergenceWarning",
     "DoublyCensored",
+    "DoublyCensoredPairs",
     "ExponentialPower",
     "GSpline",
     "IntervalCensored",
@@ -55,6 +73,7 @@ __all__ = [
     "SqrtInverseGamma",
     "attach",
     "bayes_factor",
+    "bivariate_aft",
     "credible_region",
     "criteria",
     "datasets",
@@ -66,9 +85,12 @@ __all__ = [
     "influence",
     "log_likelihood",
     "marginal_likelihood",
+    "misclassified_aft",
+    "mixture_aft",
     "outliers",
     "plot",
     "predict",
+    "read_bayessurv",
     "resume",
     "sample",
     "simulate",

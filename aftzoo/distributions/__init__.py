@@ -1,7 +1,11 @@
 """PyMC distributions for survival models. Each can be used alone in any model."""
 
 from aftzoo.distributions.basis import Basis
+from aftzoo.distributions.bivariate_gspline import BivariateGSpline, BivariateGSplineRV, bivariate_gspline_moments
+from aftzoo.distributions.bivariate_igmrf import BivariateIGMRF, BivariateIGMRFRV
+from aftzoo.distributions.censored_pairs import CensoredPairs, CensoredPairsRV
 from aftzoo.distributions.doubly_censored import DoublyCensored, DoublyCensoredRV
+from aftzoo.distributions.doubly_censored_pairs import DoublyCensoredPairs, DoublyCensoredPairsRV
 from aftzoo.distributions.gspline import GSpline, GSplineRV, gspline_moments
 from aftzoo.distributions.igmrf import IGMRF, IGMRFRV
 from aftzoo.distributions.interval_censored import IntervalCensored, IntervalCensoredRV
@@ -21,7 +25,15 @@ __all__ = [
     "SMLN",
     "SMLNRV",
     "Basis",
+    "BivariateGSpline",
+    "BivariateGSplineRV",
+    "BivariateIGMRF",
+    "BivariateIGMRFRV",
+    "CensoredPairs",
+    "CensoredPairsRV",
     "DoublyCensored",
+    "DoublyCensoredPairs",
+    "DoublyCensoredPairsRV",
     "DoublyCensoredRV",
     "ExponentialPower",
     "ExponentialPowerRV",
@@ -34,6 +46,7 @@ __all__ = [
     "LogCholeskyTransform",
     "SqrtInverseGamma",
     "SqrtInverseGammaRV",
+    "bivariate_gspline_moments",
     "gspline_moments",
     "log_window",
     "register_tails",

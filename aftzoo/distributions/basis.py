@@ -1,12 +1,14 @@
 """The fixed parts of a G-spline: its knots, and the penalty on its log-weights."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from numbers import Integral, Real
+from typing import Any, Literal
 
 import numpy as np
 
 # The anchor's fit gives most weight to knots within this distance of zero, where the data are.
 _ANCHOR_WIDTH = 1.5
+_FOR_PAIRS = ("neighbourhood", "equal_smoothing")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,11 @@ class Basis:
         Differences leave the linear and quadratic parts of ``a`` free, and the posterior is then
         improper. These parts get a normal prior with ``anchor`` times the precision of a
         difference. Zero gives the prior of Komárek and Lesaffre.
+    neighbourhood
+        For pairs, whose log-weights form a grid. "margins" penalises the differences along each
+        margin. "eight" penalises the mixed difference of each square of four, and has no order.
+    equal_smoothing
+        For pairs: whether the differences along the two margins share one smoothing parameter.
     """
 
     n_knots: int = 31
@@ -33,6 +40,8 @@ class Basis:
     sd: float = 0.2
     order: int = 3
     anchor: float = 1 / (200 * 0.3**2)
+    neighbourhood: Literal["margins", "eight"] = "margins"
+    equal_smoothing: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.order, Integral) or not 0 <= self.order <= 3:
@@ -47,6 +56,21 @@ class Basis:
                 raise ValueError(f"Basis {name} must be a positive number, not {value!r}.")
         if not isinstance(self.anchor, Real) or not 0 <= self.anchor < np.inf:
             raise ValueError(f"Basis anchor must be zero or a positive number, not {self.anchor!r}.")
+        if self.neighbourhood not in ("margins", "eight"):
+            raise ValueError(f"Basis neighbourhood must be 'margins' or 'eight', not {self.neighbourhood!r}.")
+        if self.neighbourhood == "eight" and self.order != Basis.order:
+            raise ValueError(f"The eight-neighbour penalty has no order. Leave out order={self.order}.")
+        if not isinstance(self.equal_smoothing, bool):
+            raise ValueError(f"Basis equal_smoothing must be True or False, not {self.equal_smoothing!r}.")
+
+    def __repr__(self) -> str:
+        return f"Basis({', '.join(f'{name}={value!r}' for name, value in self.settings.items())})"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that give this basis. Those for pairs are left out unless they were changed."""
+        fields = asdict(self).items()
+        return {name: value for name, value in fields if name not in _FOR_PAIRS or value != getattr(Basis, name)}
 
     @property
     def knots(self) -> np.ndarray:
@@ -68,6 +92,8 @@ class Basis:
         """Independent rows ``R`` with ``R @ (a - prior_mean) ~ Normal(0, 1 / smoothing)``. Each sums to zero."""
         if self.order == 0:
             raise ValueError("A Basis of order 0 has fixed weights and no penalty. Use order 1, 2 or 3.")
+        if self.neighbourhood == "eight":
+            raise ValueError("The eight-neighbour penalty is for pairs. For a single time, leave out neighbourhood=.")
         differences = np.diff(np.eye(self.n_knots), self.order, axis=0)
         if self.anchor == 0:
             return differences

@@ -24,6 +24,12 @@ _DEFAULT_BASIS = Basis()
 _IMPROPER = "An IGMRF with anchor=0 is improper and cannot be drawn from. Give the Basis a positive anchor."
 
 
+def refuse_if_improper(noise: TensorVariable, basis: Basis) -> TensorVariable:
+    """The noise of a draw, which fails when it is evaluated if the prior cannot be drawn from."""
+    # The condition never holds. A constant False would fail when compiled, even if no draw were taken.
+    return noise if basis.is_proper else CheckAndRaise(ValueError, _IMPROPER)(noise, pt.isnan(noise).all())
+
+
 @resizable
 class IGMRFRV(SymbolicRandomVariable):
     """The one parameter is the smoothing. The op holds the basis."""
@@ -40,9 +46,7 @@ class IGMRFRV(SymbolicRandomVariable):
         batch = tuple(inner.shape if rv_size_is_none(size) else size)
         penalty = basis.penalty
         next_rng, noise = pm.Normal.dist(size=(*batch, len(penalty)), rng=rng).owner.outputs
-        if not basis.is_proper:
-            # The condition never holds. A constant False would fail when compiled, even if no draw were taken.
-            noise = CheckAndRaise(ValueError, _IMPROPER)(noise, pt.isnan(noise).all())
+        noise = refuse_if_improper(noise, basis)
         # The rows sum to zero, so the pseudo-inverse maps into the zero-sum subspace.
         draw = basis.prior_mean + pt.dot(noise, np.linalg.pinv(penalty).T) / pt.sqrt(inner)[..., None]
         draw = draw - draw.mean(axis=-1, keepdims=True)

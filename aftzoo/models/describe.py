@@ -3,11 +3,12 @@
 import numpy as np
 import pymc as pm
 
+from aftzoo.data.pairs import Pairs
 from aftzoo.description import Description, Part, description_of
 from aftzoo.models.prior_text import prior_lines
 
 _EFFECTS = {"gspline": "G-spline", "normal": "normal", "correlated": "normal, correlated between the parts"}
-_SHOWN_OPTIONS = ("family", "resolution", "pieces", "tree")
+_SHOWN_OPTIONS = ("family", "resolution", "pieces", "tree", "visits")
 
 
 def describe(model: pm.Model) -> None:
@@ -31,6 +32,8 @@ def _describe_part(part: Part, description: Description) -> list[str]:
     if not description.log:
         facts["scale"] = "the values themselves, not their logs"
     facts |= {name: str(value) for name, value in description.options.items() if name in _SHOWN_OPTIONS}
+    if "pairs" in description.options:
+        facts["pairs"] = str(Pairs.from_dict(description.options["pairs"]))
     if encoder.coef_names:
         facts["coefficients"] = ", ".join(encoder.coef_names)
     if part.effects:

@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 
 from aftzoo.compat import Result, make_result, pareto_smoothed_loo
 from aftzoo.data.messages import warn
+from aftzoo.data.pairs import PAIR
 from aftzoo.description import OBSERVED, ROW
 from aftzoo.results.cluster_likelihood import CLUSTER, Clusters, cluster_log_likelihood
 from aftzoo.results.fit import Fit
@@ -22,7 +23,7 @@ _FEWEST_DRAWS = 50
 _BLOCK_SIZE = 2_000_000  # Values handled at once, so that temporaries stay small beside the log-likelihood.
 
 
-def log_likelihood(idata: Result, level: Level = "row", *, progressbar: bool = True) -> Result:
+def log_likelihood(idata: Result, level: Level | None = None, *, progressbar: bool = True) -> Result:
     """A copy of the result with pointwise log-likelihoods, for `az.loo` and `az.compare`.
 
     Parameters
@@ -32,17 +33,18 @@ def log_likelihood(idata: Result, level: Level = "row", *, progressbar: bool = T
     level
         "row" gives each row's log-likelihood given its cluster's effects. "cluster" gives each cluster's with the
         effects integrated out, for leaving one cluster out. Exact times count as densities on the time scale.
+        The default is "row", except for `bivariate_aft`. Its clusters are the pairs, and a row is given its partner.
     progressbar
         Whether to show progress if the work takes more than a few seconds.
     """
     fit = Fit(idata)
-    return make_result({**fit.groups, "log_likelihood": _compute(fit, level, progressbar).to_dataset()})
+    return make_result({**fit.groups, "log_likelihood": compute_pointwise(fit, level, progressbar).to_dataset()})
 
 
 def criteria(idata: Result, level: Level | None = None, *, progressbar: bool = True) -> pd.Series:
     """`dic`, `p_dic` and `waic`, for which lower is better, and `lpml` and `elpd_loo`, for which higher is.
 
-    `level` is as in `log_likelihood`. By default it is that of the result's own log-likelihoods, or else "row".
+    `level` is as in `log_likelihood`. By default it is that of the result's own log-likelihoods, or else as there.
     A warning says when Pareto k shows that leaving one out cannot be estimated from these draws.
     """
     fit = Fit(idata)
@@ -50,8 +52,7 @@ def criteria(idata: Result, level: Level | None = None, *, progressbar: bool = T
     n_draws = pointwise.sizes["chain"] * pointwise.sizes["draw"]
     if n_draws < _FEWEST_DRAWS:
         raise ValueError(f"Criteria need at least {_FEWEST_DRAWS} draws, and this result has {n_draws}. Sample more.")
-    point = fit.family.point_estimate(fit.posterior)
-    at_point = Clusters(fit).log_likelihood(point) if CLUSTER in pointwise.dims else rows_in_draw(fit.family, point)
+    at_point = _at_point_estimate(fit, ROW if ROW in pointwise.dims else CLUSTER)
     mean, waic, lpml, elpd, pareto_k = 0.0, 0.0, 0.0, 0.0, []
     efficiency = _relative_efficiency(pointwise)
     for block in _blocks(pointwise):
@@ -85,21 +86,33 @@ def influence(idata: Result, level: Level | None = None, *, progressbar: bool = 
     return pd.DataFrame(columns, index=pointwise.indexes[pointwise.dims[-1]])
 
 
-def _compute(fit: Fit, level: str, progressbar: bool) -> xr.DataArray:
+def compute_pointwise(fit: Fit, level: str | None, progressbar: bool) -> xr.DataArray:
+    level = fit.family.default_level if level is None else level
     if level not in (ROW, CLUSTER):
         raise ValueError(f"level must be 'row' or 'cluster', not {level!r}.")
+    if units := fit.family.units(level):
+        return fit.over_draws(units.log_likelihood, {units.dim: units.labels}, OBSERVED, progressbar=progressbar)
     return (row_log_likelihood if level == ROW else cluster_log_likelihood)(fit, progressbar)
+
+
+def _at_point_estimate(fit: Fit, level: str) -> np.ndarray:
+    point = fit.family.point_estimate(fit.posterior)
+    if units := fit.family.units(level):
+        return units.log_likelihood(point)
+    return rows_in_draw(fit.family, point) if level == ROW else Clusters(fit).log_likelihood(point)
 
 
 def _pointwise(fit: Fit, level: str | None, progressbar: bool) -> xr.DataArray:
     """The result's own log-likelihoods, if they are of this level and of these draws."""
     stored = fit.groups.get("log_likelihood", xr.Dataset()).get(OBSERVED)
-    own = CLUSTER if stored is not None and CLUSTER in stored.dims else ROW
-    if stored is None or level not in (None, own) or stored.dims != ("chain", "draw", own):
-        return _compute(fit, level or own, progressbar)
+    if stored is None or stored.dims not in [("chain", "draw", dim) for dim in (ROW, CLUSTER, PAIR)]:
+        is_by_cluster = stored is not None and CLUSTER in stored.dims
+        return compute_pointwise(fit, level or (CLUSTER if is_by_cluster else None), progressbar)
+    own = ROW if ROW in stored.dims else CLUSTER
     same_draws = all(np.array_equal(stored[dim], fit.posterior[dim]) for dim in ("chain", "draw"))
     all_rows = own == CLUSTER or stored.sizes[ROW] == len(fit.description.sample.rows)
-    return stored if same_draws and all_rows else _compute(fit, own, progressbar)
+    is_usable = level in (None, own) and same_draws and all_rows
+    return stored if is_usable else compute_pointwise(fit, level or own, progressbar)
 
 
 def _blocks(pointwise: xr.DataArray) -> Iterator[np.ndarray]:

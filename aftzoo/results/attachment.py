@@ -4,8 +4,8 @@ from typing import Any
 
 from aftzoo.compat import Result, set_group
 from aftzoo.description import description_of
+from aftzoo.results.assessment import compute_pointwise
 from aftzoo.results.fit import Fit
-from aftzoo.results.row_likelihood import row_log_likelihood
 from aftzoo.results.storage import write_description
 
 
@@ -21,12 +21,12 @@ def attach(model: Any, idata: Result, *, log_likelihood: bool = True, progressba
     idata
         What `pm.sample` returned for that model.
     log_likelihood
-        Whether to add the log-likelihood of each row too, for `az.loo` and `az.compare`.
+        Whether to add the log-likelihood of each row, or each pair, too, for `az.loo` and `az.compare`.
     progressbar
         Whether to show progress if that takes more than a few seconds.
     """
     fit = Fit(idata, description_of(model))
     if log_likelihood:
-        set_group(idata, "log_likelihood", row_log_likelihood(fit, progressbar).to_dataset())
+        set_group(idata, "log_likelihood", compute_pointwise(fit, None, progressbar).to_dataset())
     write_description(idata, fit.description)
     return idata

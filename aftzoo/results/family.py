@@ -4,13 +4,13 @@ import importlib
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from aftzoo.data import Design
-from aftzoo.description import Description, Part
+from aftzoo.description import ROW, Description, Part
 from aftzoo.results import families
 from aftzoo.results.effects import Effects, NormalEffects
 from aftzoo.results.event_law import EventLaw
@@ -22,11 +22,21 @@ Draw = Mapping[str, np.ndarray]
 _FAMILIES: dict[str, type["Family"]] = {}
 
 
+class Units(NamedTuple):
+    """What is left out one at a time, for a family whose likelihood is no product over rows."""
+
+    dim: str
+    labels: Any
+    log_likelihood: Callable[[Draw], np.ndarray]
+
+
 class Family(ABC):
     """Subclass this as ``class Mine(Family, factories=["my_factory"])``. Only `law` has no default."""
 
     ratio_name: ClassVar[str] = "Time ratio"  # What exp(beta) is.
     effect_name: ClassVar[str] = "effect"  # The variable that holds the clusters' effects.
+    default_level: ClassVar[str] = ROW  # Of the log-likelihood.
+    stratum_column: str | None = None  # A column whose values each have their own law.
 
     def __init_subclass__(cls, factories: Sequence[str] = ()) -> None:
         _FAMILIES.update(dict.fromkeys(factories, cls))
@@ -42,6 +52,14 @@ class Family(ABC):
         """The linear predictor of each row, without effects."""
         intercept = draw.get(part.full_name("intercept"), 0.0)
         return intercept + design.fixed @ draw.get(part.full_name("beta"), np.empty(0))
+
+    def strata(self, frame: Any) -> np.ndarray:
+        """The number of each row's stratum, from `stratum_column`."""
+        return np.zeros(len(frame), dtype=int)
+
+    def in_stratum(self, stratum: int) -> "Family":
+        """The family whose `law` and `predictor` are those of one stratum."""
+        return self
 
     def effects(self, part: Part, draw: Draw) -> Effects:
         """The distribution of a cluster's effects, by default normal."""
@@ -71,6 +89,10 @@ class Family(ABC):
 
     def cluster_likelihood(self, draw: Draw) -> Callable[[np.ndarray, np.ndarray], np.ndarray] | None:
         """A cluster's log-likelihood as a function of its number and its effects, where that beats a sum over rows."""
+        return None
+
+    def units(self, level: str) -> Units | None:
+        """The family's own log-likelihood at the level "row" or "cluster", in place of the shared calculation."""
         return None
 
     def point_estimate(self, posterior: xr.Dataset) -> dict[str, np.ndarray]:

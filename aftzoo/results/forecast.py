@@ -13,7 +13,7 @@ from aftzoo.data.table import column_names
 from aftzoo.description import Part
 from aftzoo.results.effects import NormalEffects
 from aftzoo.results.event_law import CorrelatedEventLaw, EventLaw
-from aftzoo.results.family import Draw
+from aftzoo.results.family import Draw, Family
 from aftzoo.results.fit import Fit
 from aftzoo.results.law import Law, TimeLaw
 from aftzoo.results.normal_mixture import NormalMixture
@@ -55,29 +55,33 @@ class Forecast:
         data = fit.description.sample.frame if newdata is None else newdata
         requests = [self._request(chosen, data, effects) for chosen in self.parts]
         self.frame = self._label_frame(data, requests, effects)
-        by_law = np.hstack([block for request in requests for block in (request.integrated, request.covariates)])
+        strata = fit.family.strata(data)
+        blocks = [block for request in requests for block in (request.integrated, request.covariates)]
+        by_law = np.column_stack([strata, *blocks])
         designs = [request.design for request in requests]
         by_row = [np.column_stack([design.fixed, design.varying, design.cluster]) for design in designs]
         keys = np.hstack([by_law, *by_row]) if merge else np.arange(len(by_law))[:, None]
         distinct, self.positions = _distinct_rows(keys)
-        if newdata is None and merge and len(distinct) == 1 and self.frame.columns.empty:
-            self.frame, self.positions = pd.DataFrame(index=[0]), self.positions[:1]
-        self.weights = np.bincount(self.positions) / len(self.positions)
+        self.weights, self.strata = np.bincount(self.positions) / len(self.positions), strata[distinct]
+        has_covariates = any(name != fit.family.stratum_column for name in self.frame)
+        if newdata is None and merge and len(distinct) == len(set(strata)) and not has_covariates:
+            self.frame, self.positions = self.frame.iloc[distinct].reset_index(drop=True), self.positions[distinct]
         self.requests = [request.take(distinct) for request in requests]
         group = _distinct_rows(by_law[distinct])[1]
         self.groups = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
 
     def batches(self, draw: Draw) -> list[Batch]:
-        family = self.fit.family
-        laws = [family.law(part, draw) for part in self.parts]
-        predictors = [self._predictor(request, draw) for request in self.requests]
-        predictor = predictors[0] if len(laws) == 1 else np.column_stack(predictors)
         batches = []
-        for group in self.groups:
-            law = self._marginal(laws, draw, group[0])
-            for start in range(0, len(group), _ROWS_AT_ONCE):
-                rows = group[start : start + _ROWS_AT_ONCE]
-                batches.append(Batch(rows, law, predictor[rows]))
+        for stratum in np.unique(self.strata):
+            family = self.fit.family.in_stratum(stratum)
+            laws = [family.law(part, draw) for part in self.parts]
+            predictors = [_predictor(family, request, draw) for request in self.requests]
+            predictor = predictors[0] if len(laws) == 1 else np.column_stack(predictors)
+            for group in (group for group in self.groups if self.strata[group[0]] == stratum):
+                law = self._marginal(laws, draw, group[0])
+                for start in range(0, len(group), _ROWS_AT_ONCE):
+                    rows = group[start : start + _ROWS_AT_ONCE]
+                    batches.append(Batch(rows, law, predictor[rows]))
         return batches
 
     def gather(self, batches: Sequence[Batch], compute: Any, *, average: bool, log: bool = False) -> np.ndarray:
@@ -114,15 +118,9 @@ class Forecast:
             names += [encoder.cluster_column for encoder in encoders if encoder.cluster_column]
         if any(request.covariates.size for request in requests):
             names += [name for name in self.fit.description.sample.frame if name not in clusters]
+        if self.fit.family.stratum_column:
+            names.append(self.fit.family.stratum_column)
         return label_frame(data, names)
-
-    def _predictor(self, request: _Request, draw: Draw) -> np.ndarray:
-        design, family = request.design, self.fit.family
-        predictor, fitted = family.predictor(request.part, draw, design), design.cluster >= 0
-        if not fitted.any():
-            return predictor
-        effects = family.fitted_effects(request.part, draw)[design.cluster]
-        return predictor + fitted * (design.varying * effects).sum(axis=1)
 
     def _marginal(self, laws: Sequence[Law], draw: Draw, row: int) -> TimeLaw:
         family, columns = self.fit.family, [request.integrated[row] for request in self.requests]
@@ -133,6 +131,15 @@ class Forecast:
             for law, request, z in zip(laws, self.requests, columns, strict=True)
         ]
         return marginals[0] if len(laws) == 1 else EventLaw(*marginals)
+
+
+def _predictor(family: Family, request: _Request, draw: Draw) -> np.ndarray:
+    design = request.design
+    predictor, fitted = family.predictor(request.part, draw, design), design.cluster >= 0
+    if not fitted.any():
+        return predictor
+    effects = family.fitted_effects(request.part, draw)[design.cluster]
+    return predictor + fitted * (design.varying * effects).sum(axis=1)
 
 
 def label_frame(data: Any, names: Sequence[str]) -> pd.DataFrame:

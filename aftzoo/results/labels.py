@@ -11,6 +11,7 @@ from aftzoo.description import ROW, Description, Part
 
 TIME = "time"
 VALUE = "value"
+OTHER = {TIME: "other_time", VALUE: "other_value"}  # The second axis of a joint density.
 GRID_SIZE = 100
 # A column with one of these names gets a trailing underscore.
 _RESERVED = {"chain", "draw", ROW, TIME, "q", "horizon"}

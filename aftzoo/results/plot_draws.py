@@ -11,7 +11,7 @@ from aftzoo.description import ROW
 from aftzoo.results import assessment
 from aftzoo.results.canvas import add_legend, axes_or_new, curve_labels, plain, require_few, show, style_of
 from aftzoo.results.fit import Fit
-from aftzoo.results.labels import TIME, VALUE
+from aftzoo.results.labels import OTHER, TIME, VALUE
 from aftzoo.results.summaries import SAMPLE_DIMS, bands
 
 if TYPE_CHECKING:
@@ -163,6 +163,8 @@ def _name_extremes(ax: "Axes", labels: pd.Index, values: np.ndarray, sizes: np.n
 
 
 def _curve_dim(draws: xr.DataArray) -> str:
+    if isinstance(draws, xr.DataArray) and any(set(dims) <= set(draws.dims) for dims in OTHER.items()):
+        raise TypeError("This is a joint density. Draw it with zoo.plot.contour, or select one slice of it.")
     for dim in (TIME, VALUE, "horizon", "q"):
         if isinstance(draws, xr.DataArray) and dim in draws.dims:
             return dim

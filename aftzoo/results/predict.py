@@ -6,6 +6,7 @@ Each function returns a DataArray whose first dims are chain and draw, so a cont
 
 from aftzoo.results.curves import cumulative_hazard, density, hazard, survival
 from aftzoo.results.frailty_shapes import frailty_density
+from aftzoo.results.pair_shapes import joint_density
 from aftzoo.results.shapes import effect_density, error_density, kendall_tau
 from aftzoo.results.times import mean, quantile, rmst
 
@@ -16,6 +17,7 @@ __all__ = [
     "error_density",
     "frailty_density",
     "hazard",
+    "joint_density",
     "kendall_tau",
     "mean",
     "quantile",

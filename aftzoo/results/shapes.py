@@ -1,30 +1,42 @@
 """The fitted shapes of errors and effects, and the dependence that the effects bring."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from aftzoo.compat import Result
+from aftzoo.data.pairs import MARGIN
 from aftzoo.description import ROW, Part
 from aftzoo.results.densities import Density, Error, FunctionDensity, log_convolution
-from aftzoo.results.family import Draw
+from aftzoo.results.families.bivariate import BivariateFamily
+from aftzoo.results.family import Draw, Family
 from aftzoo.results.fit import Fit
 from aftzoo.results.forecast import Forecast
 from aftzoo.results.frailty_shapes import frailty_tau
 from aftzoo.results.labels import VALUE, read_numbers, with_labels
 from aftzoo.results.law import LogClock
 from aftzoo.results.normal_mixture import NormalMixture
+from aftzoo.results.pair_shapes import JOINT_GRID_SIZE, joint_error_density, pair_tau, require_pairs
 
 _GRID_SIZE = 201
 _GRID_SDS = 4.0
 
 
 def error_density(
-    idata: Result, values: Any = None, *, part: str | None = None, standardize: bool = False, progressbar: bool = True
+    idata: Result,
+    values: Any = None,
+    *,
+    part: str | None = None,
+    standardize: bool = False,
+    joint: bool = False,
+    progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the error's density, without the intercept, with dims (chain, draw, value).
+
+    For `bivariate_aft` there is one for each margin, along the dim margin.
 
     Parameters
     ----------
@@ -36,13 +48,25 @@ def error_density(
         For a doubly censored model, "onset" or "event".
     standardize
         Whether to shift and scale each draw to mean 0 and sd 1, which leaves only its shape.
+    joint
+        For `bivariate_aft`: the joint density of the two errors, with dims (chain, draw, value, other_value).
     progressbar
         Whether to show progress if the work takes more than a few seconds.
     """
     fit = Fit(idata)
     chosen = fit.part(part)
     label = _label(chosen, "error", standardize)
-    draws = _density_draws(fit, lambda draw: fit.family.law(chosen, draw).error, values, standardize, progressbar)
+    if joint or isinstance(fit.family, BivariateFamily):
+        family = require_pairs(fit)
+        errors = [partial(_error, family.in_stratum(margin), chosen) for margin in (0, 1)]
+        grid = _grid(fit, errors, values, standardize, JOINT_GRID_SIZE if joint else _GRID_SIZE)
+        if joint:
+            return joint_error_density(fit, chosen, grid, standardize, label, progressbar)
+        each = [_density_draws(fit, error, grid, standardize, progressbar) for error in errors]
+        draws = xr.concat(each, MARGIN).assign_coords({MARGIN: list(family.pairs.margins)})
+        draws = draws.transpose(..., MARGIN, VALUE)
+    else:
+        draws = _density_draws(fit, partial(_error, fit.family, chosen), values, standardize, progressbar)
     return with_labels(draws.rename("error_density"), "Density", value=label)
 
 
@@ -85,9 +109,14 @@ def kendall_tau(
     """Draws of Kendall's tau between two times in one cluster that have the same covariates.
 
     The dims are (chain, draw), and row too if `newdata` is given. That is needed where tau depends on covariates,
-    as it does with random slopes. `part` is "onset" or "event" in a doubly censored model.
+    as it does with random slopes. `part` is "onset" or "event" in a doubly censored model. For `bivariate_aft`
+    it is between the two members of a pair, and takes no `newdata`.
     """
     fit = Fit(idata)
+    if isinstance(fit.family, BivariateFamily):
+        if newdata is not None:
+            raise ValueError("In this model Kendall's tau is the same for all covariates. Leave out newdata.")
+        return pair_tau(fit, fit.part(part), progressbar)
     chosen = _with_effects(fit, part)
     if fit.description.factory == "frailty_ph":
         return frailty_tau(fit, newdata, progressbar)
@@ -107,6 +136,10 @@ def kendall_tau(
     coords = {} if newdata is None else {ROW: forecast.frame.index.to_list()}
     draws = fit.over_draws(compute, coords, "kendall_tau", progressbar=progressbar)
     return with_labels(draws, "Kendall's tau", forecast.frame)
+
+
+def _error(family: Family, part: Part, draw: Draw) -> Density:
+    return family.law(part, draw).error
 
 
 def _tau(between_errors: Error, effect: Density) -> float:
@@ -153,16 +186,26 @@ def _density_draws(
             raise ValueError("In some draws this density has no finite sd to divide by. Use standardize=False.")
         return sd * np.exp(density.log_density(mean + sd * grid))
 
-    def bulk(draw: Draw) -> np.ndarray:
-        density = density_of(draw)
+    grid = _grid(fit, [density_of], values, standardize, _GRID_SIZE)
+    return fit.over_draws(compute, {VALUE: grid}, "density", progressbar=progressbar)
+
+
+def _grid(
+    fit: Fit, densities: Sequence[Callable[[Draw], Density]], values: Any, standardize: bool, size: int
+) -> np.ndarray:
+    """The given values, or else a grid over the bulk of all the densities."""
+
+    def bulk(density: Density) -> np.ndarray:
         mean, sd = density.moments()
         return mean + _GRID_SDS * np.array([-sd, sd]) if np.isfinite(sd) else density.edges[[0, -1]]
 
+    def span(draw: Draw) -> list[float]:
+        ends = [bulk(density_of(draw)) for density_of in densities]
+        return [np.min(ends), np.max(ends)]
+
     if values is not None:
-        grid = np.atleast_1d(read_numbers("values", values))
-    elif standardize:
-        grid = np.linspace(-_GRID_SDS, _GRID_SDS, _GRID_SIZE)
-    else:
-        lows, highs = fit.thinned(50).over_draws(bulk, {"end": [0, 1]}, "range").to_numpy().T
-        grid = np.linspace(np.quantile(lows, 0.1), np.quantile(highs, 0.9), _GRID_SIZE)
-    return fit.over_draws(compute, {VALUE: grid}, "density", progressbar=progressbar)
+        return np.atleast_1d(read_numbers("values", values))
+    if standardize:
+        return np.linspace(-_GRID_SDS, _GRID_SDS, size)
+    lows, highs = fit.thinned(50).over_draws(span, {"end": [0, 1]}, "range").to_numpy().T
+    return np.linspace(np.quantile(lows, 0.1), np.quantile(highs, 0.9), size)

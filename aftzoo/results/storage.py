@@ -1,7 +1,6 @@
 """A model's description as versioned JSON inside its result. Reading it never runs code from the file."""
 
 import json
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -68,7 +67,7 @@ def _part_to_dict(part: Part) -> dict[str, Any]:
         "name": part.name,
         "formula": regression.formula,
         "effects": part.effects,
-        "bases": {role: asdict(basis) for role, basis in part.bases.items()},
+        "bases": {role: basis.settings for role, basis in part.bases.items()},
         "time_label": regression.time_label,
         "time_unit": regression.time_unit,
         "encoder": regression.encoder.to_dict(),

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.stats import rankdata
 
 from aftzoo.data.messages import warn
-from aftzoo.results.labels import TIME, VALUE
+from aftzoo.results.labels import OTHER
 
 SAMPLE_DIMS = ("chain", "draw", "sample")
 
@@ -81,7 +81,7 @@ def _entry_dims(draws: xr.DataArray) -> list[Hashable]:
 
 def _joint_dims(dims: list[Hashable], simultaneous: bool | Hashable | Sequence[Hashable]) -> list[Hashable]:
     if isinstance(simultaneous, bool | np.bool_):
-        return ([dim for dim in dims if dim in (TIME, VALUE)] or dims) if simultaneous else []
+        return ([dim for dim in dims if dim in (*OTHER, *OTHER.values())] or dims) if simultaneous else []
     names = list(simultaneous) if isinstance(simultaneous, list | tuple) else [simultaneous]
     if not set(names) <= set(dims):
         raise ValueError(f"simultaneous must be True, False or some of the dims {dims}, not {simultaneous!r}.")

@@ -1,0 +1,134 @@
+"""Accelerated failure time regression for pairs, with a bivariate G-spline error."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.pytensorf import rvs_in_graph
+from pytensor.tensor import TensorVariable
+
+from aftzoo.data.pairs import MARGIN, PAIR, Pairs, prepare_pairs
+from aftzoo.description import OBSERVED, Part
+from aftzoo.distributions import (
+    Basis,
+    BivariateGSpline,
+    BivariateIGMRF,
+    CensoredPairs,
+    DoublyCensoredPairs,
+    SqrtInverseGamma,
+    bivariate_gspline_moments,
+)
+from aftzoo.distributions.grid_penalty import count_smoothing, has_anchor_corr, independent_logweights
+from aftzoo.models.doubly_aft import POSITION
+from aftzoo.models.finish import finish, new_model
+from aftzoo.models.priors import Priors
+from aftzoo.models.regression import DEFAULT_SD, add_linear_predictor, gspline_parts, warn_if_defaults_are_narrow
+
+REPORTED = ("beta", "intercept", "error_sd", "error_corr")
+
+
+def bivariate_aft(
+    formula: str,
+    data: Any,
+    *,
+    pair: str,
+    margin: str,
+    onset: str | None = None,
+    basis: Basis | Mapping[str, Basis] = Basis(),
+    log: bool = True,
+    priors: Mapping[str, Any] | None = None,
+    missing: Literal["raise", "drop"] = "raise",
+) -> pm.Model:
+    """Build ``log T = x'beta + error`` for pairs, whose two errors have a penalised normal mixture for their density.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"Interval(lower, upper) ~ treat + age"``. The two margins share its coefficients, and each has
+        its own intercept. With ``~ 1`` the model is a smooth estimate of a bivariate density.
+    data
+        A pandas or Polars frame with one row a member. A pair may lack one of its rows.
+    pair, margin
+        The column that labels the pairs, and the column with two values that tells their members apart.
+    onset
+        For doubly censored times, the window and regression of the onset. `formula` then has the window of the
+        event and the regression of the delay, as in `doubly_aft`, and names start with ``onset_`` or ``event_``.
+    basis
+        Knots and penalty, or a dict with the keys "onset_error" and "event_error".
+    log
+        False models the values themselves, which may then be negative.
+    priors
+        As in `gspline_aft`. A scalar distribution serves both margins. `describe` lists the names and defaults.
+    missing
+        What to do with rows that lack a covariate, a pair or a margin. A dropped row's partner stays.
+    """
+    if onset is not None and not log:
+        raise ValueError("An onset and a delay are positive times. Leave out log=False, or leave out onset=.")
+    sample, pairs = prepare_pairs(formula, onset, data, pair, margin, missing=missing, positive=log)
+    names: list[str | None] = [None] if onset is None else ["onset", "event"]
+    parts, chosen = gspline_parts(names, sample, [None] * len(names), basis), Priors(priors)
+    bounds = [bound for regression in sample.regressions for bound in pairs.bounds(regression.windows)]
+    with new_model(sample) as model:
+        model.add_coords({PAIR: pairs.labels, MARGIN: pairs.margins})
+        distributions = [_add_regression(part, pairs, chosen) for part in parts]
+        if onset is None:
+            CensoredPairs(OBSERVED, distributions[0], bounds[0], bounds[1], log=log, dims=(PAIR, MARGIN))
+        else:
+            model.add_coord("time_of", names)
+            position = pm.Uniform(POSITION, 0, 1, dims=(PAIR, MARGIN))
+            inputs = [*distributions, position, *bounds]
+            DoublyCensoredPairs(OBSERVED, *inputs, dims=(PAIR, MARGIN, "time_of"))
+    latent, options = [] if onset is None else [POSITION], {"pairs": pairs.to_dict()}
+    description = finish(
+        model, "bivariate_aft", sample, parts, chosen, REPORTED, log=log, latent=latent, options=options
+    )
+    warn_if_defaults_are_narrow(description, chosen)
+    return model
+
+
+def _add_regression(part: Part, pairs: Pairs, priors: Priors) -> TensorVariable:
+    """Add a part's parameters, and return the distribution of its pairs on the scale of the regression."""
+    basis, dim = part.bases["error"], part.full_name(MARGIN)
+    pm.modelcontext(None).add_coord(dim, pairs.margins)
+    predictor = add_linear_predictor(part, priors, pm.Normal.dist(0, DEFAULT_SD))
+    location = priors.variable("error_location", pm.Normal.dist(0, DEFAULT_SD), part, dims=[MARGIN])
+    scale = _add_between("error_scale", SqrtInverseGamma.dist(1, 0.005), part, priors, 0, np.inf, [MARGIN])
+    logweights = _add_logweights(part, priors) if basis.order else pt.constant(independent_logweights(basis))
+    mean, sd, correlation = bivariate_gspline_moments(logweights, basis)
+    pm.Deterministic(part.full_name("intercept"), location + scale * mean, dims=dim)
+    pm.Deterministic(part.full_name("error_sd"), scale * sd, dims=dim)
+    pm.Deterministic(part.full_name("error_corr"), correlation)
+    return BivariateGSpline.dist(logweights, location + predictor[pairs.rows], scale, basis=basis)
+
+
+def _add_logweights(part: Part, priors: Priors) -> TensorVariable:
+    basis, dims = part.bases["error"], ["error_knot", "error_other_knot"]
+    pm.modelcontext(None).add_coords({part.full_name(dim): basis.knots.round(12) for dim in dims})
+    # These two belong to the default prior, and have nothing to act on once that is replaced.
+    smoothing, correlation = 1.0, 0.0
+    if not priors.replaces("error_logweights", part):
+        by_margin = [MARGIN] if count_smoothing(basis) == 2 else []
+        smoothing = _add_between("error_smoothing", pm.Gamma.dist(1, 0.005), part, priors, 0, np.inf, by_margin)
+        if has_anchor_corr(basis):
+            correlation = _add_between("error_anchor_corr", pm.Uniform.dist(-1, 1), part, priors, -1, 1, [])
+    return priors.variable("error_logweights", BivariateIGMRF.dist(smoothing, correlation, basis), part, dims=dims)
+
+
+def _add_between(
+    name: str, default: TensorVariable, part: Part, priors: Priors, low: float, high: float, dims: list[str]
+) -> TensorVariable:
+    """Add a variable, and refuse a prior that reaches outside the range in which it has a meaning."""
+    variable, model = priors.variable(name, default, part, dims=dims), pm.modelcontext(None)
+    name, allowed = part.full_name(name), "positive" if high == np.inf else f"between {low} and {high}"
+    if name in priors.fixed and not np.all((low < priors.fixed[name]) & (priors.fixed[name] < high)):
+        raise ValueError(f"{name} cannot be held at {priors.fixed[name].tolist()}. It must be {allowed}.")
+    if variable in model.free_RVs:
+        transform, ends = model.rvs_to_transforms[variable], pt.constant([[-np.inf], [np.inf]])
+        ends = ends if transform is None else transform.backward(ends, *variable.owner.inputs)
+        with np.errstate(invalid="ignore"):
+            reached = np.array(low) if rvs_in_graph(ends) else ends.eval(mode="FAST_COMPILE")
+        if np.any((reached < low) | (reached > high)):
+            raise ValueError(f"{name} is {allowed}, but its prior allows other values. Truncate it, or choose another.")
+    return variable

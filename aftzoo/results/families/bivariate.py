@@ -1,0 +1,126 @@
+"""Regressions for pairs, with a bivariate G-spline error. The margins are strata, and the pairs are clusters."""
+
+import copy
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.special import log_softmax, logsumexp
+
+from aftzoo.data import Design
+from aftzoo.data.pairs import ABSENT, PAIR, Pairs
+from aftzoo.description import ROW, Description, Part
+from aftzoo.distributions.grid_penalty import independent_logweights
+from aftzoo.numerics.pair_components import make_components
+from aftzoo.numerics.pair_doubly import Spline, log_joint_pairs
+from aftzoo.numerics.pair_likelihood import group_pairs, pair_likelihood
+from aftzoo.results.family import Draw, Family, Units
+from aftzoo.results.law import IdentityClock, Law, LogClock
+from aftzoo.results.normal_mixture import NormalMixture
+
+
+class JointError(NamedTuple):
+    """A part's two errors in one draw. Each has mean zero."""
+
+    log_weights: np.ndarray  # Normalised.
+    margins: tuple[NormalMixture, ...]
+    shift: np.ndarray  # Where the middle of the grid of knots lies.
+
+
+def joint_error(part: Part, draw: Draw) -> JointError:
+    basis, scales = part.bases["error"], draw[part.full_name("error_scale")]
+    log_weights = draw[part.full_name("error_logweights")] if basis.order else independent_logweights(basis)
+    marginals = np.array([np.logaddexp.reduce(log_weights, axis=axis) for axis in (1, 0)])
+    log_total = np.logaddexp.reduce(marginals[0])
+    shift = -scales * (np.exp(marginals - log_total) @ basis.knots)
+    margins = [
+        NormalMixture(shift[m] + scales[m] * basis.knots, scales[m] * basis.sd, marginals[m] - log_total)
+        for m in (0, 1)
+    ]
+    return JointError(log_weights - log_total, tuple(margins), shift)
+
+
+class BivariateFamily(Family, factories=["bivariate_aft"]):
+    default_level = "cluster"
+    margin: int  # Set by `in_stratum`.
+
+    def __init__(self, description: Description) -> None:
+        super().__init__(description)
+        self.pairs = Pairs.from_dict(description.options["pairs"])
+        self.stratum_column = self.pairs.margin_column
+        self.clock = LogClock() if description.log else IdentityClock()
+
+    def strata(self, frame: Any) -> np.ndarray:
+        return self.pairs.margins_of(frame)
+
+    def in_stratum(self, stratum: int) -> "BivariateFamily":
+        family = copy.copy(self)
+        family.margin = stratum
+        return family
+
+    def law(self, part: Part, draw: Draw) -> Law:
+        return Law(self.clock, joint_error(part, draw).margins[self.margin])
+
+    def predictor(self, part: Part, draw: Draw, design: Design) -> np.ndarray:
+        return draw[part.full_name("intercept")][self.margin] + design.fixed @ _beta(part, draw)
+
+    def units(self, level: str) -> Units:
+        members = self.pairs.members
+        of_pairs = self._likelihood(np.arange(len(members)), members)
+        if level != ROW:
+            return Units(PAIR, list(self.pairs.labels), of_pairs)
+        # A row's likelihood is that of its pair over that of its partner alone.
+        pair, side = np.nonzero(members != ABSENT)
+        order = np.argsort(members[pair, side])
+        pair, partners = pair[order], members[pair[order]]
+        partners[np.arange(len(pair)), side[order]] = ABSENT
+        of_partners = self._likelihood(pair, partners)
+        return Units(ROW, self.description.sample.rows, lambda draw: of_pairs(draw)[pair] - of_partners(draw))
+
+    def point_estimate(self, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+        """As for a single G-spline: the mean weights, scaled to the mean sds."""
+        estimate = super().point_estimate(posterior)
+        for part in self.description.parts:
+            weights, scale, sd = (part.full_name(f"error_{name}") for name in ("logweights", "scale", "sd"))
+            if weights in posterior:
+                estimate[weights] = logsumexp(log_softmax(posterior[weights].to_numpy(), axis=(2, 3)), axis=(0, 1))
+                sds = [margin.moments()[1] for margin in joint_error(part, estimate).margins]
+                estimate[scale] = estimate[scale] * estimate[sd] / sds
+        return estimate
+
+    def _likelihood(self, chosen: np.ndarray, members: np.ndarray) -> Callable[[Draw], np.ndarray]:
+        """The log-likelihood of the chosen pairs, if only these members of theirs had been seen."""
+        parts, seen = self.description.parts, Pairs("", "", (), (), members)
+        bounds = [bound for part in parts for bound in seen.bounds(part.regression.windows)]
+        columns = [part.regression.design.fixed[self.pairs.rows[chosen]] for part in parts]
+        components = [make_components(part.bases["error"].knots, part.bases["error"].sd) for part in parts]
+
+        def parameters(part: Part, draw: Draw) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            error = joint_error(part, draw)
+            scale = np.array(draw[part.full_name("error_scale")], dtype=float)
+            return draw[part.full_name("intercept")] + error.shift, scale, np.ascontiguousarray(error.log_weights)
+
+        def doubly(draw: Draw) -> np.ndarray:
+            splines, centres = [], []
+            for part, own_columns, own_components in zip(parts, columns, components, strict=True):
+                location, scale, log_weights = parameters(part, draw)
+                splines.append(Spline(own_components, np.exp(log_weights), scale))
+                centres.append(location + own_columns @ _beta(part, draw))
+            return log_joint_pairs(splines[0], splines[1], np.stack([*bounds, *centres], axis=-1))
+
+        if len(parts) == 2:
+            return doubly
+        rows, positions = group_pairs(self.clock.read(bounds[0]), self.clock.read(bounds[1]), columns[0])
+        log_jacobian = self.clock.log_rate(np.where(bounds[0] == bounds[1], bounds[0], 1.0)).sum(axis=1)
+
+        def single(draw: Draw) -> np.ndarray:
+            location, scale, log_weights = parameters(parts[0], draw)
+            scalars = np.concatenate([_beta(parts[0], draw), location, scale])
+            return pair_likelihood(components[0], rows, scalars, log_weights)[0][positions] + log_jacobian
+
+        return single
+
+
+def _beta(part: Part, draw: Draw) -> np.ndarray:
+    return draw[part.full_name("beta")] if part.regression.encoder.coef_names else np.empty(0)

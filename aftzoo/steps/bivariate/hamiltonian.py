@@ -1,0 +1,154 @@
+"""The fast step for pairs: Hamiltonian trajectories with no imputed times or components."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods.state import dataclass_state
+
+from aftzoo.steps.base import StepState
+from aftzoo.steps.bivariate.chart import Chart
+from aftzoo.steps.bivariate.geometry import Geometry, Snapshot, fit_geometry
+from aftzoo.steps.bivariate.part import PartState
+from aftzoo.steps.bivariate.step import BivariateStep, Workspace
+from aftzoo.steps.gspline.warmup import Pace
+from aftzoo.steps.transition import transition
+
+_FULL_DURATION, _RIGID_DURATION = 3.0, 1.5
+_WINDOW_GROWTH, _SHORTEST_WINDOW, _STATES_A_WINDOW = 0.5, 6, 40
+_FEWEST_GRADIENTS, _MOST_GRADIENTS = 200, 1200
+_UNSTABLE_RISE = 50.0
+_FOLLOW_ACCEPTANCE = 0.5
+
+
+@dataclass
+class Tuning:
+    """What warm-up has learnt of one part. It never needs to know when tuning ends."""
+
+    geometry: Geometry
+    full: Pace = field(default_factory=lambda: Pace(duration=_FULL_DURATION, share=1.0))
+    rigid: Pace = field(default_factory=lambda: Pace(duration=_RIGID_DURATION, share=1.0, step_size=0.5))
+    window: list[Snapshot] = field(default_factory=list)
+    iteration: int = 0
+
+
+@dataclass_state
+class BivariateState(StepState):
+    tunings: list[Tuning]
+
+
+class BivariateHamiltonian(BivariateStep):
+    """Move the coefficients, locations, scales, smoothing and log-weights of `bivariate_aft` together.
+
+    Each part gets a short trajectory that holds its log-weights, and then a full one. In a doubly censored
+    model the onset's trajectories see only the onset's windows. The onsets then follow at their old quantiles,
+    and a second Metropolis test brings in the events, so the posterior is exact.
+
+    Any prior on a scalar or on the coefficients is taken from the model.
+
+    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    """
+
+    name = "bivariate_hamiltonian"
+    # Of the last part's full trajectory, except that the steps are those of all trajectories.
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
+        "trajectory_acceptance": (np.float64, []),
+        "trajectory_step_size": (np.float64, []),
+        "trajectory_steps": (np.int64, []),
+    }
+    _state_class = BivariateState
+
+    def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
+        super().set_up(model, names)
+        self.tunings: list[Tuning] = []
+
+    def sweep(self, space: Workspace) -> Mapping[str, Any]:
+        self.tunings = self.tunings or [
+            Tuning(fit_geometry(space, part, [Snapshot.of(part)], _FEWEST_GRADIENTS, self.rng)) for part in space.parts
+        ]
+        outcomes = []
+        for part, tuning in zip(space.parts, self.tunings, strict=True):
+            chart = Chart(space, part, tuning.geometry.axes)
+            if tuning.geometry.rigid.any():
+                outcomes.append(self._follow(space, chart, tuning, tuning.rigid))
+            if part.moves_weights:
+                outcomes.append(self._follow(space, chart, tuning, tuning.full))
+                self._update_penalty(part)
+            if self.tune:
+                self._learn(space, part, tuning)
+        return {
+            "trajectory_acceptance": outcomes[-1][0] if outcomes else np.nan,
+            "trajectory_step_size": outcomes[-1][1] if outcomes else np.nan,
+            "trajectory_steps": sum(n_steps for *_, n_steps in outcomes),
+        }
+
+    def _follow(self, space: Workspace, chart: Chart, tuning: Tuning, pace: Pace) -> tuple[float, float, int]:
+        """One trajectory: its probability of acceptance, its typical step size and its number of steps."""
+        is_full, (step_size, n_steps) = pace is tuning.full, pace.draw(self.rng)
+        step_size, factor = min(step_size, pace.duration), tuning.geometry.full if is_full else tuning.geometry.rigid
+
+        def integrate(position: np.ndarray, momentum: np.ndarray, refinement: int) -> float:
+            count = n_steps if refinement == 1 else 2 * n_steps
+            return leapfrog(chart, factor, is_full, position, momentum, step_size / refinement, count)
+
+        before, start = Snapshot.of(chart.part), chart.locate()
+        position, acceptance, _ = transition(integrate, start, self.rng)
+        if self.tune:
+            pace.learn(acceptance)
+        if accepted := position is not start:
+            chart.move_to(position)
+        if accepted and space.onsets and chart.part is space.onsets.onset:
+            chance, accepted = space.onsets.follow(self.rng)
+            if self.tune:  # Where the events say much about the onsets, only short trajectories pass.
+                change = np.exp(6 * (chance - _FOLLOW_ACCEPTANCE) / (pace.iteration + 12))
+                pace.duration = min(float(pace.duration * change), _FULL_DURATION if is_full else _RIGID_DURATION)
+        if not accepted:
+            before.restore(chart.part)
+        return acceptance, pace.step_size, n_steps
+
+    def _learn(self, space: Workspace, part: PartState, tuning: Tuning) -> None:
+        tuning.iteration += 1
+        tuning.window.append(Snapshot.of(part))
+        if len(tuning.window) >= max(_SHORTEST_WINDOW, _WINDOW_GROWTH * (tuning.iteration - len(tuning.window))):
+            states = tuning.window[:: -1 - len(tuning.window) // _STATES_A_WINDOW]
+            n_gradients = min(_FEWEST_GRADIENTS + 4 * tuning.iteration, _MOST_GRADIENTS)
+            tuning.geometry, tuning.window = fit_geometry(space, part, states, n_gradients, self.rng), []
+
+
+def leapfrog(
+    chart: Chart,
+    factor: np.ndarray,
+    is_full: bool,
+    position: np.ndarray,
+    momentum: np.ndarray,
+    step_size: float,
+    n_steps: int,
+) -> float:
+    """Advance in place, and return the rise in energy, which is infinite if the path was unstable."""
+    dense, rest = slice(chart.n_dense), slice(chart.n_dense, None)
+    if is_full:  # The axes have coordinates of their own.
+        momentum[rest] -= (chart.axes.directions @ momentum[rest]) @ chart.axes.directions
+
+    def kick(gradient: np.ndarray, time: float) -> None:
+        momentum[dense] += time * (gradient[dense] @ factor)
+        if is_full:
+            momentum[rest] += time * gradient[rest]
+
+    log_density, gradient = chart.log_density(position)
+    first = lowest = highest = momentum @ momentum / 2 - log_density
+    energy = first
+    for _ in range(n_steps):
+        kick(gradient, step_size / 2)
+        position[dense] += step_size * (factor @ momentum[dense])
+        if is_full:
+            position[rest] += step_size * momentum[rest]
+        log_density, gradient = chart.log_density(position)
+        kick(gradient, step_size / 2)
+        energy = momentum @ momentum / 2 - log_density
+        lowest, highest = min(lowest, energy), max(highest, energy)
+        # The range of the energy is the same on the way back, which keeps this test reversible.
+        if not (np.isfinite(energy) and highest - lowest < _UNSTABLE_RISE):
+            return np.inf
+    return float(energy - first)

@@ -1,0 +1,69 @@
+"""One regression of a model for pairs, as the steps work on it."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from aftzoo.data.pairs import Pairs
+from aftzoo.description import Part
+from aftzoo.distributions.grid_penalty import grid_penalty
+from aftzoo.numerics.pair_components import make_components
+from aftzoo.numerics.pair_likelihood import PairRows, pair_likelihood
+from aftzoo.steps.bivariate.layout import ANCHOR_CORR, LOGWEIGHTS, SMOOTHING, Layout, Unconstrained
+from aftzoo.steps.kernels.bivariate.latent import convert
+from aftzoo.steps.scalars import Scalars
+from aftzoo.steps.slots import Point
+
+
+class PartState:
+    """`values` holds the scalars of all the parts. `rows` are the windows that this part's likelihood sees."""
+
+    rows: PairRows
+    logweights: np.ndarray
+
+    def __init__(
+        self, part: Part, pairs: Pairs, layout: Layout, scalars: Scalars, values: np.ndarray, free: Collection[str]
+    ) -> None:
+        self.basis, self.values, self.slot = part.bases["error"], values, layout.slots[part.full_name(LOGWEIGHTS)]
+        self.components = make_components(self.basis.knots, self.basis.sd)
+        self.columns = np.ascontiguousarray(part.regression.design.fixed[pairs.rows], dtype=float)
+        self.scale, self.smoothing = (scalars.place[part.full_name(name)] for name in ("error_scale", SMOOTHING))
+        self.correlation = scalars.index(part.full_name(ANCHOR_CORR))
+        # The coefficients and the two locations, and then those with the two scales.
+        self.linear = slice(self.scale.start - 2 - self.columns.shape[2], self.scale.start)
+        self.regression = slice(self.linear.start, self.scale.stop)
+        self.moves_weights = part.full_name(LOGWEIGHTS) in free
+        self.whitened = np.zeros(0)
+
+    def load(self, point: Point) -> None:
+        if isinstance(self.slot, Unconstrained):
+            self.set_whitened(self.slot.read(point))
+        else:
+            self.logweights = np.array(self.slot.read(point), dtype=float, order="C")
+
+    def set_whitened(self, whitened: np.ndarray) -> None:
+        """The log-weights follow from these terms and from the current smoothing and anchor."""
+        penalty = grid_penalty(self.basis)
+        self.whitened, self.precision = whitened, penalty.precision(self.values[self.smoothing])
+        self.terms = whitened / np.sqrt(self.precision)
+        self.logweights = penalty.mean(self.values[self.correlation]) + penalty.to_grid(self.terms)
+
+    def likelihood(self, rows: PairRows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return pair_likelihood(self.components, rows, self.values[self.regression], self.logweights)
+
+    def centres(self) -> np.ndarray:
+        """The (pair, margin) locations."""
+        linear = self.values[self.linear]
+        return linear[-2:] + self.columns @ linear[:-2]
+
+    def convert(
+        self, bounds: tuple[np.ndarray, np.ndarray], outcomes: np.ndarray, log_odds: np.ndarray, *, to_outcomes: bool
+    ) -> np.ndarray:
+        """The outcomes, on the scale of the regression, that have these log-odds within the bounds, or the reverse.
+
+        Whichever is sought is given as a first guess, and is not changed.
+        """
+        centres, scale, log_odds = self.centres(), self.values[self.scale], log_odds.copy()
+        lower, upper, errors = ((array - centres) / scale for array in (*bounds, outcomes))
+        convert(self.components, self.logweights, lower, upper, errors, log_odds, to_outcomes)
+        return centres + scale * errors if to_outcomes else log_odds

@@ -1,0 +1,27 @@
+"""A rough start for each chain of a regression for pairs. The log-weights start at their prior mean."""
+
+import numpy as np
+
+from aftzoo.data.pairs import ABSENT, Pairs
+from aftzoo.description import Description
+from aftzoo.distributions.grid_penalty import count_smoothing
+from aftzoo.models.rough_fit import rough_fits
+from aftzoo.steps.guesses import Start, draw_coefficients
+
+
+def bivariate_guess(description: Description, rng: np.random.Generator) -> Start:
+    members = Pairs.from_dict(description.options["pairs"]).members
+    guess = {name: rng.uniform(0.3, 0.7, members.shape) for name in description.latent}
+    for part, fit in zip(description.parts, rough_fits(description), strict=True):
+        coefficients = draw_coefficients(fit, rng)
+        residuals = [fit.residuals[rows[rows != ABSENT]] for rows in members.T]
+        smoothing = np.exp(rng.uniform(np.log(20), np.log(1000), 2))
+        own = {
+            "beta": coefficients[:-1],
+            "error_location": coefficients[-1] + np.array([one.mean() for one in residuals]),
+            "error_scale": np.array([np.hypot(one.std(), fit.sd / 3) for one in residuals]) * rng.uniform(0.7, 1.5, 2),
+            "error_smoothing": smoothing if count_smoothing(part.bases["error"]) == 2 else smoothing[0],
+            "error_anchor_corr": np.array(rng.uniform(-0.5, 0.5)),
+        }
+        guess |= {part.full_name(name): value for name, value in own.items()}
+    return guess

@@ -1,0 +1,116 @@
+"""What the steps for pairs share: a point's values as arrays that they can work on."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.exceptions import SamplingError
+
+from aftzoo.data.pairs import Pairs
+from aftzoo.distributions.grid_penalty import grid_penalty
+from aftzoo.numerics.pair_likelihood import group_pairs
+from aftzoo.steps.base import Step
+from aftzoo.steps.bivariate.layout import ANCHOR_CORR, LOGWEIGHTS, SMOOTHING, Layout
+from aftzoo.steps.bivariate.onsets import Onsets
+from aftzoo.steps.bivariate.part import PartState
+from aftzoo.steps.kernels.scalar_prior import log_prior
+from aftzoo.steps.scalars import Scalars
+from aftzoo.steps.slicing import slice_scalar
+from aftzoo.steps.slots import Point
+
+
+class Workspace:
+    def __init__(self, layout: Layout, scalars: Scalars, free: Collection[str]) -> None:
+        description, pairs = layout.description, Pairs.from_dict(layout.description.options["pairs"])
+        self.scalars, self.prior, self.values = scalars, scalars.kernel_prior(), np.zeros(scalars.size)
+        self.parts = [PartState(part, pairs, layout, scalars, self.values, free) for part in description.parts]
+        bounds = [bound for part in description.parts for bound in pairs.bounds(part.regression.windows)]
+        self.onsets = Onsets(self.parts[0], self.parts[1], *bounds) if description.latent else None
+        self.position = layout.slots[description.latent[0]] if description.latent else None
+        # The first part's windows, on the scale of its regression. A delay's move with the onsets.
+        self.bounds = (bounds[0], bounds[1])
+        if description.log:
+            self.bounds = self.onsets.log_bounds if self.onsets else (np.log(bounds[0]), np.log(bounds[1]))
+        self.parts[0].rows = group_pairs(*self.bounds, self.parts[0].columns)[0]
+
+    def load(self, point: Point) -> None:
+        self.scalars.read(point, self.values)
+        for part in self.parts:
+            part.load(point)
+        total = log_prior(self.prior, self.values, np.zeros(self.values.size))
+        total += self.parts[0].likelihood(self.parts[0].rows)[0].sum()
+        if self.onsets and self.position:
+            self.onsets.load(self.position.read(point))
+            total += self.onsets.event_logs.sum()
+        if not np.isfinite(total):
+            raise SamplingError(
+                "A chain is at a point of zero or NaN posterior density. Check initvals against the priors, "
+                "and see model.debug() for the term at fault."
+            )
+
+    def store(self, point: Point, rng: np.random.Generator) -> None:
+        self.scalars.write(point, self.values)
+        for part in self.parts:
+            if part.moves_weights:
+                part.slot.write(point, part.whitened)
+        if self.onsets and self.position:
+            self.position.write(point, self.onsets.position(rng))
+
+
+class BivariateStep(Step):
+    @classmethod
+    def can_update(cls, model: pm.Model) -> list[str]:
+        return Layout(model).movable
+
+    def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
+        self.layout, self.free = Layout(model), set(names)
+        needed = list(self.layout.description.latent)
+        for part in self.layout.description.parts:
+            if self.free & {part.full_name(SMOOTHING), part.full_name(ANCHOR_CORR)}:
+                needed.append(part.full_name(LOGWEIGHTS))
+        if absent := [name for name in needed if name not in names]:
+            raise ValueError(f"{type(self).__name__} moves {', '.join(absent)} with these variables. Add them to vars.")
+        self.scalars = self.layout.scalars(model, self.free)
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        return Workspace(self.layout, self.scalars, self.free)
+
+    def update(self, point: Point) -> Mapping[str, Any]:
+        # Open windows have infinite logs, and a proposal that overflows is rejected.
+        with np.errstate(all="ignore"):
+            space = self.workspace
+            space.load(point)
+            if space.onsets:
+                space.onsets.redraw(self.rng)
+            statistics = self.sweep(space)
+            space.store(point, self.rng)
+        return statistics
+
+    def sweep(self, space: Workspace) -> Mapping[str, Any]:
+        """Update the parts in order, and return the step's statistics."""
+        raise NotImplementedError
+
+    def _update_penalty(self, part: PartState) -> None:
+        """The smoothing and the anchor's correlation, given the log-weights."""
+        penalty, values = grid_penalty(part.basis), part.values
+        grid, squares, products = map(penalty.to_terms, (part.logweights, penalty.squares, penalty.products))
+
+        def whiten() -> tuple[np.ndarray, np.ndarray]:
+            correlation, precision = values[part.correlation], penalty.precision(values[part.smoothing])
+            return (grid - (squares + correlation * products) / (1 - correlation**2)) * np.sqrt(precision), precision
+
+        def log_density(_: float) -> float:
+            whitened, precision = whiten()
+            return np.sum((np.log(precision) - whitened**2)[~penalty.is_flat]) / 2
+
+        for index in np.r_[part.smoothing, part.correlation]:
+            self._slice(index, log_density)
+        part.set_whitened(whiten()[0])
+
+    def _slice(self, index: int, log_likelihood: Callable[[float], float], width: float = 1.0) -> None:
+        if self.scalars.free[index]:
+            space = self.workspace
+            slice_scalar(self.scalars, space.prior, space.values, index, log_likelihood, self.rng, width)

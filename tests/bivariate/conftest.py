@@ -1,0 +1,3 @@
+from tests.frailty.conftest import interpreted
+
+__all__ = ["interpreted"]

@@ -1,0 +1,100 @@
+"""Each step for pairs leaves the joint distribution of parameters and data unchanged, and a broken one does not."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from aftzoo.distributions.grid_penalty import grid_penalty
+from aftzoo.steps.bivariate import BivariateGibbs, BivariateHamiltonian
+from aftzoo.steps.bivariate.chart import Chart
+from aftzoo.steps.bivariate.onsets import Onsets
+from tests.bivariate.world import MODELS, World
+from tests.joint import assert_detected, assert_invariant
+
+pytestmark = pytest.mark.usefixtures("interpreted")
+
+N_CHAINS, LENGTH = 70, 6
+STEPS = [BivariateHamiltonian, BivariateGibbs]
+
+
+@cache
+def world(name, n_points=600):
+    return World(MODELS[name](), n_points)
+
+
+def z_scores(name, step):
+    return world(name).z_scores([step(model=world(name).model)], N_CHAINS, LENGTH)
+
+
+def long_z_scores(name, step, **kwargs):
+    return world(name, 6000).z_scores([step(model=world(name, 6000).model)], 300, 15, **kwargs)
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_step_is_invariant(step):
+    assert_invariant(z_scores("doubly", step), N_CHAINS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("name", MODELS)
+def test_step_is_invariant_over_many_chains(name, step):
+    assert_invariant(long_z_scores(name, step), 300)
+
+
+def test_a_trajectory_without_the_charts_jacobian_is_detected(monkeypatch):
+    right = Chart.log_density
+
+    def wrong(chart, position):
+        total, gradient = right(chart, position)
+        gradient[: chart.free.size] -= chart.bends
+        return total - np.log(np.abs(chart.slopes)).sum(), gradient
+
+    monkeypatch.setattr(Chart, "log_density", wrong)
+    assert_detected(z_scores("single", BivariateHamiltonian), N_CHAINS)
+
+
+def test_a_gamma_conditional_for_two_smoothing_parameters_is_detected(monkeypatch):
+    def as_if_independent(step, part):
+        differences = [np.diff(part.logweights - grid_penalty(part.basis).mean(0), axis=axis) for axis in (0, 1)]
+        part.values[part.smoothing] = [step.rng.gamma(3 + d.size / 2) / (1.5 + np.sum(d**2) / 2) for d in differences]
+        right(step, part)
+
+    right, slice_one = BivariateGibbs._update_penalty, BivariateGibbs._slice
+
+    def spare_smoothing(step, index, *args, **kwargs):
+        if index not in np.r_[step.workspace.parts[0].smoothing]:
+            slice_one(step, index, *args, **kwargs)
+
+    monkeypatch.setattr(BivariateGibbs, "_update_penalty", as_if_independent)
+    monkeypatch.setattr(BivariateGibbs, "_slice", spare_smoothing)
+    assert_detected(z_scores("first_order", BivariateGibbs), N_CHAINS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", STEPS)
+def test_onsets_that_ignore_the_events_are_detected(step, monkeypatch):
+    monkeypatch.setattr(Onsets, "_event_logs", lambda onsets, elapsed: np.zeros(len(elapsed)))
+    assert_detected(long_z_scores("doubly", step), 300)
+
+
+@pytest.mark.slow
+def test_a_trajectory_without_its_second_stage_is_detected(monkeypatch):
+    def always(onsets, rng):
+        elapsed = onsets._place(onsets.log_odds)
+        onsets._settle(elapsed, onsets._event_logs(elapsed))
+        return 1.0, True
+
+    monkeypatch.setattr(Onsets, "follow", always)
+    assert_detected(long_z_scores("doubly", BivariateHamiltonian), 300)
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_step_changes_every_variable(step):
+    """A step that did nothing would be invariant too."""
+    point = moved = world("doubly").simulate(world("doubly").points[0])
+    method = step(model=world("doubly").model, rng=1)
+    for _ in range(10):
+        moved = method.step(moved)[0]
+    assert all((np.abs(point[name] - moved[name]) > 1e-9).all() for name in point)

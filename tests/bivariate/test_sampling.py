@@ -1,0 +1,127 @@
+"""Sampling a model for pairs: the steps' density is the model's, and every method gives one posterior."""
+
+from dataclasses import replace
+
+import arviz as az
+import cloudpickle
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import aftzoo as zoo
+from aftzoo.steps.bivariate import BivariateGibbs, BivariateHamiltonian
+from aftzoo.steps.bivariate.chart import Chart
+from tests.bivariate.data import BASIS, doubly, frame, single
+from tests.bivariate.world import PRIORS, SWAPPED
+from tests.small import quick
+
+
+@pytest.mark.usefixtures("interpreted")
+@pytest.mark.parametrize(
+    "kwargs",
+    [
+        {},
+        {"priors": SWAPPED, "basis": replace(BASIS, equal_smoothing=True)},
+        {"basis": replace(BASIS, anchor=0), "log": False},
+        {"basis": replace(BASIS, neighbourhood="eight")},
+        {"priors": {"error_logweights": np.arange(49).reshape(7, 7) / 30}},
+    ],
+)
+def test_trajectories_follow_the_models_own_density(kwargs):
+    model, rng = single(**kwargs), np.random.default_rng(0)
+    step, logp = BivariateHamiltonian(model=model, rng=1), model.compile_logp()
+    point = step.step(model.initial_point())[0]
+    space = step.workspace
+    chart = Chart(space, space.parts[0], step.tunings[0].geometry.axes)
+    start, gaps = chart.locate(), []
+    for _ in range(3):
+        direction = rng.normal(size=chart.size)
+        direction[chart.n_dense :] -= chart.axes.directions @ direction[chart.n_dense :] @ chart.axes.directions
+        position = start + 0.2 * direction
+        ahead, behind = (chart.log_density(position + sign * 1e-6 * direction)[0] for sign in (1, -1))
+        value, gradient = chart.log_density(position)
+        assert gradient @ direction == pytest.approx((ahead - behind) / 2e-6, rel=1e-4)
+        np.testing.assert_allclose(chart.locate(), position, atol=1e-9)
+        space.store(point, rng)
+        # PyMC maps a scalar between two bounds as the chart does, so only the axes add a Jacobian.
+        gaps.append(value - np.log(chart.shares).sum() / 2 - logp(point))
+    assert np.ptp(gaps) < 1e-4
+
+
+@pytest.mark.quick
+@pytest.mark.usefixtures("interpreted")
+@pytest.mark.parametrize("build", [single, doubly])
+def test_sample_resume_and_pymcs_own_tools(build):
+    model, shape = build(priors=PRIORS), (40, 2) if build is single else (40, 2, 2)
+    idata = quick(model, draws=4, tune=8, keep_latent=True, log_likelihood=True)
+    ours = idata["log_likelihood"]["time"]
+    assert ours.dims == ("chain", "draw", "pair")
+    theirs = pm.compute_log_likelihood(idata, model=model, extend_inferencedata=False, progressbar=False)["time"]
+    assert theirs.shape == ours.shape
+    if build is single:
+        np.testing.assert_allclose(ours, theirs, atol=1e-5)
+    times = pm.sample_posterior_predictive(idata, model, progressbar=False)["posterior_predictive"]["time"]
+    assert times.shape == (2, 4, *shape)
+    assert (pm.sample_prior_predictive(3, model)["prior_predictive"]["time"] > 0).all()
+    more = zoo.resume(
+        model, idata, 2, tune=0, method="gibbs", cores=1, progressbar=False, compute_convergence_checks=False
+    )
+    assert more["log_likelihood"]["time"].shape == (2, 6, 40)
+    assert np.isfinite(more["log_likelihood"]["time"]).all()
+
+
+@pytest.mark.usefixtures("interpreted")
+def test_a_pickled_step_replays_its_draws():
+    model = doubly()
+    step, point = BivariateHamiltonian(model=model, rng=1), model.initial_point()
+    for _ in range(8):
+        point = step.step(point)[0]
+    copy = cloudpickle.loads(cloudpickle.dumps(step))
+    for ours, theirs in zip(step.step(point)[0].values(), copy.step(point)[0].values(), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.usefixtures("interpreted")
+def test_steps_leave_what_they_do_not_know():
+    model = single()
+    with model:
+        pm.Potential("tilt", -10 * model["error_corr"])
+    assert BivariateGibbs.can_update(model) == ["beta", "error_location", "error_scale"]
+    model = single(priors={"error_logweights": pm.Normal.dist(shape=(7, 7))})
+    assert "error_logweights" not in BivariateHamiltonian.can_update(model)
+    model = single()
+    with pytest.raises(ValueError, match="moves error_logweights with these variables"):
+        BivariateGibbs([model["error_smoothing"]], model=model)
+
+
+def assert_same_posterior(first, second, names):
+    """Means and mean squared deviations agree within their Monte Carlo errors."""
+    scores = []
+    for name in names:
+        draws = [np.atleast_3d(idata["posterior"][name].to_numpy()) for idata in (first, second)]
+        for index in range(draws[0].shape[2]):
+            for power in (1, 2):
+                a, b = ((one[..., index] - draws[0][..., index].mean()) ** power for one in draws)
+                scores.append((a.mean() - b.mean()) / np.hypot(float(az.mcse(a)), float(az.mcse(b))))
+    assert np.abs(scores).max() < stats.norm.isf(1e-4 / len(scores)), np.round(scores, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("build", [single, doubly])
+def test_all_methods_give_one_posterior(build):
+    model = build(frame(15), priors=PRIORS | {"beta": pm.StudentT.dist(nu=3, sigma=0.2)})
+    names = [name for name in model.named_vars if not name.endswith(("logweights", "position", "time"))]
+    auto = quick(model, draws=2000, tune=500)
+    assert_same_posterior(auto, quick(model, method="nuts", draws=1000, tune=500), names)
+    assert_same_posterior(auto, quick(model, method="gibbs", draws=6000, tune=500), names)
+
+
+@pytest.mark.slow
+def test_the_default_fit_recovers_the_truth_in_any_unit():
+    data = frame(400)
+    data[["lo", "hi", "event_lo", "event_hi"]] *= 3e7
+    posterior = quick(doubly(data, basis=zoo.Basis()), draws=300, tune=300)["posterior"]
+    truth = {"onset_beta": 0.3, "event_beta": -0.2, "onset_intercept": np.log(3e7) + np.array([0.5, 0.7])}
+    for name, value in (truth | {"onset_error_corr": 0.625, "event_error_corr": 0.625, "onset_error_sd": 0.4}).items():
+        assert (abs(posterior[name].mean(["chain", "draw"]) - value) < 4 * posterior[name].std(["chain", "draw"])).all()
