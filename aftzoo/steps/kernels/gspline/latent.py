@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from aftzoo.numerics.jit import is_finite, jit
-from aftzoo.numerics.table import log_window, quantile
+from aftzoo.numerics.table import TRUSTED, cdf, density, log_window, quantile
 from aftzoo.steps.kernels.gspline.onsets import place_onsets, update_delays
 from aftzoo.steps.kernels.gspline.state import ABSENT, Group, Regression, State, effect_mean, update_centres
 
@@ -86,25 +86,51 @@ def _draw_from_prior(state: State, group: Group, rng: np.random.Generator) -> No
 
 
 @jit
+def _screen_clusters(state: State, g: int) -> np.ndarray:
+    """A quick stand-in for each cluster's log-likelihood: its first part's rows, from the table alone."""
+    update_centres(state)
+    part = state.parts[0] if state.parts[0].group == g else state.parts[-1]
+    spline, totals = state.splines[part.error], np.zeros(state.groups[g].effects.shape[1])
+    table, shrink = spline.table, 1 / state.scalars[spline.scale]
+    lower, upper, centre, cluster = part.lower, part.upper, part.centre, part.cluster
+    for i in range(centre.size):
+        low, high = (lower[i] - centre[i]) * shrink, (upper[i] - centre[i]) * shrink
+        size = density(table, low) if low == high else cdf(table, high) - cdf(table, low)
+        totals[cluster[i]] += math.log(size if size > TRUSTED else TRUSTED)
+    return totals
+
+
+@jit
+def _copy_cluster(target: np.ndarray, source: np.ndarray, c: int) -> None:
+    for j in range(len(source)):
+        target[j, c] = source[j, c]
+
+
+@jit
 def redraw_effects(state: State, n_proposals: int, rng: np.random.Generator) -> None:
     """Propose each cluster's effects from their prior, with the onsets' quantiles held.
 
-    The prior cancels against the proposal, which leaves the ratio of the cluster's likelihoods.
+    The prior cancels against the proposal, which leaves the ratio of the cluster's likelihoods. That is split into
+    two tests (delayed acceptance), whose product is exact. The first spares hopeless proposals the slow exact sums.
     """
     for g, group in enumerate(state.groups):
         if group.effects.size == 0:
             continue
-        current, kept = cluster_log_likelihoods(state, g), group.effects.copy()
+        effects, kept = group.effects, group.effects.copy()
+        current, rough = cluster_log_likelihoods(state, g), _screen_clusters(state, g)
         for _ in range(n_proposals):
             _draw_from_prior(state, group, rng)
+            screened = _screen_clusters(state, g)
+            for c in range(current.size):
+                if not rough[c] - screened[c] < rng.standard_exponential():
+                    _copy_cluster(effects, kept, c)
+                    screened[c] = rough[c]
             proposed = cluster_log_likelihoods(state, g)
             for c in range(current.size):
-                if current[c] - proposed[c] < rng.standard_exponential():
-                    current[c] = proposed[c]
-                    for j in range(kept.shape[0]):
-                        kept[j, c] = group.effects[j, c]
-        for j in range(kept.shape[0]):
-            for c in range(kept.shape[1]):
-                group.effects[j, c] = kept[j, c]
+                if (current[c] - rough[c]) - (proposed[c] - screened[c]) < rng.standard_exponential():
+                    current[c], rough[c] = proposed[c], screened[c]
+                    _copy_cluster(kept, effects, c)
+        for c in range(current.size):
+            _copy_cluster(effects, kept, c)
         update_centres(state)
         place_onsets(state)
