@@ -41,7 +41,7 @@ class Basis:
     order: int = 3
     anchor: float = 1 / (200 * 0.3**2)
     neighbourhood: Literal["margins", "eight"] = "margins"
-    equal_smoothing: bool = False
+    equal_smoothing: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.order, Integral) or not 0 <= self.order <= 3:

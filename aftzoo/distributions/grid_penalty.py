@@ -29,9 +29,6 @@ class GridPenalty:
     def mean(self, correlation: Any) -> Any:
         return (self.squares + correlation * self.products) / (1 - correlation**2)
 
-    def mean_slope(self, correlation: float) -> np.ndarray:
-        return (2 * correlation * self.squares + (1 + correlation**2) * self.products) / (1 - correlation**2) ** 2
-
     def to_terms(self, grid: np.ndarray) -> np.ndarray:
         return (self.vectors.T @ grid @ self.vectors).ravel()[1:]
 
@@ -69,7 +66,7 @@ def grid_penalty(basis: Basis) -> GridPenalty:
         is_free = down + across == 0
         stiffness = np.where(is_free, anchor / (2 * knots.size * knots @ knots), [down, across])
     return GridPenalty(
-        vectors=vectors,
+        vectors=np.ascontiguousarray(vectors),
         stiffness=np.ascontiguousarray(stiffness.reshape(2, -1)[:, 1:]),
         is_flat=is_free.ravel()[1:] & (basis.anchor == 0),
         squares=np.add.outer(basis.prior_mean, basis.prior_mean),

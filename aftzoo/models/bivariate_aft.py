@@ -27,6 +27,8 @@ from aftzoo.models.priors import Priors
 from aftzoo.models.regression import DEFAULT_SD, add_linear_predictor, gspline_parts, warn_if_defaults_are_narrow
 
 REPORTED = ("beta", "intercept", "error_sd", "error_corr")
+# Nearer 1 the anchor is a ridge of about one knot, which the likelihood cannot tell from any narrower one.
+_MOST_ANCHOR_CORR = 0.9
 
 
 def bivariate_aft(
@@ -112,7 +114,8 @@ def _add_logweights(part: Part, priors: Priors) -> TensorVariable:
         by_margin = [MARGIN] if count_smoothing(basis) == 2 else []
         smoothing = _add_between("error_smoothing", pm.Gamma.dist(1, 0.005), part, priors, 0, np.inf, by_margin)
         if has_anchor_corr(basis):
-            correlation = _add_between("error_anchor_corr", pm.Uniform.dist(-1, 1), part, priors, -1, 1, [])
+            default = pm.Uniform.dist(-_MOST_ANCHOR_CORR, _MOST_ANCHOR_CORR)
+            correlation = _add_between("error_anchor_corr", default, part, priors, -1, 1, [])
     return priors.variable("error_logweights", BivariateIGMRF.dist(smoothing, correlation, basis), part, dims=dims)
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import aftzoo as zoo
 from tests.bivariate.reference import Spline
 
-BASIS = zoo.Basis(n_knots=7, spacing=0.8, sd=0.5, anchor=1.0)
+BASIS = zoo.Basis(n_knots=7, spacing=0.8, sd=0.5, anchor=1.0, equal_smoothing=False)
 ONSET, EVENT = "Interval(lo, hi) ~ x", "Interval(event_lo, event_hi) ~ w"
 INF = np.inf
 # Each pair's two members, with the bounds of the onset and then of the event. Every kind meets several others.

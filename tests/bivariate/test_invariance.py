@@ -7,7 +7,6 @@ import pytest
 
 from aftzoo.distributions.grid_penalty import grid_penalty
 from aftzoo.steps.bivariate import BivariateGibbs, BivariateHamiltonian
-from aftzoo.steps.bivariate.chart import Chart
 from aftzoo.steps.bivariate.onsets import Onsets
 from tests.bivariate.world import MODELS, World
 from tests.joint import assert_detected, assert_invariant
@@ -43,16 +42,12 @@ def test_step_is_invariant_over_many_chains(name, step):
     assert_invariant(long_z_scores(name, step), 300)
 
 
-def test_a_trajectory_without_the_charts_jacobian_is_detected(monkeypatch):
-    right = Chart.log_density
+def test_a_trajectory_under_too_wide_a_prior_is_detected():
+    def widen(step):
+        step.workspace.prior.precision[step.workspace.parts[0].linear] = 1.0  # It should be 11.
 
-    def wrong(chart, position):
-        total, gradient = right(chart, position)
-        gradient[: chart.free.size] -= chart.bends
-        return total - np.log(np.abs(chart.slopes)).sum(), gradient
-
-    monkeypatch.setattr(Chart, "log_density", wrong)
-    assert_detected(z_scores("single", BivariateHamiltonian), N_CHAINS)
+    step = BivariateHamiltonian(model=world("single").model)
+    assert_detected(world("single").z_scores([step], N_CHAINS, LENGTH, sabotage=widen), N_CHAINS)
 
 
 def test_a_gamma_conditional_for_two_smoothing_parameters_is_detected(monkeypatch):

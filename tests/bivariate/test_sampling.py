@@ -12,6 +12,7 @@ from scipy import stats
 import aftzoo as zoo
 from aftzoo.steps.bivariate import BivariateGibbs, BivariateHamiltonian
 from aftzoo.steps.bivariate.chart import Chart
+from aftzoo.steps.kernels.bivariate.chart import log_density
 from tests.bivariate.data import BASIS, doubly, frame, single
 from tests.bivariate.world import PRIORS, SWAPPED
 from tests.small import quick
@@ -37,15 +38,15 @@ def test_trajectories_follow_the_models_own_density(kwargs):
     start, gaps = chart.locate(), []
     for _ in range(3):
         direction = rng.normal(size=chart.size)
-        direction[chart.n_dense :] -= chart.axes.directions @ direction[chart.n_dense :] @ chart.axes.directions
-        position = start + 0.2 * direction
-        ahead, behind = (chart.log_density(position + sign * 1e-6 * direction)[0] for sign in (1, -1))
-        value, gradient = chart.log_density(position)
+        chart.project(direction)
+        position, gradient = start + 0.2 * direction, np.empty(chart.size)
+        ahead, behind, value = (log_density(chart.arrays, position + h * direction, gradient) for h in (1e-6, -1e-6, 0))
+        chart.move_to(position)
         assert gradient @ direction == pytest.approx((ahead - behind) / 2e-6, rel=1e-4)
         np.testing.assert_allclose(chart.locate(), position, atol=1e-9)
         space.store(point, rng)
         # PyMC maps a scalar between two bounds as the chart does, so only the axes add a Jacobian.
-        gaps.append(value - np.log(chart.shares).sum() / 2 - logp(point))
+        gaps.append(value - np.log(chart.at.shares).sum() / 2 - logp(point))
     assert np.ptp(gaps) < 1e-4
 
 

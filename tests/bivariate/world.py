@@ -13,7 +13,7 @@ from aftzoo.steps.slots import find_slot
 from tests.bivariate import data
 from tests.steps import world as univariate
 
-BASIS = zoo.Basis(n_knots=4, spacing=1.2, sd=0.7, anchor=30.0)
+BASIS = zoo.Basis(n_knots=4, spacing=1.2, sd=0.7, anchor=30.0, equal_smoothing=False)
 # The last pair lacks its second member. The rows have the univariate world's covariates and visits.
 FRAME = univariate.FRAME.assign(id=np.arange(12) // 2, eye=np.arange(12) % 2).iloc[:-1]
 PRIORS = univariate.priors()

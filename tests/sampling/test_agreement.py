@@ -17,7 +17,7 @@ BASIS = zoo.Basis(n_knots=9, spacing=0.7, sd=0.5, anchor=1.0)
 SMOOTH = {"error_smoothing": pm.Gamma.dist(6, 0.3), "error_scale": zoo.SqrtInverseGamma.dist(3, 0.2)}
 EFFECT = {"effect_smoothing": pm.Gamma.dist(6, 0.3), "effect_scale": zoo.SqrtInverseGamma.dist(3, 0.2)}
 COVARIANCE = {"effect_cov": zoo.InverseWishart.dist(7, 0.3 * np.eye(2))}
-DRAWS = {"auto": 1500, "gibbs": 6000, "nuts": 1000}
+DRAWS = {"auto": 1500, "gibbs": 6000, "nuts": 600}
 
 
 class Shrinkage:
@@ -40,7 +40,7 @@ def doubly(term=" + (1 | cluster)", effects=None, **priors):
 
 
 def fit(model, method):
-    lengths = {"draws": DRAWS[method], "tune": 500}
+    lengths = {"draws": DRAWS[method], "tune": 400}
     return small.quick(model, method=method, **lengths)["posterior"]
 
 

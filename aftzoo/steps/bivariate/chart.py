@@ -1,9 +1,4 @@
-"""The coordinates in which trajectories move one part, and the posterior density in them.
-
-A position holds the free scalars on the real line, then the log-weights along the few axes on which the data
-bear, then the rest of the whitened log-weights. The rest keep a unit prior, so they stretch as the smoothing
-changes. Along an axis the stretch fades as the data take over, so the smoothing is not pinned by either kind.
-"""
+"""One part's chart, as the kernels want it, and the traffic between it and the part's state."""
 
 from dataclasses import dataclass
 
@@ -12,8 +7,8 @@ import numpy as np
 from aftzoo.distributions.grid_penalty import grid_penalty
 from aftzoo.steps.bivariate.part import PartState
 from aftzoo.steps.bivariate.step import Workspace
-from aftzoo.steps.kernels.bounds import constrain, unconstrain
-from aftzoo.steps.kernels.scalar_prior import log_prior
+from aftzoo.steps.kernels.bivariate.chart import ChartArrays, Natural, Penalty, Places, move_to, pull_back
+from aftzoo.steps.kernels.bounds import unconstrain
 
 
 @dataclass(frozen=True)
@@ -23,82 +18,55 @@ class Axes:
 
 
 class Chart:
+    """Valid while the part's rows stay the same, and its log-weights too if they are held."""
+
     def __init__(self, space: Workspace, part: PartState, axes: Axes) -> None:
-        self.part, self.axes, self.prior, self.values = part, axes, space.prior, space.values
+        self.part, self.axes = part, axes
         own = np.arange(part.regression.start, part.correlation + 1)
-        self.free = own[space.scalars.free[own]]
-        self.limits = list(zip(space.scalars.lower[self.free], space.scalars.upper[self.free], strict=True))
-        self.along = slice(self.free.size, self.free.size + len(axes.curvature))
-        self.n_dense, self.size = self.along.stop, self.along.stop + axes.directions.shape[1]
-        if part.moves_weights:
-            self.penalty = grid_penalty(part.basis)
-            self.is_flat = self.penalty.is_flat.astype(float)
-            self.has_prior = 1 - self.is_flat
+        free, (n_axes, n_terms) = own[space.scalars.free[own]], axes.directions.shape
+        smoothing = part.smoothing.start, part.smoothing.stop - 1
+        limits = space.scalars.lower[free], space.scalars.upper[free]
+        self.places = Places(free, *limits, part.regression.start, *smoothing, part.correlation)
+        slopes, bends = np.empty((2, free.size))
+        shares, along = np.empty((2, n_axes))
+        whitened, sds = np.empty((2, n_terms))
+        self.at = Natural(space.values, slopes, bends, shares, along, whitened, sds, part.logweights.copy())
+        self.arrays = ChartArrays(self.places, self._penalty(), self.at, space.prior, part.components, part.rows)
+        self.n_dense, self.size = free.size + n_axes, free.size + n_axes + n_terms
 
     def locate(self) -> np.ndarray:
         """The position of the part's state."""
-        scalars = [
-            unconstrain(value, *limits) for value, limits in zip(self.values[self.free], self.limits, strict=True)
-        ]
+        places, level = self.places, smoothing_level(self.part)
+        scalars = list(map(unconstrain, self.at.values[places.free], places.lower, places.upper))
         if not self.part.moves_weights:
             return np.array(scalars)
         along = self.axes.directions @ self.part.whitened
         rest = self.part.whitened - along @ self.axes.directions
-        return np.concatenate([scalars, along / np.sqrt(self._prior_shares()), rest])
+        return np.concatenate([scalars, along * np.sqrt(1 + self.axes.curvature / level), rest])
 
     def move_to(self, position: np.ndarray) -> None:
-        mapped = [constrain(x, *limits) for x, limits in zip(position[: self.free.size], self.limits, strict=True)]
-        self.values[self.free], self.slopes, self.bends = np.array(mapped).reshape(-1, 3).T
-        self.shares = self._prior_shares()
+        move_to(self.arrays, position)
         if self.part.moves_weights:
-            self.shrinkage = np.sqrt(self.shares)
-            self.whitened_along = self.shrinkage * position[self.along]
-            self.part.set_whitened(position[self.n_dense :] + self.whitened_along @ self.axes.directions)
+            self.part.set_whitened(self.at.whitened.copy())
 
-    def log_density(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        """Move to a position, and return the log-density there and its gradient."""
-        self.move_to(position)
-        part = self.part
-        logs, slopes, weight_slopes = part.likelihood(part.rows)
-        scalar_slopes = np.zeros(self.values.size)
-        scalar_slopes[part.regression] = slopes
-        total = logs @ part.rows.counts + log_prior(self.prior, self.values, scalar_slopes)
-        total += np.log(np.abs(self.slopes)).sum()
-        if part.moves_weights:
-            total += (np.log(self.shares).sum() - (part.whitened * self.has_prior) @ part.whitened) / 2
-            if not part.basis.is_proper:
-                total -= self.is_flat @ np.log(part.precision) / 2
-        return total, self.pull_back(scalar_slopes, weight_slopes, with_prior=True)
+    def project(self, momentum: np.ndarray) -> None:
+        """Take the axes, which have coordinates of their own, out of the rest."""
+        rest = momentum[self.n_dense :]
+        rest -= (self.axes.directions @ rest) @ self.axes.directions
 
-    def pull_back(self, scalar_slopes: np.ndarray, weight_slopes: np.ndarray, *, with_prior: bool) -> np.ndarray:
-        """A gradient in the natural values as one in the last position. `scalar_slopes` is overwritten.
-
-        `with_prior` adds the gradients of the penalty and of the chart's Jacobian.
-        """
-        part, gradient = self.part, np.empty(self.size)
-        if part.moves_weights:
-            term_slopes = self.penalty.to_terms(weight_slopes)
-            whitened_slopes, stretch = term_slopes / np.sqrt(part.precision), term_slopes * part.terms
-            if with_prior:
-                whitened_slopes -= part.whitened * self.has_prior
-                stretch += self.is_flat
-            along = self.axes.directions @ whitened_slopes
-            gradient[self.along] = self.shrinkage * along
-            gradient[self.n_dense :] = whitened_slopes - along @ self.axes.directions
-            by_level = (along * self.whitened_along + with_prior) @ (1 - self.shares) / 2
-            by_precision = self.penalty.stiffness @ (stretch / part.precision)
-            # One smoothing parameter stands for both.
-            for index, slope in zip((part.smoothing.start, part.smoothing.stop - 1), by_precision, strict=True):
-                scalar_slopes[index] += (by_level / self.values[index] - slope) / 2
-            mean_slope = self.penalty.mean_slope(self.values[part.correlation])
-            scalar_slopes[part.correlation] += np.vdot(weight_slopes, mean_slope)
-        gradient[: self.free.size] = scalar_slopes[self.free] * self.slopes + with_prior * self.bends
+    def pull_back(self, scalar_slopes: np.ndarray, weight_slopes: np.ndarray) -> np.ndarray:
+        """A gradient of the likelihood as one in the last position. `scalar_slopes` is overwritten."""
+        gradient = np.empty(self.size)
+        pull_back(self.arrays, scalar_slopes, weight_slopes, 0.0, gradient)
         return gradient
 
-    def _prior_shares(self) -> np.ndarray:
-        """Of the curvature along each axis."""
-        level = smoothing_level(self.part)
-        return level / (level + self.axes.curvature)
+    def _penalty(self) -> Penalty:
+        if not self.part.moves_weights:
+            none = np.zeros((0, 0))
+            return Penalty(none, none, np.zeros(0, dtype=bool), none, none, none, np.zeros(0))
+        grid = grid_penalty(self.part.basis)
+        arrays = grid.vectors, grid.stiffness, grid.is_flat, grid.squares, grid.products
+        return Penalty(*arrays, self.axes.directions, self.axes.curvature)
 
 
 def smoothing_level(part: PartState) -> float:

@@ -21,7 +21,6 @@ _LEAST_CURVATURE = 0.2
 _GRADIENTS_AN_AXIS = 8
 # A log or logit scale has a soft wall at each end, whatever the curvature where the chain is.
 _LEAST_BOUNDED_MASS = 1.0
-WALL = 0.0
 
 
 @dataclass(frozen=True)
@@ -61,17 +60,17 @@ def fit_geometry(
         state.restore(part)
         position = chart.locate()
         chart.move_to(position)
-        pulled = np.array([chart.pull_back(*gradient, with_prior=False)[: chart.n_dense] for gradient in own])
-        mass += pulled.T @ pulled / len(pulled) + np.diag([*_prior_curvature(chart, position), *chart.shares])
+        pulled = np.array([chart.pull_back(*gradient)[: chart.n_dense] for gradient in own])
+        mass += pulled.T @ pulled / len(pulled) + np.diag([*_prior_curvature(chart, position), *chart.at.shares])
     now.restore(part)
     mass /= len(states)
-    is_rigid = np.concatenate([chart.free < part.regression.stop, np.zeros(len(chart.shares), dtype=bool)])
+    is_rigid = np.concatenate([chart.places.free < part.regression.stop, np.zeros(len(chart.at.shares), dtype=bool)])
     return Geometry(chart.axes, _inverse_root(mass, np.ones_like(is_rigid)), _inverse_root(mass, is_rigid))
 
 
 def _random_gradients(part: PartState, count: int, rng: np.random.Generator) -> list[tuple[np.ndarray, np.ndarray]]:
     # A component with more weight than pairs is near a wall, of which the pairs' own gradients know nothing.
-    gradients, walls = [], np.sqrt(np.maximum(-part.likelihood(part.rows)[2], 0) + WALL)
+    gradients, walls = [], np.sqrt(np.maximum(-part.likelihood(part.rows)[2], 0))
     for _ in range(count):
         signs = np.sqrt(part.rows.counts) * rng.standard_normal(part.rows.counts.size)
         scalar_slopes = np.zeros(part.values.size)
@@ -101,12 +100,12 @@ def _fit_axes(part: PartState, states: Sequence[Snapshot], gradients: Sequence[S
 def _prior_curvature(chart: Chart, position: np.ndarray) -> list[float]:
     """Of each free scalar's prior, from the change in its slope."""
     curvatures = []
-    for index, limits, x in zip(chart.free, chart.limits, position, strict=False):
-        values, slopes, step = chart.values.copy(), [], 1e-4 * (1 + abs(x))
+    for index, *limits, x in zip(*chart.places[:3], position, strict=False):
+        values, slopes, step = chart.at.values.copy(), [], 1e-4 * (1 + abs(x))
         for end in (x - step, x + step):
             gradient = np.zeros(values.size)
             values[index], slope, bend = constrain(end, *limits)
-            log_prior(chart.prior, values, gradient)
+            log_prior(chart.arrays.prior, values, gradient)
             slopes.append(gradient[index] * slope + bend)
         least = _LEAST_BOUNDED_MASS * np.isfinite(limits).any()
         curvatures.append(max(np.nan_to_num(abs(slopes[1] - slopes[0]) / (2 * step)), least))

@@ -14,13 +14,15 @@ from aftzoo.steps.bivariate.geometry import Geometry, Snapshot, fit_geometry
 from aftzoo.steps.bivariate.part import PartState
 from aftzoo.steps.bivariate.step import BivariateStep, Workspace
 from aftzoo.steps.gspline.warmup import Pace
+from aftzoo.steps.kernels.bivariate.trajectory import leapfrog
 from aftzoo.steps.transition import transition
 
-_FULL_DURATION, _RIGID_DURATION = 3.0, 1.5
+_FULL_DURATION, _RIGID_DURATION = 6.0, 1.5
 _WINDOW_GROWTH, _SHORTEST_WINDOW, _STATES_A_WINDOW = 0.5, 6, 40
 _FEWEST_GRADIENTS, _MOST_GRADIENTS = 200, 1200
-_UNSTABLE_RISE = 50.0
 _FOLLOW_ACCEPTANCE = 0.5
+# A draw's budget of leapfrog steps. The grid costs as much in a step as this many distinct pairs.
+_PAIR_STEPS_A_DRAW, _GRID_IN_PAIRS, _FEWEST_STEPS_A_DRAW = 35_000, 130, 25
 
 
 @dataclass
@@ -42,9 +44,10 @@ class BivariateState(StepState):
 class BivariateHamiltonian(BivariateStep):
     """Move the coefficients, locations, scales, smoothing and log-weights of `bivariate_aft` together.
 
-    Each part gets a short trajectory that holds its log-weights, and then a full one. In a doubly censored
-    model the onset's trajectories see only the onset's windows. The onsets then follow at their old quantiles,
-    and a second Metropolis test brings in the events, so the posterior is exact.
+    Each part gets a short trajectory that holds its log-weights, and then a full one, which on large data only some
+    draws get. The smoothing and the anchor's correlation are then drawn given the log-weights. In a doubly censored
+    model the onset's trajectories see only the onset's windows. The onsets then follow at their old quantiles, and a
+    second Metropolis test brings in the events, so the posterior is exact.
 
     Any prior on a scalar or on the coefficients is taken from the model.
 
@@ -74,7 +77,9 @@ class BivariateHamiltonian(BivariateStep):
             if tuning.geometry.rigid.any():
                 outcomes.append(self._follow(space, chart, tuning, tuning.rigid))
             if part.moves_weights:
-                outcomes.append(self._follow(space, chart, tuning, tuning.full))
+                budget = max(_PAIR_STEPS_A_DRAW / (part.rows.counts.size + _GRID_IN_PAIRS), _FEWEST_STEPS_A_DRAW)
+                if tuning.full.is_due(budget, self.rng):
+                    outcomes.append(self._follow(space, chart, tuning, tuning.full))
                 self._update_penalty(part)
             if self.tune:
                 self._learn(space, part, tuning)
@@ -91,7 +96,8 @@ class BivariateHamiltonian(BivariateStep):
 
         def integrate(position: np.ndarray, momentum: np.ndarray, refinement: int) -> float:
             count = n_steps if refinement == 1 else 2 * n_steps
-            return leapfrog(chart, factor, is_full, position, momentum, step_size / refinement, count)
+            chart.project(momentum)
+            return leapfrog(chart.arrays, factor, is_full, position, momentum, step_size / refinement, count)
 
         before, start = Snapshot.of(chart.part), chart.locate()
         position, acceptance, _ = transition(integrate, start, self.rng)
@@ -115,40 +121,3 @@ class BivariateHamiltonian(BivariateStep):
             states = tuning.window[:: -1 - len(tuning.window) // _STATES_A_WINDOW]
             n_gradients = min(_FEWEST_GRADIENTS + 4 * tuning.iteration, _MOST_GRADIENTS)
             tuning.geometry, tuning.window = fit_geometry(space, part, states, n_gradients, self.rng), []
-
-
-def leapfrog(
-    chart: Chart,
-    factor: np.ndarray,
-    is_full: bool,
-    position: np.ndarray,
-    momentum: np.ndarray,
-    step_size: float,
-    n_steps: int,
-) -> float:
-    """Advance in place, and return the rise in energy, which is infinite if the path was unstable."""
-    dense, rest = slice(chart.n_dense), slice(chart.n_dense, None)
-    if is_full:  # The axes have coordinates of their own.
-        momentum[rest] -= (chart.axes.directions @ momentum[rest]) @ chart.axes.directions
-
-    def kick(gradient: np.ndarray, time: float) -> None:
-        momentum[dense] += time * (gradient[dense] @ factor)
-        if is_full:
-            momentum[rest] += time * gradient[rest]
-
-    log_density, gradient = chart.log_density(position)
-    first = lowest = highest = momentum @ momentum / 2 - log_density
-    energy = first
-    for _ in range(n_steps):
-        kick(gradient, step_size / 2)
-        position[dense] += step_size * (factor @ momentum[dense])
-        if is_full:
-            position[rest] += step_size * momentum[rest]
-        log_density, gradient = chart.log_density(position)
-        kick(gradient, step_size / 2)
-        energy = momentum @ momentum / 2 - log_density
-        lowest, highest = min(lowest, energy), max(highest, energy)
-        # The range of the energy is the same on the way back, which keeps this test reversible.
-        if not (np.isfinite(energy) and highest - lowest < _UNSTABLE_RISE):
-            return np.inf
-    return float(energy - first)
