@@ -7,33 +7,16 @@ timed parts, "speed" and "large". Times are CPU seconds on one core, after the k
 """
 
 import argparse
-import logging
-import resource
-import sys
-import time
 from pathlib import Path
-from typing import Any
 
-import arviz as az
 import numpy as np
 import pandas as pd
+from timing import QUIET, timed_fit
 
 import aftzoo as zoo
 
 FORMULA = "Surv(time, status) ~ w1 + w2 + x + (1 | cluster)"
 CUTS = [0.01, 0.05, 0.2, 0.5, 1, 2]
-QUIET = {"cores": 1, "progressbar": False, "random_seed": 1}
-
-
-def timed_fit(title: str, model: Any, **settings: Any) -> None:
-    zoo.sample(model, draws=5, tune=5, chains=1, log_likelihood=False, compute_convergence_checks=False, **QUIET)
-    start = time.process_time()
-    posterior = zoo.sample(model, **QUIET, **settings)["posterior"]
-    seconds = time.process_time() - start
-    names = model.aftzoo_description.reported
-    scalars = np.concatenate([np.atleast_3d(posterior[name]) for name in names], axis=-1).transpose(2, 0, 1)
-    fewest, worst = min(float(az.ess(draws)) for draws in scalars), max(float(az.rhat(draws)) for draws in scalars)
-    print(f"{title}: {seconds:.1f} s, least ESS {fewest:.0f}, {fewest / seconds:.3g} ESS/s, largest R-hat {worst:.3f}")
 
 
 def speed(data: pd.DataFrame) -> None:
@@ -44,8 +27,6 @@ def speed(data: pd.DataFrame) -> None:
 def large(_: pd.DataFrame) -> None:
     data = zoo.simulate.frailty("I", 1000, 100, random_seed=1)
     timed_fit("1,000 clusters of 100, default fit", zoo.frailty_ph(FORMULA, data, frailty_formula="~ x"))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(f"Peak memory of this process: {peak / 1e9:.2f} GB")
 
 
 def shape(data: pd.DataFrame) -> None:
@@ -69,7 +50,6 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--only", choices=parts)
     options = parser.parse_args()
-    logging.getLogger("pymc").setLevel(logging.WARNING)
     if options.folder and (options.folder / "sim_frailty.csv").exists():
         data = pd.read_csv(options.folder / "sim_frailty.csv")
     else:

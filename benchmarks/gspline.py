@@ -61,6 +61,8 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", help=f"by default all of: {', '.join(CASES)}")
     parser.add_argument("--method", default="auto", choices=["auto", "gibbs", "nuts"])
     parser.add_argument("--only", default="", help="judge only the variables whose name contains this")
+    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument("--tune", type=int, default=1000)
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {min(unknown)!r}")
@@ -70,7 +72,8 @@ def main() -> None:
         except FileNotFoundError as error:
             print(f"{name}: skipped, for want of {error.filename}")
         else:
-            timed_fit(name, model, only=options.only, method=options.method, log_likelihood=False)
+            settings = {key: getattr(options, key) for key in ("only", "method", "draws", "tune")}
+            timed_fit(name, model, log_likelihood=False, **settings)
 
 
 if __name__ == "__main__":

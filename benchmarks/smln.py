@@ -17,13 +17,13 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
+from timing import QUIET
 
 import aftzoo as zoo
 from aftzoo.numerics.smln import FAMILIES
 from aftzoo.steps.starts import dispersed_starts
 
 LUNG = "Surv(time, status) ~ treat + squamous + smallcell + adeno + karno + months + age + prior"
-QUIET = {"cores": 1, "progressbar": False, "random_seed": 1}
 
 
 def timed(function: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[Any, float]:
@@ -38,14 +38,14 @@ def fewest_draws(model: pm.Model, idata: Any) -> float:
 
 def compiled_model(data: pd.DataFrame, family: str) -> pm.Model:
     model = zoo.smln_aft(LUNG, data, family=family)
-    zoo.sample(model, draws=5, tune=5, chains=1, compute_convergence_checks=False, **QUIET)
+    zoo.sample(model, draws=5, tune=5, chains=1, **QUIET)
     return model
 
 
 def veteran(data: pd.DataFrame) -> None:
     for family in FAMILIES:
         model = compiled_model(data, family)
-        idata, seconds = timed(zoo.sample, model, **QUIET)
+        idata, seconds = timed(zoo.sample, model, **QUIET | {"compute_convergence_checks": True})
         print(f"{family}: a default fit takes {seconds:.1f} s, least ESS {fewest_draws(model, idata):.0f}", flush=True)
 
 
@@ -55,7 +55,7 @@ def against_nutpie(data: pd.DataFrame) -> None:
 
     for family in FAMILIES:
         model = compiled_model(data, family)
-        idata, seconds = timed(zoo.sample, model, log_likelihood=False, compute_convergence_checks=False, **QUIET)
+        idata, seconds = timed(zoo.sample, model, log_likelihood=False, **QUIET)
         ours = fewest_draws(model, idata) / seconds
         (start,) = dispersed_starts(model, 1, np.random.default_rng(1))
         compiled, compiling = timed(nutpie.compile_pymc_model, model, initial_points=start, jitter_rvs=set())
