@@ -9,7 +9,7 @@ from aftzoo.distributions.grid_penalty import grid_penalty
 from aftzoo.steps.bivariate import BivariateGibbs, BivariateHamiltonian
 from aftzoo.steps.bivariate.onsets import Onsets
 from tests.bivariate.world import MODELS, World
-from tests.joint import assert_detected, assert_invariant
+from tests.joint import assert_detected, assert_invariant, joint_z_scores
 
 pytestmark = pytest.mark.usefixtures("interpreted")
 
@@ -32,7 +32,7 @@ def long_z_scores(name, step, **kwargs):
 
 @pytest.mark.parametrize("step", STEPS)
 def test_step_is_invariant(step):
-    assert_invariant(z_scores("doubly", step), N_CHAINS)
+    assert_invariant(z_scores("prompt", step), N_CHAINS)
 
 
 @pytest.mark.slow
@@ -71,18 +71,28 @@ def test_a_gamma_conditional_for_two_smoothing_parameters_is_detected(monkeypatc
 @pytest.mark.parametrize("step", STEPS)
 def test_onsets_that_ignore_the_events_are_detected(step, monkeypatch):
     monkeypatch.setattr(Onsets, "_event_logs", lambda onsets, elapsed: np.zeros(len(elapsed)))
-    assert_detected(long_z_scores("doubly", step), 300)
+    # Longer chains drift so far that their delays round to zero.
+    large = world("prompt", 6000)
+    sweep = step(model=large.model, rng=1)
+    sweep.stop_tuning()
+
+    def once(point):
+        sweep.__dict__.pop("workspace", None)
+        return sweep.step(point)[0]
+
+    assert_detected(joint_z_scores(large.points, large.simulate, once, large.statistics, 500, 1), 500)
 
 
 @pytest.mark.slow
 def test_a_trajectory_without_its_second_stage_is_detected(monkeypatch):
     def always(onsets, rng):
         elapsed = onsets._place(onsets.log_odds)
-        onsets._settle(elapsed, onsets._event_logs(elapsed))
-        return 1.0, True
+        if is_possible := np.isfinite(logs := onsets._event_logs(elapsed)).all():
+            onsets._settle(elapsed, logs)
+        return 1.0, is_possible
 
     monkeypatch.setattr(Onsets, "follow", always)
-    assert_detected(long_z_scores("doubly", BivariateHamiltonian), 300)
+    assert_detected(long_z_scores("prompt", BivariateHamiltonian), 300)
 
 
 @pytest.mark.parametrize("step", STEPS)

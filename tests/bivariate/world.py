@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pymc as pm
-from scipy.special import logit, softmax
+from scipy.special import expit, logit, softmax
 
 import aftzoo as zoo
 from aftzoo.data.pairs import Pairs
@@ -27,6 +27,10 @@ SWAPPED = {
 MODELS = {
     "single": lambda: data.single(FRAME, basis=BASIS, priors=PRIORS),
     "doubly": lambda: data.doubly(FRAME, basis=BASIS, priors=PRIORS),
+    # Short delays make the events say much about the onsets.
+    "prompt": lambda: data.doubly(
+        FRAME, basis=BASIS, priors=PRIORS | {"event_error_location": pm.Normal.dist(-2, 0.2)}
+    ),
     "swapped": lambda: data.single(FRAME, basis=replace(BASIS, equal_smoothing=True), priors=SWAPPED),
     "eight": lambda: data.single(FRAME, basis=replace(BASIS, neighbourhood="eight", anchor=1.0), priors=PRIORS),
     "first_order": lambda: data.single(FRAME, basis=replace(BASIS, order=1), priors=PRIORS),
@@ -82,8 +86,18 @@ class World(univariate.World):
             result |= {part.full_name(name): value for name, value in own.items()}
         if len(self.parts) == 2:
             gaps = self._bounds(self.parts[1])[0] - self._bounds(self.parts[0])[0]
+            result["squared misfit of delays"] = self._delay_misfit(point)
             result["position by gap"] = np.mean(np.tanh(point["onset_position_interval__"] / 2) * np.tanh(gaps - 1))
         return result
+
+    def _delay_misfit(self, point):
+        (start, last), (lower, upper) = map(self._bounds, self.parts)
+        top, position = np.minimum(last, upper), expit(point["onset_position_interval__"])
+        seen = np.isfinite(upper)
+        onsets = start[seen] + position[seen] * (top - start)[seen]
+        delays = (np.maximum(lower[seen], onsets) + upper[seen]) / 2 - onsets
+        centre, scale, _ = self._parameters(point, self.parts[1])
+        return np.sum(np.tanh((np.log(delays) - centre[seen]) / (3 * np.broadcast_to(scale, seen.shape)[seen])) ** 2)
 
     def _bounds(self, part):
         return self.pairs.bounds(part.regression.windows)

@@ -34,6 +34,7 @@ def build_model():
     return model
 
 
+@pytest.mark.quick
 def test_predictive_draws_and_log_likelihood():
     with build_model():
         prior = pm.sample_prior_predictive(4, random_seed=1)
@@ -49,6 +50,7 @@ def test_predictive_draws_and_log_likelihood():
         assert np.isfinite(pointwise[name]).all()
 
 
+@pytest.mark.quick
 def test_copies_have_the_same_density():
     model = build_model()
     point = model.initial_point()

@@ -111,6 +111,7 @@ def test_both_parts_are_integrated_out_as_by_simulation(result_of, data, kind):
 
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+@pytest.mark.quick
 def test_log_likelihood_leaves_the_result_alone_and_serves_arviz(result_of):
     idata = result_of("normal", 200)
     by_cluster = zoo.log_likelihood(idata, level="cluster")
@@ -121,6 +122,7 @@ def test_log_likelihood_leaves_the_result_alone_and_serves_arviz(result_of):
 
 
 @pytest.mark.filterwarnings("ignore:Pareto k")
+@pytest.mark.quick
 def test_criteria_follow_their_definitions(data):
     idata = hand_set_result(MODELS["plain"](data), chains=2, draws=300, spread=0.02)
     logs, posterior = pointwise(idata).values.reshape(600, -1), idata["posterior"]

@@ -60,6 +60,7 @@ def test_a_new_process_predicts_identically(data, tmp_path):
     np.testing.assert_array_equal(np.load(tmp_path / "survival.npy"), expected)
 
 
+@pytest.mark.quick
 def test_a_result_of_format_1_still_opens():
     """Never regenerate these two files: they stand for users' old results. Add new ones for a new format."""
     idata, expected = az.from_netcdf(HERE / "format_1.nc"), json.loads((HERE / "format_1.json").read_text())

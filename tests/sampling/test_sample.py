@@ -31,6 +31,7 @@ def idata(model):
     return quick(model, log_likelihood=True)
 
 
+@pytest.mark.quick
 def test_the_result_works_with_arviz_and_leaves_out_latent_rows(idata):
     assert list(az.summary(idata, var_names=["event_beta"]).index) == ["event_beta[x1]", "event_beta[x2]"]
     assert idata["log_likelihood"]["time"].dims == ("chain", "draw", "row")
@@ -43,6 +44,7 @@ def test_the_result_works_with_arviz_and_leaves_out_latent_rows(idata):
 @pytest.mark.parametrize(
     "context", ["fork", *(pytest.param(c, marks=pytest.mark.slow) for c in ("spawn", "forkserver"))]
 )
+@pytest.mark.quick
 def test_a_seed_gives_the_same_draws_on_any_number_of_cores(model, idata, context):
     parallel = quick(model, cores=2, mp_ctx=context)["posterior"]["event_beta"]
     np.testing.assert_array_equal(parallel, idata["posterior"]["event_beta"])
@@ -56,6 +58,7 @@ def test_var_names_and_keep_latent(model):
 
 
 @pytest.mark.parametrize("method", ["auto", "gibbs"])
+@pytest.mark.quick
 def test_the_steps_work_in_a_direct_call_of_pymc(model, method):
     steps = zoo.steps.for_model(model, method)
     idata = pm.sample(10, tune=10, chains=1, step=steps, model=model, compute_convergence_checks=False, quiet=True)
@@ -63,6 +66,7 @@ def test_the_steps_work_in_a_direct_call_of_pymc(model, method):
     assert np.isfinite(zoo.attach(model, idata)["log_likelihood"]["time"]).all()
 
 
+@pytest.mark.quick
 def test_a_saved_state_replays_identically(model):
     (step, _), point = zoo.steps.for_model(model), model.initial_point()
     for _ in range(10):
@@ -134,6 +138,7 @@ def test_converged_or_fixed_draws_get_none():
     warn_if_unconverged(make_result({"posterior": posterior}), ["x", "y"])
 
 
+@pytest.mark.quick
 def test_resume_extends_a_saved_result(idata, tmp_path):
     idata.to_netcdf(tmp_path / "fit.nc")
     loaded, rebuilt = az.from_netcdf(tmp_path / "fit.nc"), small.doubly(priors=SWAPPED)
