@@ -10,6 +10,7 @@ from pytensor.graph.op import Op
 from pytensor.tensor import TensorVariable
 
 from aftzoo.distributions.logspace import LOG_HALF
+from aftzoo.distributions.parameters import as_float
 
 Tails = tuple[TensorVariable, TensorVariable]
 
@@ -56,21 +57,21 @@ def _positive(value: TensorVariable) -> TensorVariable:
 
 @register_tails(pm.Logistic)
 def _logistic_tails(op: Op, rv: TensorVariable, value: TensorVariable) -> Tails:
-    location, scale = op.dist_params(rv.owner)
+    location, scale = map(as_float, op.dist_params(rv.owner))
     z = (value - location) / scale
     return checked_tails((-pt.softplus(-z), -pt.softplus(z)), scale)
 
 
 @register_tails(pm.Laplace)
 def _laplace_tails(op: Op, rv: TensorVariable, value: TensorVariable) -> Tails:
-    location, scale = op.dist_params(rv.owner)
+    location, scale = map(as_float, op.dist_params(rv.owner))
     z = (value - location) / scale
     return checked_tails(symmetric_tails(z, LOG_HALF - magnitude(z)), scale)
 
 
 @register_tails(pm.StudentT)
 def _student_t_tails(op: Op, rv: TensorVariable, value: TensorVariable) -> Tails:
-    nu, location, scale = op.dist_params(rv.owner)
+    nu, location, scale = map(as_float, op.dist_params(rv.owner))
     z = (value - location) / scale
     # The first form has an infinite slope at zero, and the second cancels in the tail.
     central = z**2 < 1
@@ -99,19 +100,19 @@ def _tails_of_cumulative_hazard(value: TensorVariable, hazard: TensorVariable) -
 
 @register_tails(pm.Exponential)
 def _exponential_tails(op: Op, rv: TensorVariable, value: TensorVariable) -> Tails:
-    (scale,) = op.dist_params(rv.owner)
+    (scale,) = map(as_float, op.dist_params(rv.owner))
     return checked_tails(_tails_of_cumulative_hazard(value, _positive(value) / scale), scale)
 
 
 @register_tails(pm.Weibull)
 def _weibull_tails(op: Op, rv: TensorVariable, value: TensorVariable) -> Tails:
-    shape, scale = op.dist_params(rv.owner)
+    shape, scale = map(as_float, op.dist_params(rv.owner))
     return checked_tails(_tails_of_cumulative_hazard(value, (_positive(value) / scale) ** shape), shape, scale)
 
 
 @register_tails(pm.Gamma)
 def _gamma_tails(op: Op, rv: TensorVariable, value: TensorVariable) -> Tails:
-    shape, scale = op.dist_params(rv.owner)
+    shape, scale = map(as_float, op.dist_params(rv.owner))
     z = _positive(value) / scale
     below, above = pt.log(pt.gammainc(shape, z)), pt.log(pt.gammaincc(shape, z))
     return checked_tails(_on_positive_values(value, (below, above)), shape, scale)

@@ -98,13 +98,13 @@ def _interior_point(rv: TensorVariable) -> TensorVariable:
 
 @register_window(pm.Normal)
 def _normal_window(op: Op, rv: TensorVariable, lower: Bound, upper: Bound, width: Bound) -> TensorVariable:
-    mean, sd = op.dist_params(rv.owner)
+    mean, sd = map(as_float, op.dist_params(rv.owner))
     return check_parameters(normal_log_window(mean, sd, lower, upper, width), sd > 0, msg="sigma > 0")
 
 
 @register_window(pm.LogNormal)
 def _lognormal_window(op: Op, rv: TensorVariable, lower: Bound, upper: Bound, width: Bound) -> TensorVariable:
-    mean, sd = op.dist_params(rv.owner)
+    mean, sd = map(as_float, op.dist_params(rv.owner))
     result = normal_log_window(mean, sd, *to_log_scale(lower, upper, width))
     if upper is not None:
         result = pt.switch(upper > 0, result, -np.inf)

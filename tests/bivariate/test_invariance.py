@@ -9,7 +9,7 @@ from aftzoo.distributions.grid_penalty import grid_penalty
 from aftzoo.steps.bivariate import BivariateGibbs, BivariateHamiltonian
 from aftzoo.steps.bivariate.onsets import Onsets
 from tests.bivariate.world import MODELS, World
-from tests.joint import assert_detected, assert_invariant, joint_z_scores
+from tests.joint import assert_detected, assert_invariant
 
 pytestmark = pytest.mark.usefixtures("interpreted")
 
@@ -73,14 +73,7 @@ def test_onsets_that_ignore_the_events_are_detected(step, monkeypatch):
     monkeypatch.setattr(Onsets, "_event_logs", lambda onsets, elapsed: np.zeros(len(elapsed)))
     # Longer chains drift so far that their delays round to zero.
     large = world("prompt", 6000)
-    sweep = step(model=large.model, rng=1)
-    sweep.stop_tuning()
-
-    def once(point):
-        sweep.__dict__.pop("workspace", None)
-        return sweep.step(point)[0]
-
-    assert_detected(joint_z_scores(large.points, large.simulate, once, large.statistics, 500, 1), 500)
+    assert_detected(large.z_scores([step(model=large.model)], 500, 1, tune=0), 500)
 
 
 @pytest.mark.slow

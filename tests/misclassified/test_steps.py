@@ -43,7 +43,8 @@ def test_sweep_is_invariant(name, method):
 def test_rates_that_ignore_their_restriction_are_detected(monkeypatch):
     right = steps.MisclassificationGibbs._draw
     monkeypatch.setattr(steps.MisclassificationGibbs, "_draw", lambda *inputs: right(*inputs[:-1], 0 * inputs[-1]))
-    assert_detected(z_scores("after_onset", steps.MisclassificationGibbs), N_CHAINS)
+    step = steps.MisclassificationGibbs(model=world("after_onset").model)
+    assert_detected(world("after_onset").z_scores([step], 3 * N_CHAINS, LENGTH), 3 * N_CHAINS)
 
 
 def test_gaps_that_ignore_the_regression_are_detected(monkeypatch):

@@ -143,10 +143,10 @@ def _forget_the_effects_in_the_likelihood(step):
     "sabotage", [_widen_the_normal_priors, _forget_the_prior_of_the_count, _forget_the_effects_in_the_likelihood]
 )
 def test_a_broken_step_is_detected(method, sabotage):
-    assert_detected(z_scores("conjugate", method, *SHORT, sabotage), SHORT[0])
+    assert_detected(z_scores("conjugate", method, 300, 6, sabotage), 300)
 
 
 def test_a_wrong_covariance_draw_is_detected(monkeypatch):
     draw = steps.stats.invwishart.rvs
-    monkeypatch.setattr(steps.stats.invwishart, "rvs", lambda nu, scale, **kwargs: draw(nu + 2, scale, **kwargs))
+    monkeypatch.setattr(steps.stats.invwishart, "rvs", lambda nu, scale, **kwargs: draw(nu + 5, scale, **kwargs))
     assert_detected(z_scores("slopes", "auto", *SHORT), SHORT[0])

@@ -96,7 +96,7 @@ class World:
         first, last = (model.aftzoo_description.parts[i].regression.windows for i in (0, -1))
         return FRAME.assign(lo=first.lower, hi=first.upper, event_lo=last.lower, event_hi=last.upper)
 
-    def z_scores(self, steps, n_chains, length, sabotage=lambda step: None):
+    def z_scores(self, steps, n_chains, length, sabotage=lambda step: None, tune=100):
         """`sabotage` may spoil a step's workspace, each time that is rebuilt for new data."""
 
         def sweep(point):
@@ -109,7 +109,7 @@ class World:
         for step in steps:
             step.rng = self.rng
         point = self.points[-1]
-        for _ in range(100):
+        for _ in range(tune):
             point = sweep(self.simulate(point))
         for step in steps:
             step.stop_tuning()
