@@ -95,7 +95,7 @@ def _forget_the_effects_in_the_likelihood(step):
 @pytest.mark.parametrize("method", ["auto", "gibbs"])
 @pytest.mark.parametrize("sabotage", [_widen_the_normal_priors, _forget_the_effects_in_the_likelihood])
 def test_a_broken_step_is_detected(method, sabotage):
-    assert_detected(z_scores("lognormal", method, 100, 6, sabotage), 100)
+    assert_detected(z_scores("lognormal", method, 300, 6, sabotage), 300)
 
 
 def test_wrong_mixing_variables_are_detected(monkeypatch):

@@ -23,6 +23,8 @@ _FEWEST_GRADIENTS, _MOST_GRADIENTS = 200, 1200
 _FOLLOW_ACCEPTANCE = 0.5
 # A draw's budget of leapfrog steps. The grid costs as much in a step as this many distinct pairs.
 _PAIR_STEPS_A_DRAW, _GRID_IN_PAIRS, _FEWEST_STEPS_A_DRAW = 35_000, 130, 25
+# On few distinct pairs, a draw gets a trajectory for each few that the slowest scalar needed to forget its past.
+_FEW_PAIRS, _MEMORY_A_REPEAT, _MOST_REPEATS = 300, 3, 6
 
 
 @dataclass
@@ -34,6 +36,7 @@ class Tuning:
     rigid: Pace = field(default_factory=lambda: Pace(duration=_RIGID_DURATION, share=1.0, step_size=0.5))
     window: list[Snapshot] = field(default_factory=list)
     iteration: int = 0
+    repeats: int = 1  # Of the full trajectory, after warm-up.
 
 
 @dataclass_state
@@ -45,9 +48,10 @@ class BivariateHamiltonian(BivariateStep):
     """Move the coefficients, locations, scales, smoothing and log-weights of `bivariate_aft` together.
 
     Each part gets a short trajectory that holds its log-weights, and then a full one, which on large data only some
-    draws get. The smoothing and the anchor's correlation are then drawn given the log-weights. In a doubly censored
-    model the onset's trajectories see only the onset's windows. The onsets then follow at their old quantiles, and a
-    second Metropolis test brings in the events, so the posterior is exact.
+    draws get. Small data that mixed slowly in warm-up get several. The smoothing and the anchor's correlation are
+    then drawn given the log-weights. In a doubly censored model the onset's trajectories see only the onset's
+    windows. The onsets then follow at their old quantiles, and a second Metropolis test brings in the events, so the
+    posterior is exact.
 
     Any prior on a scalar or on the coefficients is taken from the model.
 
@@ -78,8 +82,9 @@ class BivariateHamiltonian(BivariateStep):
                 outcomes.append(self._follow(space, chart, tuning, tuning.rigid))
             if part.moves_weights:
                 budget = max(_PAIR_STEPS_A_DRAW / (part.rows.counts.size + _GRID_IN_PAIRS), _FEWEST_STEPS_A_DRAW)
-                if tuning.full.is_due(budget, self.rng):
-                    outcomes.append(self._follow(space, chart, tuning, tuning.full))
+                for _ in range(1 if self.tune else tuning.repeats):
+                    if tuning.full.is_due(budget, self.rng):
+                        outcomes.append(self._follow(space, chart, tuning, tuning.full))
                 self._update_penalty(part)
             if self.tune:
                 self._learn(space, part, tuning)
@@ -120,4 +125,13 @@ class BivariateHamiltonian(BivariateStep):
         if len(tuning.window) >= max(_SHORTEST_WINDOW, _WINDOW_GROWTH * (tuning.iteration - len(tuning.window))):
             states = tuning.window[:: -1 - len(tuning.window) // _STATES_A_WINDOW]
             n_gradients = min(_FEWEST_GRADIENTS + 4 * tuning.iteration, _MOST_GRADIENTS)
+            if part.moves_weights and part.rows.counts.size < _FEW_PAIRS:
+                tuning.repeats = int(np.clip(_longest_memory(part, tuning.window) / _MEMORY_A_REPEAT, 1, _MOST_REPEATS))
             tuning.geometry, tuning.window = fit_geometry(space, part, states, n_gradients, self.rng), []
+
+
+def _longest_memory(part: PartState, states: Sequence[Snapshot]) -> float:
+    """The autocorrelation time of the slowest coefficient, location or scale, were each an AR(1) process."""
+    paths = np.array([state.values[part.regression] for state in states])
+    jumps = np.mean(np.diff(paths, axis=0) ** 2, axis=0)
+    return float(np.max(4 * paths.var(axis=0)[jumps > 0] / jumps[jumps > 0] - 1, initial=1))
