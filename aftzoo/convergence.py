@@ -1,7 +1,7 @@
 """Warnings, in plain words, about a fit that cannot be trusted yet."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import arviz as az
@@ -12,6 +12,7 @@ from aftzoo.compat import groups_of
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 _MIN_DRAWS = 4  # The diagnostics are not defined for fewer.
+_DRAWS_TO_SEE_MODES = 200
 _SHOWN = 5
 
 
@@ -38,10 +39,14 @@ def _problems(idata: Any, names: Sequence[str]) -> Iterator[str]:
     scarce = sorted((label for label in sizes if not sizes[label] >= MIN_ESS), key=lambda label: sizes[label])
     if apart:
         worst = _listing([f"{label} (R-hat {r_hats[label]:.3f})" for label in apart])
-        yield (
-            f"The chains have not converged: they disagree about {worst}, where at most {MAX_R_HAT} is wanted. "
+        scales = [str(name) for name in idata["posterior"].data_vars if str(name).endswith("_scale")]
+        suspects = dict(_entries(idata["posterior"], scales)) | {label: entries[label] for label in apart}
+        remedy = _modes(suspects) or (
             "Raise tune= and draws=. If the chains stay apart in az.plot_trace, the posterior has several modes, "
             "and these summaries depend on where the chains started."
+        )
+        yield (
+            f"The chains have not converged: they disagree about {worst}, where at most {MAX_R_HAT} is wanted. {remedy}"
         )
     elif scarce:
         worst = _listing([f"{label} ({sizes[label]:.0f})" for label in scarce])
@@ -49,6 +54,25 @@ def _problems(idata: Any, names: Sequence[str]) -> Iterator[str]:
             f"There are too few effective draws for reliable intervals of {worst}, where at least {MIN_ESS} are "
             "wanted. Raise draws=, or add draws with zoo.resume."
         )
+
+
+def _modes(entries: Mapping[str, np.ndarray]) -> str | None:
+    """Advice, if some chains stay clear of the others in one variable and are not drifting towards them."""
+    for label, draws in entries.items():
+        if draws.shape[1] < _DRAWS_TO_SEE_MODES:
+            continue
+        low, middle, high = np.quantile(draws, [0.1, 0.5, 0.9], axis=1)
+        early, late = (np.median(half, axis=1) for half in np.array_split(draws, 2, axis=1))
+        lowest, highest = middle.argmin(), middle.argmax()
+        drift = np.abs(late - early)[[lowest, highest]].max()
+        if high[lowest] < low[highest] and drift < np.ptp(middle) / 3:
+            places = ", ".join(f"{value:.3g}" for value in middle)
+            return (
+                f"They sit in separate modes, with {label} near {places}. More draws are unlikely to cross between "
+                "those, and pooled summaries weigh each mode by the chains that happened to find it. Compare what you "
+                "report chain by chain. A smoother or simpler density has fewer modes."
+            )
+    return None
 
 
 def _entries(posterior: Any, names: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:

@@ -44,6 +44,11 @@ class Description:
     latent: tuple[str, ...] = ()  # Free variables with a value a row, which results leave out.
     options: Mapping[str, Any] = field(default_factory=dict)  # The factory's own settings, as JSON values.
 
+    @property
+    def has_plain_windows(self) -> bool:
+        """False under delayed entry and for epidemic delays, where a likelihood is not that of one window a row."""
+        return "epidemic" not in self.options and not self.parts[0].regression.windows.truncated.any()
+
 
 def description_of(model: Any) -> Description:
     """The description that a factory left on its model."""

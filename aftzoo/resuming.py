@@ -9,6 +9,7 @@ import xarray as xr
 
 from aftzoo.compat import Result, groups_of, make_result
 from aftzoo.convergence import warn_if_unconverged
+from aftzoo.data import Windows
 from aftzoo.description import Description, description_of
 from aftzoo.models.prior_text import prior_lines
 from aftzoo.results import read_description
@@ -64,9 +65,14 @@ def _difference(model: pm.Model, built: Description, stored: Description, priors
         parts = [(part.regression.formula, part.effects, dict(part.bases)) for part in description.parts]
         return [description.factory, description.log, parts, json.dumps(description.options, default=list)]
 
+    def entry(windows: Windows) -> np.ndarray:
+        return np.zeros(0) if windows.entry is None else windows.entry
+
     def arrays(description: Description) -> list[np.ndarray]:
         pairs = [(part.regression.windows, part.regression.design) for part in description.parts]
-        return [array for w, d in pairs for array in (w.lower, w.upper, d.fixed, d.varying, d.cluster)]
+        return [
+            array for w, d in pairs for array in (w.lower, w.upper, entry(w), d.fixed, d.varying, d.cluster, d.offset)
+        ]
 
     if settings(built) != settings(stored):
         return "formulas or settings"

@@ -1,5 +1,6 @@
 """`sample`: a call of `pm.sample` with the right steps and starts."""
 
+import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -11,8 +12,10 @@ import pymc as pm
 from aftzoo.compat import repair_observed
 from aftzoo.convergence import warn_if_unconverged
 from aftzoo.description import description_of
+from aftzoo.memory import require_memory
 from aftzoo.models.prior_text import prior_lines
 from aftzoo.results import attach
+from aftzoo.steps.recipe import recipe_of
 from aftzoo.steps.rehearsal import rehearse
 from aftzoo.steps.starts import dispersed_starts
 from aftzoo.steps.sweeps import make_steps
@@ -47,7 +50,8 @@ def sample(
         Whether to keep the free variables that have a value for each row, such as ``onset_position``.
     **kwargs
         Passed to ``pm.sample``: ``draws``, ``tune``, ``random_seed`` and so on. The defaults here are
-        four chains, on as many cores as there are. ``initvals`` override the dispersed starts.
+        four chains, on as many cores as there are, and for some models a shorter warm-up.
+        ``initvals`` override the dispersed starts.
 
     Returns
     -------
@@ -60,12 +64,15 @@ def sample(
     chains = kwargs["chains"] = kwargs.get("chains") or 4
     kwargs["cores"] = kwargs.get("cores") or min(chains, _count_cores())
     start_rng, kwargs["random_seed"] = np.random.default_rng(kwargs.get("random_seed")).spawn(2)
+    _require_room_for_draws(model, kwargs.get("draws", 1000) + (kwargs.get("tune") or 0), chains, keep_latent)
     given = kwargs.get("initvals")
     starts = kwargs["initvals"] = _merge(dispersed_starts(model, chains, start_rng), given)
     if "step" not in kwargs and (steps := make_steps(model, method)):
         for start in starts if isinstance(given, Sequence) else starts[:1]:
             rehearse(steps, model, start)
         kwargs["step"] = steps
+        if method == "auto" and (tune := recipe_of(description).tune):
+            kwargs.setdefault("tune", tune)
     elif "step" not in kwargs:
         _set_nuts_defaults(kwargs)
     wanted = kwargs.get("var_names")
@@ -87,6 +94,14 @@ def sample(
     for name in set(idata["posterior"].data_vars) - set(kwargs["var_names"] if wanted is None else wanted):
         del idata["posterior"][name]
     return idata
+
+
+def _require_room_for_draws(model: pm.Model, draws: int, chains: int, keep_latent: bool) -> None:
+    """PyMC holds the warm-up's draws too, until it is done."""
+    hidden = () if keep_latent else description_of(model).latent
+    shapes = [model.named_vars_to_dims.get(one.name, ()) for one in model.unobserved_RVs if one.name not in hidden]
+    size = sum(math.prod(len(model.coords.get(dim) or [0]) for dim in dims) for dims in shapes)
+    require_memory((chains, draws, size), "Ask for fewer draws or chains")
 
 
 def _has_room(idata: Any, n_rows: int) -> bool:

@@ -8,7 +8,7 @@ errors need no estimate of autocorrelation and hold however slowly the step mixe
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 FALSE_ALARM = 1e-4  # The chance that a correct step fails one test, whatever the seed.
 
@@ -29,6 +29,15 @@ def joint_z_scores(prior_points, simulate, step, statistics, n_chains, length):
     chains = pd.DataFrame(averages)
     exact = pd.DataFrame([statistics(simulate(point)) for point in prior_points[n_chains:]])
     return (chains.mean() - exact.mean()) / np.sqrt(chains.sem() ** 2 + exact.sem() ** 2)
+
+
+def draw_above(least, weights, means, sds, rng):
+    """One draw of a normal mixture for each lower limit, given that it lies above that."""
+    log_tails = special.log_ndtr((means - least[:, None]) / sds)
+    with np.errstate(divide="ignore"):
+        labels = np.argmax(np.log(weights) + log_tails + rng.gumbel(size=log_tails.shape), axis=1)
+    standard = -special.ndtri_exp(log_tails[np.arange(least.size), labels] - rng.exponential(size=least.size))
+    return means[labels] + np.broadcast_to(sds, means.shape)[labels] * standard
 
 
 def limit(z_scores, n_chains):

@@ -1,6 +1,5 @@
 """A second formula, without a response, for covariates that describe a whole cluster."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,9 @@ from aftzoo.data.sample import Regression, Sample, assemble, read_table
 from aftzoo.data.table import Table
 
 
-def prepare_frailty(formula: str, frailty_formula: str, data: Any, *, missing: str = "raise") -> tuple[Sample, Encoder]:
+def prepare_frailty(
+    formula: str, frailty_formula: str, data: Any, *, missing: str = "raise", weights: str | None = None
+) -> tuple[Sample, Encoder]:
     """The sample, whose frame has the columns of both formulas, and the encoder of the clusters' covariates."""
     parsed, predictors = parse_formula(formula), _parse_right_side(frailty_formula)
     if parsed.predictors.varying not in ((), ((),)):
@@ -26,7 +27,7 @@ def prepare_frailty(formula: str, frailty_formula: str, data: Any, *, missing: s
             f"frailty_formula={frailty_formula!r} would be ignored, since {formula!r} has no frailty. "
             "Add a term such as (1 | cluster)."
         )
-    table = read_table([parsed], data, missing, predictors.columns)
+    table = read_table([parsed], data, missing, predictors.columns, weights)
     windows = read_windows(parsed.response, table, positive=True, may_be_blank=None)
     sample = assemble([parsed], [windows], table, predictors.columns)
     clusters = _one_row_a_cluster(table, sample.regressions[0], predictors.columns)
@@ -62,8 +63,8 @@ def _parse_right_side(text: str) -> Predictors:
     if left.strip() or not right.strip():
         raise ValueError(f"frailty_formula must start with ~ and have no response, as in '~ income', not {text!r}.")
     predictors = parse_predictors(right)
-    if predictors.cluster_column is not None:
-        raise ValueError(f"frailty_formula={text!r} has a cluster term. Move that to the main formula.")
+    if predictors.cluster_column is not None or predictors.offsets:
+        raise ValueError(f"frailty_formula={text!r} has a cluster term or an offset. Move that to the main formula.")
     return predictors
 
 
@@ -79,5 +80,4 @@ def _one_row_a_cluster(table: Table, regression: Regression, names: tuple[str, .
                 f"{listing(labels)}: see {table.name_rows(differs)}. A cluster has one frailty, so use a column "
                 "with one value a cluster, such as the cluster's mean."
             )
-    columns = {name: values[first] for name, values in table.columns.items()}
-    return replace(table, columns=columns, positions=table.positions[first])
+    return table.take(first)

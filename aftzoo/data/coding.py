@@ -1,11 +1,13 @@
 """From terms to the columns of a design matrix, in treatment coding and of full rank."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
+from aftzoo.data import limits
 from aftzoo.data.expression import called_name
 from aftzoo.data.factors import Factor
 from aftzoo.data.formula import Term
@@ -28,6 +30,8 @@ INTERCEPT = Column("Intercept", ())
 def code_terms(terms: Sequence[Term], factors: Mapping[str, Factor]) -> tuple[Column, ...]:
     """The columns of each term, in the order of the terms."""
     spanned: set[frozenset[str]] = set()
+    # A term spans this many columns, at most one of which is the intercept.
+    _require_few(max((math.prod(factors[name].width for name in term) - 1 for term in terms), default=0))
     # Low orders claim their columns first, so that `a:b + a + b` has the columns of `a + b + a:b`.
     codings = {term: _codings(term, factors, spanned) for term in sorted(terms, key=len)}
     columns = []
@@ -38,7 +42,13 @@ def code_terms(terms: Sequence[Term], factors: Mapping[str, Factor]) -> tuple[Co
             for backwards in product(*reversed(choices)):
                 name = ":".join(choice.name for choice in reversed(backwards)) or INTERCEPT.name
                 columns.append(Column(name, tuple(choice.parts[0] for choice in reversed(backwards))))
+        _require_few(len(columns) - (INTERCEPT in columns[:1]))
     return tuple(columns)
+
+
+def _require_few(n_columns: int) -> None:
+    remedy = "Merge levels, cross fewer factors, or put a factor of many levels in a cluster term."
+    limits.require_at_most(n_columns, limits.DESIGN_COLUMNS, "The design would have at least {} columns", remedy)
 
 
 def build_matrix(columns: Sequence[Column], blocks: Mapping[str, np.ndarray], n_rows: int) -> np.ndarray:

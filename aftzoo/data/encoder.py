@@ -1,11 +1,12 @@
 """The map from a frame's columns to design matrices, which a saved result carries with it."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
+from aftzoo.data import limits
 from aftzoo.data.coding import INTERCEPT, Column, build_matrix, code_terms
 from aftzoo.data.factors import Factor
 from aftzoo.data.formula import Predictors
@@ -26,6 +27,11 @@ class Design:
     """(n, q): the columns of the cluster term, with its column of ones."""
     cluster: np.ndarray
     """(n,) positions in `Encoder.cluster_labels`: -1 for a cluster not in the fit, and 0 with no cluster term."""
+    offset: np.ndarray = field(default_factory=lambda: np.zeros(()))
+    """(n,) what is added to the linear predictor."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "offset", self.offset + np.zeros(len(self.fixed)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +45,8 @@ class Encoder:
     cluster_labels: tuple[Level, ...]
     text_values: dict[str, tuple[Level, ...]]
     """What each text column held, so that a misspelling is also caught inside `I(dose == "high")`."""
+    offsets: tuple[str, ...] = ()
+    """The factors that are added with a coefficient of 1."""
 
     @classmethod
     def fit(cls, predictors: Predictors, table: Table) -> Self:
@@ -49,7 +57,9 @@ class Encoder:
         text_values = {name: sorted_levels(values) for name, values in read.items() if values.dtype == object}
         cluster = predictors.cluster_column
         labels = () if cluster is None else _cluster_labels(cluster, table)
-        return cls(factors, fixed, code_terms(predictors.varying, factors), cluster, labels, text_values)
+        varying, remedy = code_terms(predictors.varying, factors), "Let fewer effects vary by cluster."
+        limits.require_at_most(len(varying), limits.CLUSTER_TERMS, "The cluster term has {} columns", remedy)
+        return cls(factors, fixed, varying, cluster, labels, text_values, predictors.offsets)
 
     @property
     def coef_names(self) -> tuple[str, ...]:
@@ -79,9 +89,12 @@ class Encoder:
         """The design of rows that are already known to be complete."""
         for name, known in self.text_values.items():
             level_codes(f"Column {name!r}", table.columns[name], known, table)
+        cells, remedy = len(table) * len(self.fixed + self.varying), "Use fewer rows at a time, or fewer columns."
+        limits.require_at_most(cells, limits.DESIGN_CELLS, "The design would have {} rows times columns", remedy)
         blocks = {name: factor.block(table) for name, factor in self.factors.items()}
         fixed, varying = (build_matrix(columns, blocks, len(table)) for columns in (self.fixed, self.varying))
-        return Design(fixed, varying, self._cluster_codes(table))
+        offset = sum((blocks[name][:, 0] for name in self.offsets), np.zeros(len(table)))
+        return Design(fixed, varying, self._cluster_codes(table), offset)
 
     def _cluster_codes(self, table: Table) -> np.ndarray:
         if self.cluster_column is None:
@@ -103,6 +116,7 @@ class Encoder:
             "cluster_column": self.cluster_column,
             "cluster_labels": list(self.cluster_labels),
             "text_values": {name: list(values) for name, values in self.text_values.items()},
+            "offsets": list(self.offsets),
         }
 
     @classmethod
@@ -121,6 +135,7 @@ class Encoder:
                 stored["cluster_column"],
                 tuple(stored["cluster_labels"]),
                 {name: tuple(values) for name, values in stored["text_values"].items()},
+                tuple(stored.get("offsets", ())),
             )
             encoder._check_references()
         except (LookupError, TypeError, AttributeError) as error:
@@ -131,7 +146,7 @@ class Encoder:
         for column in self.fixed + self.varying:
             if not all(0 <= index < self.factors[name].width for name, index in column.parts):
                 raise IndexError(column.name)
-        if unread := set(self.text_values) - set(self.columns):
+        if unread := (set(self.text_values) - set(self.columns)) | (set(self.offsets) - set(self.factors)):
             raise KeyError(*unread)
 
 

@@ -129,6 +129,8 @@ class Evaluator:
         name = called_name(call) or ""
         if name in ("I", "C"):
             return self.values(call.args[0])
+        if name == "offset":
+            return self.numbers(call.args[0])
         if name == "where":
             condition, yes, no = self._conditions(call.args[0]), self.values(call.args[1]), self.values(call.args[2])
             if (yes.dtype == object) != (no.dtype == object):

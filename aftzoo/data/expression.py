@@ -39,7 +39,7 @@ COMPARISONS: dict[type, Callable[..., Any]] = {
 }
 CONSTANTS = {"np.inf": np.inf, "np.pi": np.pi}
 
-_ALL_ARITIES = _ARITIES | {"I": 1, "where": 3}
+_ALL_ARITIES = _ARITIES | {"I": 1, "where": 3, "offset": 1}
 _OTHER_SPELLINGS = {"factor": "C", "as.factor": "C", "relevel": "C", "ns": "cr", "ifelse": "where"}
 
 
@@ -179,8 +179,8 @@ def _check(node: ast.expr, whole_term: bool = False) -> list[str]:
 def _check_call(call: ast.Call, whole_term: bool) -> list[ast.expr]:
     """The arguments of a listed function that are themselves expressions."""
     name = called_name(call) or ""
-    if name == "offset":
-        raise ValueError(f"Offsets are not supported: remove {ast.unparse(call)}, or make it an ordinary covariate.")
+    if name == "offset" and not whole_term:
+        _refuse(call, "An offset is a term of its own, added to the others, as in x + offset(log(size))")
     if name in _OTHER_SPELLINGS:
         _refuse(call, f"Write {_OTHER_SPELLINGS[name]}(...) in place of {name}(...)")
     if name in _ALL_ARITIES:

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import formulaic
 from formulaic.errors import FormulaicError
 
-from aftzoo.data.expression import QUOTED, Expression, dotted_name, hide_backticks, quote
+from aftzoo.data import limits
+from aftzoo.data.expression import QUOTED, Expression, called_name, dotted_name, hide_backticks, quote
 from aftzoo.data.response import NoResponse, Response, parse_response
+from aftzoo.data.term_count import deepest_nesting, most_terms
 
 Term = tuple[str, ...]
 """The names of the factors to multiply. The intercept is the empty term."""
@@ -21,6 +23,8 @@ class Predictors:
     fixed: tuple[Term, ...]
     varying: tuple[Term, ...]
     cluster_column: str | None
+    offsets: tuple[str, ...] = ()
+    """The factors that are added with a coefficient of 1."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -42,6 +46,7 @@ def parse_formula(text: str) -> Formula:
     """Read and check a formula without evaluating any of it."""
     if not isinstance(text, str):
         raise TypeError(f'A formula is text such as "Surv(time, status) ~ age", not {type(text).__name__}.')
+    _check_size(text)
     line = re.sub(r"[\r\n]+", " ", text)
     outline = _outline(line)
     left, _, right = outline.partition("~")
@@ -56,6 +61,7 @@ def parse_formula(text: str) -> Formula:
 
 def parse_predictors(text: str) -> Predictors:
     """Read and check the text after the ~."""
+    _check_size(text)
     fixed_text, cluster_text = _split_cluster_term(text)
     factors: dict[str, Expression] = {}
     fixed = _expand(fixed_text, factors)
@@ -64,13 +70,28 @@ def parse_predictors(text: str) -> Predictors:
             f"The intercept cannot be removed from {text.strip()!r}: it is the location of the error distribution. "
             "Take out the '0 +' or '- 1'."
         )
-    if cluster_text is None:
-        return Predictors(factors, fixed, (), None)
-    varying_text, cluster_column = _split_at_bar(cluster_text)
-    varying = _expand(varying_text, factors)
-    if not varying or not varying_text.strip():
-        raise ValueError(f"Nothing varies in ({cluster_text}). Write (1 | {quote(cluster_column)}).")
-    return Predictors(factors, fixed, varying, cluster_column)
+    varying: tuple[Term, ...] = ()
+    cluster_column = None
+    if cluster_text is not None:
+        varying_text, cluster_column = _split_at_bar(cluster_text)
+        varying = _expand(varying_text, factors)
+        if not varying or not varying_text.strip():
+            raise ValueError(f"Nothing varies in ({cluster_text}). Write (1 | {quote(cluster_column)}).")
+    offsets = tuple(name for name, factor in factors.items() if called_name(factor.tree) == "offset")
+    fixed = tuple(term for term in fixed if not (len(term) == 1 and term[0] in offsets))
+    is_subtracted = re.search(r"-[\s(]*offset\s*\(", re.sub(QUOTED, "", text))
+    if is_subtracted or any(name in offsets for term in fixed + varying for name in term):
+        raise ValueError(
+            f"In {text.strip()!r}, an offset is subtracted, crossed with another term or put in the cluster term. "
+            "Add it on its own, with any arithmetic inside it, as in x + offset(-log(size))."
+        )
+    return Predictors(factors, fixed, varying, cluster_column, offsets)
+
+
+def _check_size(text: str) -> None:
+    remedy = "Compute long expressions as columns beforehand."
+    limits.require_at_most(len(text), limits.FORMULA_LENGTH, "The formula has {} characters", remedy)
+    limits.require_at_most(deepest_nesting(text), limits.NESTING, "The formula's brackets are nested {} deep", remedy)
 
 
 def _outline(text: str) -> str:
@@ -122,6 +143,10 @@ def _expand(text: str, factors: dict[str, Expression]) -> tuple[Term, ...]:
     """The terms in the order written, intercept first. Their factors are added to `factors`."""
     # formulaic rewrites some backticked names inside calls, so it sees only aliases.
     hidden, quoted = hide_backticks(text)
+    remedy = "Cross fewer factors, or lower the power."
+    limits.require_at_most(
+        most_terms(text), limits.DESIGN_COLUMNS, "The formula expands to as many as {} terms", remedy
+    )
     terms = []
     for term in _formulaic_terms(hidden, text):
         names = []
@@ -146,7 +171,9 @@ def _formulaic_terms(hidden: str, text: str) -> formulaic.SimpleFormula:
         raise ValueError(f"In {text.strip()!r}, a power crosses a term with itself and does nothing. Write I(x ** 2).")
     try:
         terms = formulaic.Formula(hidden, _ordering="none")
-    except (FormulaicError, SyntaxError, ValueError, RecursionError) as error:
+    except (RecursionError, MemoryError):  # Python's parser raises the second when its stack is full.
+        raise ValueError("The formula is nested too deeply to read. Compute long expressions as columns.") from None
+    except (FormulaicError, SyntaxError, ValueError) as error:
         reason = str(error).partition("\n")[0].rstrip(".")
         if "|" not in reason:
             raise ValueError(f"Cannot read {text.strip()!r}: {reason}. {advice}") from None

@@ -34,11 +34,12 @@ def _array_to_dict(what: str, values: np.ndarray) -> dict[str, Any]:
     dtype = "text" if all(isinstance(value, str) for value in values) else values.dtype.name
     if dtype not in _DTYPES:
         raise TypeError(f"{what} has dtype {dtype}, and only {', '.join(_DTYPES)} can be stored. Pass a Sample.frame.")
-    items = values.tolist()
-    if dtype == "float64":
-        # JSON has no infinity, which a column that is only compared or clipped may hold.
-        items = [item if np.isfinite(item) else repr(item) for item in items]
-    return {"dtype": dtype, "values": items}
+    return {"dtype": dtype, "values": floats_to_list(values) if dtype == "float64" else values.tolist()}
+
+
+def floats_to_list(values: np.ndarray) -> list[float | str]:
+    """JSON has no infinity, so that is text, which NumPy reads back."""
+    return [value if abs(value) < np.inf else repr(value) for value in values.tolist()]
 
 
 def _array_from_dict(stored: Mapping[str, Any]) -> np.ndarray:

@@ -9,8 +9,9 @@ from aftzoo.data.coding import require_full_rank
 from aftzoo.data.formula import parse_formula
 from aftzoo.data.levels import Level, as_level, level_codes, sorted_levels, warn_of_untidy_levels
 from aftzoo.data.messages import listing, warn
-from aftzoo.data.sample import Sample, assemble, prepare, prepare_doubly, read_table
+from aftzoo.data.sample import Sample, assemble, prepare, prepare_doubly, read_table, refuse_entry
 from aftzoo.data.table import Table, column_names, require_complete, select
+from aftzoo.data.weights import repeated_rows, weight_columns
 from aftzoo.data.windows import Windows
 
 # The dimensions of the observed variable.
@@ -68,7 +69,15 @@ class Pairs:
 
 
 def prepare_pairs(
-    formula: str, onset: str | None, data: Any, pair: str, margin: str, *, missing: str = "raise", positive: bool = True
+    formula: str,
+    onset: str | None,
+    data: Any,
+    pair: str,
+    margin: str,
+    *,
+    missing: str = "raise",
+    positive: bool = True,
+    weights: str | None = None,
 ) -> tuple[Sample, Pairs]:
     """The sample, whose frame has the `pair` and `margin` columns too. An onset is its first regression."""
     if not (isinstance(pair, str) and isinstance(margin, str)) or pair == margin:
@@ -80,7 +89,10 @@ def prepare_pairs(
                 f"{one.text!r} has a cluster term, but the dependence within a pair is in the joint density of its "
                 "errors. Remove the term, or use zoo.gspline_aft for larger clusters."
             )
-    table = read_table(parsed, data, missing, [pair, margin])
+    refuse_entry(parsed, "bivariate_aft")
+    table = read_table(parsed, data, missing, [pair, margin, *weight_columns(weights)])
+    if weights is not None:
+        table = _repeat_pairs(table, pair, weights)
     kept = select(data, table.columns).iloc[table.positions]
     checked = prepare([formula], kept, positive=positive) if onset is None else prepare_doubly(onset, formula, kept)
     sample = assemble(parsed, [regression.windows for regression in checked.regressions], table, [pair, margin])
@@ -93,6 +105,17 @@ def prepare_pairs(
     return sample, pairs
 
 
+def _repeat_pairs(table: Table, pair: str, weights: str) -> Table:
+    rows = repeated_rows(table, weights)
+    _, first, which = np.unique(table.columns[pair], return_index=True, return_inverse=True)
+    if (differs := table.columns[weights] != table.columns[weights][first][which]).any():
+        raise ValueError(
+            f"Column {weights!r} differs between the members of a {pair}: see {table.name_rows(differs)}. "
+            "A weight counts whole pairs, so give both members the same."
+        )
+    return table.take(rows)
+
+
 def _match(table: Table, pair: str, margin: str) -> Pairs:
     labels, margins = (_levels(table, name) for name in (pair, margin))
     if len(margins) != 2:
@@ -102,6 +125,12 @@ def _match(table: Table, pair: str, margin: str) -> Pairs:
         )
     which = level_codes(f"Column {pair!r}", table.columns[pair], labels, table)
     side = level_codes(f"Column {margin!r}", table.columns[margin], margins, table)
+    # The copies of a weighted row follow each other, and each goes to a pair of its own under the same label.
+    copy = np.arange(len(table)) - np.searchsorted(table.positions, table.positions)
+    n_copies = np.zeros(len(labels), dtype=np.int64)
+    np.maximum.at(n_copies, which, copy + 1)
+    labels = tuple(label for label, count in zip(labels, n_copies, strict=True) for _ in range(count))
+    which = (np.cumsum(n_copies) - n_copies)[which] + copy
     is_repeated = np.bincount(2 * which + side)[2 * which + side] > 1
     if is_repeated.any():
         raise ValueError(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from aftzoo.data import limits
 from aftzoo.data.messages import warn
 from aftzoo.data.sample import Regression
 from aftzoo.data.windows import Windows
@@ -24,7 +25,9 @@ def choose_cuts(cuts: Any, rule: str, regression: Regression) -> np.ndarray:
         inner = _read_cuts(cuts, regression.time_unit)
         if rule != RULES[0]:
             raise ValueError(f"cut_rule={rule!r} would be ignored beside a list of cuts. Leave out one of the two.")
+    limits.require_at_most(inner.size + 1, limits.PIECES, "cuts gives {} pieces", "Ten to twenty usually serve.")
     edges = edges_of(inner)
+    _require_risk(regression.windows, edges)
     empty = [
         name for name, n in zip(piece_names(edges), count_events(regression.windows, edges)[1], strict=True) if not n
     ]
@@ -34,6 +37,20 @@ def choose_cuts(cuts: Any, rule: str, regression: Regression) -> np.ndarray:
             "log_baseline decides the hazard there. Remove a cut point to merge it with a neighbour."
         )
     return inner
+
+
+def _require_risk(windows: Windows, edges: np.ndarray) -> None:
+    """Before a late entry, a hazard that only its vague prior limits would swamp the digits of those that follow."""
+    if windows.entry is None:
+        return
+    entered = np.searchsorted(np.sort(windows.entry[windows.entry < windows.lower]), edges[1:])
+    left = np.searchsorted(np.sort(windows.lower[windows.entry < windows.lower]), edges[:-1], side="right")
+    if (is_idle := (entered == left) & (edges[:-1] < windows.entry.max())).any():
+        names = np.array(piece_names(edges))[is_idle]
+        raise ValueError(
+            f"No row is known to be at risk in {', '.join(names[:5])}, and rows enter later, so nothing limits the "
+            "hazard there. Remove a cut point to merge that piece with a neighbour."
+        )
 
 
 def edges_of(cuts: Any) -> np.ndarray:

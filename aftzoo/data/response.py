@@ -14,7 +14,10 @@ from aftzoo.data.messages import listing
 from aftzoo.data.table import Table
 from aftzoo.data.windows import Windows
 
-_FORMS = "Write Surv(time, status), Interval(lower, upper) or Surv(lower, upper, type='interval2')."
+_FORMS = (
+    "Write Surv(time, status), Interval(lower, upper) or Surv(lower, upper, type='interval2'), or with delayed entry "
+    "Surv(entry, time, status) or Interval(lower, upper, entry=entry)."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,7 @@ class Surv:
     text: str
     time: Expression
     status: Expression
+    entry: Expression | None = None
 
     @property
     def times(self) -> tuple[Expression, ...]:
@@ -33,7 +37,7 @@ class Surv:
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column read."""
-        return self.time.columns + self.status.columns
+        return self.time.columns + self.status.columns + _columns_of(self.entry)
 
     @property
     def required(self) -> tuple[str, ...]:
@@ -50,11 +54,12 @@ class Surv:
         other = np.ones(len(table), dtype=bool) if status.dtype == object else (status != 0) & (status != 1)
         if other.any():
             codes = sorted_levels(status)
+            times = self.time.text if self.entry is None else f"{self.entry.text}, {self.time.text}"
             example = 2 if 2 in codes else codes[0] if status.dtype == object and len(codes) == 1 else codes[-1]
             raise ValueError(
                 f"{subject(self.status.tree)} must be 1 or True for an event and 0 or False for censoring, but holds "
                 f"{listing(codes)} (see {table.name_rows(other)}). Packages disagree on such codes, so say which "
-                f"one is the event. If it is {example!r}: Surv({self.time.text}, {self.status.text} == {example!r})."
+                f"one is the event. If it is {example!r}: Surv({times}, {self.status.text} == {example!r})."
             )
         return status == 1
 
@@ -66,6 +71,7 @@ class Interval:
     text: str
     lower: Expression
     upper: Expression
+    entry: Expression | None = None
 
     @property
     def times(self) -> tuple[Expression, ...]:
@@ -75,7 +81,7 @@ class Interval:
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column read."""
-        return self.lower.columns + self.upper.columns
+        return self.lower.columns + self.upper.columns + _columns_of(self.entry)
 
     @property
     def required(self) -> tuple[str, ...]:
@@ -85,6 +91,7 @@ class Interval:
         """
         lower, upper = _value_columns(self.lower.tree), _value_columns(self.upper.tree)
         origins = lower & upper if lower - upper and upper - lower else set()
+        origins |= set(_columns_of(self.entry))
         return tuple(name for name in self.columns if name in origins or name not in lower | upper)
 
     def bounds(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -99,6 +106,7 @@ class NoResponse:
     formula: str
     text = "The frame of visits"
     times = columns = required = ()
+    entry = None
 
     def bounds(self, table: Table) -> NoReturn:
         raise ValueError(f"The formula {self.formula!r} needs a response before the ~. {_FORMS}")
@@ -118,16 +126,24 @@ def parse_response(text: str) -> Response:
     if kind not in ("right", "counting", "interval2"):
         raise ValueError(f"The type {kind!r} in {text} is not supported. {_FORMS}")
     args = [arg for position, arg in enumerate(call.args) if position != 2 or ast.unparse(arg) != "None"]
-    if "entry" in keywords or kind == "counting" or len(args) + len(keywords) == len(args[:3]) == 3:
-        raise ValueError(f"Delayed entry, as in {text}, is not supported. {_FORMS}")
-    if name == "Interval":
-        roles = ["lower", "upper"]
-    else:
-        roles = ["time", "time2" if kind == "interval2" else "event" if "event" in keywords else "status"]
-    if len(args) > 2 or set(keywords) != set(roles[len(args) :]):
+    roles = _roles(name, kind, len(args) + len(keywords), set(keywords))
+    if len(args) > len(roles) or set(keywords) != set(roles[len(args) :]):
         raise ValueError(f"{text} has the wrong arguments. {_FORMS}")
-    first, second = map(Expression.from_tree, [*args, *(keywords[role] for role in roles[len(args) :])])
-    return Interval(text, first, second) if name == "Interval" or kind == "interval2" else Surv(text, first, second)
+    given = list(map(Expression.from_tree, [*args, *(keywords[role] for role in roles[len(args) :])]))
+    if name == "Interval" or kind == "interval2":
+        return Interval(text, *given)
+    return Surv(text, *given) if roles[-1] == "entry" or len(given) == 2 else Surv(text, given[1], given[2], given[0])
+
+
+def _roles(name: str, kind: str, n_arguments: int, keywords: set[str]) -> list[str]:
+    """The names of a response's arguments, in order. Those of `Surv` are R's."""
+    status, entry = "event" if "event" in keywords else "status", ["entry"] * ("entry" in keywords)
+    if name == "Interval":
+        return ["lower", "upper", "entry"][: max(n_arguments, 2)]
+    if kind == "interval2":
+        return ["time", "time2", *entry]
+    is_counting = not entry and (kind == "counting" or n_arguments == 3)
+    return ["time", "time2", status] if is_counting else ["time", status, *entry]
 
 
 def time_label(response: Response) -> str:
@@ -148,7 +164,7 @@ def read_windows(response: Response, table: Table, *, positive: bool, may_be_bla
     refuse(
         blank if may_be_blank is None else blank & ~may_be_blank,
         "both bounds missing",
-        "Give at least one bound, or remove those rows.",
+        'Give at least one bound, or remove those rows. If the file had empty rows, data.dropna(how="all") does that.',
     )
     refuse(
         np.isposinf(lower) | np.isneginf(upper),
@@ -176,7 +192,21 @@ def read_windows(response: Response, table: Table, *, positive: bool, may_be_bla
             "Times must be positive. Write it as Interval(0, resolution): a lower bound of 0, and an upper bound "
             "of the smallest time that could have been recorded.",
         )
-    return Windows(lower, upper, positive)
+    if response.entry is None:
+        return Windows(lower, upper, positive)
+    entry, earliest = Evaluator(table).numbers(response.entry.tree), 0.0 if positive else -np.inf
+    refuse(~(entry >= earliest), "a negative or undefined entry", "Write 0 for a row that was followed from the start.")
+    refuse(
+        (entry > earliest) & (entry >= np.where(np.isinf(upper), lower, upper)),
+        "an entry at or after its exit",
+        "Such a row was never at risk. Check the order of the columns, or remove it.",
+    )
+    # The event is known to have come after entry.
+    return Windows(np.maximum(lower, entry), upper, positive, entry)
+
+
+def _columns_of(expression: Expression | None) -> tuple[str, ...]:
+    return () if expression is None else expression.columns
 
 
 def _value_columns(node: ast.expr) -> set[str]:

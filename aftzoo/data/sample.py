@@ -14,6 +14,7 @@ from aftzoo.data.frames import plain_frame
 from aftzoo.data.messages import listing, warn
 from aftzoo.data.response import Response, read_windows, time_label
 from aftzoo.data.table import Table, name_rows, require_complete, select
+from aftzoo.data.weights import repeated_rows, weight_columns
 from aftzoo.data.windows import Windows
 
 
@@ -38,55 +39,78 @@ class Sample:
     frame: pd.DataFrame
     """The covariate and cluster columns of the kept rows, in NumPy dtypes and indexed by `rows`."""
     rows: np.ndarray
-    """The user's index if it is unique and integer or text, and otherwise positions in the input."""
+    """The user's index if it is unique and integer or text, and otherwise positions in the input.
+
+    The copies of a weighted row share its label."""
     n_dropped: int
 
 
-def prepare(formulas: Sequence[str], data: Any, *, missing: str = "raise", positive: bool = True) -> Sample:
+def prepare(
+    formulas: Sequence[str], data: Any, *, missing: str = "raise", positive: bool = True, weights: str | None = None
+) -> Sample:
     """Check a pandas or Polars frame against some formulas, and encode it.
 
     With `missing="drop"`, a row that any formula cannot use is dropped from all of them, with a warning.
     With `positive=False` the responses may be any real numbers, and a lower bound of 0 is an ordinary bound.
+    `weights` names a column that says how often each row is to be repeated.
     """
     if isinstance(formulas, str) or not isinstance(formulas, Sequence):
         raise TypeError(f"formulas must be a list of formulas, not {type(formulas).__name__}. Write [formula].")
     if not formulas:
         raise ValueError("formulas is empty. Give at least one formula.")
     parsed = [parse_formula(formula) for formula in formulas]
-    table = read_table(parsed, data, missing)
+    table = read_table(parsed, data, missing, weights=weights)
     windows = [read_windows(formula.response, table, positive=positive, may_be_blank=None) for formula in parsed]
     return assemble(parsed, windows, table)
 
 
-def prepare_doubly(onset: str, event: str, data: Any, *, missing: str = "raise") -> Sample:
+def prepare_doubly(onset: str, event: str, data: Any, *, missing: str = "raise", weights: str | None = None) -> Sample:
     """Prepare an onset and a later event, whose windows are on one clock.
 
     Where the onset is right-censored the event may lack both bounds, which is read as (0, inf).
     """
     parsed = [parse_formula(onset), parse_formula(event)]
     first, second = (formula.response for formula in parsed)
-    table = read_table(parsed, data, missing)
+    refuse_entry(parsed, "A doubly censored model")
+    table = read_table(parsed, data, missing, weights=weights)
     time_unit([first, second], table)
     onsets = read_windows(first, table, positive=True, may_be_blank=None)
     events = read_windows(second, table, positive=True, may_be_blank=onsets.right_censored)
-    no_room = events.upper <= onsets.lower
+    require_room(onsets, events, parsed, table)
+    return assemble(parsed, [onsets, events], table)
+
+
+def refuse_entry(formulas: Sequence[Formula], model: str) -> None:
+    for formula in formulas:
+        if formula.response.entry is not None:
+            raise ValueError(
+                f"{model} does not support delayed entry, as in {formula.response.text}. "
+                "gspline_aft, mixture_aft, smln_aft and frailty_ph do."
+            )
+
+
+def require_room(onsets: Windows, events: Windows, formulas: Sequence[Formula], table: Table) -> None:
+    (first, second), no_room = (formula.response for formula in formulas), events.upper <= onsets.lower
     if no_room.any():
         raise ValueError(
             f"The event window {second.text} ends at or before the start of the onset window {first.text} in "
             f"{table.name_rows(no_room)}, which leaves no room for a delay. Measure both from the same origin, not "
             "the event from the onset. If they were recorded as simultaneous, widen both to the recording resolution."
         )
-    return assemble(parsed, [onsets, events], table)
 
 
-def read_table(formulas: Sequence[Formula], data: Any, missing: str, extra: Sequence[str] = ()) -> Table:
-    """The columns that the formulas use, and the `extra` ones, in the rows that are kept."""
+def read_table(
+    formulas: Sequence[Formula], data: Any, missing: str, extra: Sequence[str] = (), weights: str | None = None
+) -> Table:
+    """The columns that the formulas use, and the `extra` ones, in the rows that are kept and as often as they count."""
+    extra = [*extra, *weight_columns(weights)]
     if missing not in ("raise", "drop"):
         raise ValueError(f"missing must be 'raise' or 'drop', not {missing!r}.")
     frame = select(data, [*(name for f in formulas for name in f.response.columns + f.predictors.columns), *extra])
     needed = [name for f in formulas for name in f.response.required + f.predictors.columns]
     required = list(dict.fromkeys([*needed, *extra]))
-    return Table.read(frame, complete_rows(frame, required, missing, "rows"))
+    table = Table.read(frame, complete_rows(frame, required, missing, "rows"))
+    return table if weights is None else table.take(repeated_rows(table, weights))
 
 
 def complete_rows(frame: pd.DataFrame, required: list[str], missing: str, noun: str) -> np.ndarray:
@@ -112,7 +136,7 @@ def assemble(
     rows = _row_labels(table.index)[table.positions]
     names = [*(name for formula in formulas for name in formula.predictors.columns), *extra]
     columns = {name: table.columns[name] for name in names}
-    return Sample(regressions, plain_frame(columns, rows), rows, len(table.index) - len(table))
+    return Sample(regressions, plain_frame(columns, rows), rows, table.n_dropped)
 
 
 def _regression(formula: Formula, windows: Windows, table: Table) -> Regression:
@@ -133,7 +157,7 @@ def _regression(formula: Formula, windows: Windows, table: Table) -> Regression:
 def time_unit(responses: Sequence[Response], table: Table) -> str | None:
     """The unit that the responses share. Plain numbers beside timedeltas have an unknown one."""
     durations, numbers = [], []
-    for time in (time for response in responses for time in response.times):
+    for time in (time for response in responses for time in (*response.times, response.entry) if time):
         if table.durations.intersection(time.columns):
             durations.append(time.text)
         elif any(_shows_a_unit(table.columns[name]) for name in time.columns):

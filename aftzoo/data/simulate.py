@@ -6,7 +6,7 @@ from numbers import Integral, Real
 import numpy as np
 import pandas as pd
 
-__all__ = ["doubly", "frailty", "misclassified"]
+__all__ = ["doubly", "epidemic", "frailty", "misclassified"]
 
 _Shape = Callable[[np.random.Generator, int], np.ndarray]
 
@@ -100,6 +100,59 @@ def doubly(
     observed = {"cluster": cluster + 1, "ulo": ulo, "uhi": uhi, "vlo": vlo, "vhi": vhi, **covariates}
     frame = pd.DataFrame({**observed, "true_onset": onset, "true_delay": delay, "true_event": onset + delay})
     frame.attrs["truth"] = truth
+    return frame
+
+
+def epidemic(
+    n_cases: int = 500,
+    *,
+    growth_rate: float = 0.15,
+    days: float = 40,
+    exposure_days: int = 1,
+    truncate: bool = True,
+    random_seed: int | np.random.Generator | None = None,
+) -> pd.DataFrame:
+    """Incubation periods in a growing epidemic, with both ends recorded in whole days.
+
+    Exposures have a density in proportion to exp(growth_rate * day) over the `days` before day 0. The log delay to
+    symptoms is 1.6 - 0.2 treated + error, where the error is normal with sd 0.5.
+
+    Parameters
+    ----------
+    n_cases
+        The number of rows.
+    growth_rate
+        For each day. It is negative in a waning epidemic.
+    days
+        How long the epidemic has run by day 0.
+    exposure_days
+        The length of the window in which an exposure is known to lie.
+    truncate
+        Whether only the cases with symptoms by day 0 are seen, as in an analysis on that day.
+    random_seed
+        A seed or a Generator.
+
+    Returns
+    -------
+    The exposure window (ulo, uhi], the symptom window (vlo, vhi], `observed_until`, `treated`, and the unobserved
+    `true_onset` and `true_delay`. The true parameters are in `.attrs["truth"]`, named as in `doubly_aft`.
+    """
+    _check_numbers({"n_cases": n_cases, "exposure_days": exposure_days}, {"days": days})
+    if not isinstance(growth_rate, Real) or not abs(growth_rate) <= 1 or not 5 <= days <= 500:
+        raise ValueError(f"growth_rate must be from -1 to 1 and days from 5 to 500, not {growth_rate!r} and {days!r}.")
+    rng, span = np.random.default_rng(random_seed), np.ceil(days / exposure_days) * exposure_days
+    cases = np.empty((3, 0))
+    while cases.shape[1] < n_cases:  # Within those limits, about one case in fifty or more is seen.
+        share, treated = rng.random(10 * n_cases), rng.integers(2, size=10 * n_cases)
+        onset = np.log1p(share * np.expm1(-growth_rate * span)) / growth_rate if growth_rate else -span * share
+        delay = np.exp(1.6 - 0.2 * treated + 0.5 * rng.standard_normal(onset.size))
+        cases = np.hstack([cases, np.array([onset, delay, treated])[:, (onset + delay <= 0) | (not truncate)]])
+    onset, delay, treated = cases[:, :n_cases]
+    ulo, vlo = np.floor(onset / exposure_days) * exposure_days, np.floor(onset + delay)
+    windows = {"ulo": ulo, "uhi": ulo + exposure_days, "vlo": vlo, "vhi": vlo + 1}
+    others = {"observed_until": 0.0 if truncate else np.inf, "treated": treated.astype(int)}
+    frame = pd.DataFrame({**windows, **others, "true_onset": onset, "true_delay": delay})
+    frame.attrs["truth"] = {"event_intercept": 1.6, "event_beta": [-0.2], "event_error_sd": 0.5}
     return frame
 
 

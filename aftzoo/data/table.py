@@ -1,13 +1,14 @@
 """Columns of a pandas or Polars frame, reduced to plain NumPy arrays."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from aftzoo.data.messages import listing, suggestion
+from aftzoo.data.misreading import why_missing, why_no_column
 
 _DATES = {"date", "datetime", "datetime64", "period", "time"}
 _DURATIONS = {"timedelta", "timedelta64"}
@@ -26,6 +27,8 @@ class Table:
     """Levels in use, in the user's order, of the columns that were categorical."""
     durations: frozenset[str]
     """Columns that were timedeltas and are now days."""
+    n_dropped: int = 0
+    """For missing values."""
 
     @classmethod
     def read(cls, frame: pd.DataFrame, keep: np.ndarray | None = None) -> Self:
@@ -40,14 +43,21 @@ class Table:
             columns[name], is_duration = _read_plain(name, series)
             if is_duration:
                 durations.add(name)
-        return cls(columns, frame.index, positions, categories, frozenset(durations))
+        return cls(columns, frame.index, positions, categories, frozenset(durations), len(frame) - len(positions))
 
     def __len__(self) -> int:
         return len(self.positions)
 
+    def take(self, rows: np.ndarray) -> Self:
+        """These rows, which may repeat."""
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        in_use = {name: set(columns[name].tolist()) for name in self.categories}
+        categories = {name: [x for x in levels if x in in_use[name]] for name, levels in self.categories.items()}
+        return replace(self, columns=columns, positions=self.positions[rows], categories=categories)
+
     def name_rows(self, mask: np.ndarray) -> str:
         """The first few of the marked rows, as the user knows them."""
-        return name_rows(self.index, self.positions[mask])
+        return name_rows(self.index, np.unique(self.positions[mask]))
 
 
 def name_rows(index: pd.Index, positions: np.ndarray) -> str:
@@ -84,7 +94,7 @@ def require_complete(frame: pd.DataFrame, names: Iterable[str], remedy: str) -> 
     gaps = {name: np.flatnonzero(frame[name].isna()) for name in names}
     found = [f"column {name!r} in {name_rows(frame.index, rows)}" for name, rows in gaps.items() if len(rows)]
     if found:
-        raise ValueError(f"Values are missing from {'; '.join(found)}. {remedy}")
+        raise ValueError(f"Values are missing from {'; '.join(found)}.{why_missing(frame)} {remedy}")
 
 
 def _is_polars(data: Any) -> bool:
@@ -104,8 +114,8 @@ def _no_such_column(name: str, data: Any) -> str:
     start, available = f"The data has no column {name!r}.", [str(column) for column in data.columns]
     if isinstance(data, pd.DataFrame) and name in data.index.names:
         return f"{start} It is in the index: pass data.reset_index()."
-    if len(available) == 1 and any(mark in available[0] for mark in ";\t,"):
-        return f"{start} Its only column is {available[0]!r}: read the file again with the right sep=."
+    if reason := why_no_column(name, data):
+        return f"{start} {reason}"
     return (
         f"{start}{suggestion(name, available)} Its columns are {listing(available, 20)}. "
         "In a formula, a name with spaces or punctuation goes in `backticks`."

@@ -13,8 +13,9 @@ from aftzoo.data.levels import Level, level_codes, sorted_levels, warn_of_untidy
 from aftzoo.data.messages import listing, warn
 from aftzoo.data.reports import Reports
 from aftzoo.data.response import NoResponse, read_windows
-from aftzoo.data.sample import Sample, assemble, complete_rows, read_table, time_unit
+from aftzoo.data.sample import Sample, assemble, complete_rows, read_table, refuse_entry, time_unit
 from aftzoo.data.table import Table, column_names, select
+from aftzoo.data.weights import repeated_rows, weight_columns
 
 
 class VisitColumns(NamedTuple):
@@ -33,13 +34,20 @@ class Visits:
 
 
 def prepare_visits(
-    formula: str, onset: str | None, data: Any, visits: Any, columns: VisitColumns, missing: str
+    formula: str,
+    onset: str | None,
+    data: Any,
+    visits: Any,
+    columns: VisitColumns,
+    missing: str,
+    weights: str | None = None,
 ) -> Visits:
     parsed = [parse_formula(text) for text in ([formula] if onset is None else [onset, formula])]
     if not isinstance(parsed[-1].response, NoResponse):
         raise ValueError(f"The visits are the response, so leave out the left side of {formula!r}: start it with ~.")
     by_unit = [] if columns.by is None or columns.by in column_names(visits) else [columns.by]
-    units = read_table(parsed, data, missing, [columns.unit, *by_unit])
+    refuse_entry(parsed, "misclassified_aft")
+    units = read_table(parsed, data, missing, [columns.unit, *by_unit, *weight_columns(weights)])
     names = [name for name in columns if name is not None and name not in by_unit]
     table, row = _match(_select_visits(visits, names), select(data, [columns.unit]), units, columns.unit, missing)
     if by_unit:
@@ -54,6 +62,9 @@ def prepare_visits(
     reports = Reports.gather(row, time, says_event, rater, len(units))
     if (unseen := ~reports.took_place[0]).any():
         warn(f"The units in {units.name_rows(unseen)} of the data have no visits, so say nothing about the event.")
+    if weights is not None:
+        rows = repeated_rows(units, weights)
+        units, reports = units.take(rows), reports.of_rows(rows)
 
     windows = [read_windows(one.response, units, positive=True, may_be_blank=None) for one in parsed[:-1]]
     unit_of_time = "days" if columns.time in table.durations else None

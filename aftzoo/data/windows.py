@@ -16,6 +16,8 @@ class Windows:
     lower: np.ndarray
     upper: np.ndarray
     positive: bool = True
+    entry: np.ndarray | None = None
+    """A row is in the data only because its event came after this. The lowest bound there is means from the start."""
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -40,6 +42,11 @@ class Windows:
     def interval_censored(self) -> np.ndarray:
         """Rows with two different bounds."""
         return ~(self.exact | self.right_censored | self.left_censored)
+
+    @property
+    def truncated(self) -> np.ndarray:
+        """Rows that entered late."""
+        return np.zeros(len(self), dtype=bool) if self.entry is None else self.entry > (0 if self.positive else -np.inf)
 
     def counts(self) -> dict[str, int]:
         """The number of rows under "exact", "left", "right" and "interval". They add up to all rows."""

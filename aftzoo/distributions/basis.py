@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from aftzoo.data import limits
+
 # The anchor's fit gives most weight to knots within this distance of zero, where the data are.
 _ANCHOR_WIDTH = 1.5
 _FOR_PAIRS = ("neighbourhood", "equal_smoothing")
@@ -54,6 +56,14 @@ class Basis:
             value = getattr(self, name)
             if not isinstance(value, Real) or not 0 < float(value) < np.inf:
                 raise ValueError(f"Basis {name} must be a positive number, not {value!r}.")
+        limits.require_at_most(
+            self.n_knots, limits.KNOTS, "The Basis has {} knots", "The default of 31 usually serves."
+        )
+        if not 1 / limits.SPACING_RATIO <= self.spacing / self.sd <= limits.SPACING_RATIO:
+            raise ValueError(
+                f"Basis spacing and sd differ by more than the limit, a factor of {limits.SPACING_RATIO}. "
+                "A spacing of 1.5 times the sd gives a smooth density."
+            )
         if not isinstance(self.anchor, Real) or not 0 <= self.anchor < np.inf:
             raise ValueError(f"Basis anchor must be zero or a positive number, not {self.anchor!r}.")
         if self.neighbourhood not in ("margins", "eight"):

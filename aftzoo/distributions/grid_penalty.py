@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from aftzoo.data import limits
 from aftzoo.distributions.basis import Basis
 
 
@@ -47,6 +48,7 @@ def count_smoothing(basis: Basis) -> int:
 
 def independent_logweights(basis: Basis) -> np.ndarray:
     """Those of two independent, nearly standard normal margins."""
+    _require_few_knots(basis)
     return np.add.outer(basis.normal_logweights, basis.normal_logweights)
 
 
@@ -54,6 +56,7 @@ def independent_logweights(basis: Basis) -> np.ndarray:
 def grid_penalty(basis: Basis) -> GridPenalty:
     if basis.order == 0:
         raise ValueError("A Basis of order 0 has fixed weights and no penalty. Use order 1, 2 or 3.")
+    _require_few_knots(basis)
     knots, anchor = basis.knots, basis.anchor or Basis.anchor
     vectors, values = _eigenvectors(knots, 1 if basis.neighbourhood == "eight" else basis.order)
     down, across = np.meshgrid(values, values, indexing="ij")
@@ -72,6 +75,11 @@ def grid_penalty(basis: Basis) -> GridPenalty:
         squares=np.add.outer(basis.prior_mean, basis.prior_mean),
         products=np.outer(knots, knots),
     )
+
+
+def _require_few_knots(basis: Basis) -> None:
+    remedy = "Their grid has the square of that many weights. The default of 31 usually serves."
+    limits.require_at_most(basis.n_knots, limits.GRID_KNOTS, "The Basis for pairs has {} knots", remedy)
 
 
 def _eigenvectors(knots: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:

@@ -9,8 +9,8 @@ from pymc.distributions.shape_utils import _change_dist_size, change_dist_size
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor import TensorVariable
 
-from aftzoo.distributions.bounds import check_observed, close_windows, read_columns, time_in_window
-from aftzoo.distributions.rows import RowKinds, check_has_logcdf, check_wrapped, rows_logp, size_over_rows
+from aftzoo.distributions.bounds import check_observed, close_windows, read_columns, refuse_rows, time_in_window
+from aftzoo.distributions.rows import check_has_logcdf, check_wrapped, size_over_rows, windows_logp
 
 
 class IntervalCensoredRV(SymbolicRandomVariable):
@@ -20,15 +20,23 @@ class IntervalCensoredRV(SymbolicRandomVariable):
     extended_signature = "(),(),()->()"
     _print_name = ("IntervalCensored", "\\operatorname{IntervalCensored}")
     log: bool
+    entry: np.ndarray | None
 
     @classmethod
     def rv_op(
-        cls, dist: TensorVariable, lower: np.ndarray, upper: np.ndarray, *, log: bool, size: Any = None
+        cls,
+        dist: TensorVariable,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        *,
+        log: bool,
+        entry: np.ndarray | None = None,
+        size: Any = None,
     ) -> TensorVariable:
         inputs = [change_dist_size(dist, size_over_rows(size, lower.size, dist)), *map(pt.constant, (lower, upper))]
         inner = [variable.type() for variable in inputs]
         op = cls(inputs=inner, outputs=[pt.exp(inner[0]) if log else inner[0].copy()])
-        op.log = log
+        op.log, op.entry = log, entry
         return op(*inputs)
 
 
@@ -54,6 +62,9 @@ class IntervalCensored(Distribution):
     log
         Whether ``dist`` describes the logarithm of the time. Bounds, draws and densities are on the time scale in
         either case. With ``log=True`` a lower bound of 0 is no bound.
+    entry
+        For left truncation: each row's likelihood is divided by :math:`1 - F(\text{entry})`. NaN means no truncation.
+        Draws stay those of the whole population, so keep the ones above ``entry`` to compare them with the data.
 
     Examples
     --------
@@ -69,17 +80,29 @@ class IntervalCensored(Distribution):
         cls, name: str, dist: TensorVariable, lower: Any, upper: Any, log: bool = False, **kwargs: Any
     ) -> TensorVariable:
         if kwargs.get("observed") is None:
-            windows = close_windows(*read_columns(lower=lower, upper=upper), positive=log)
+            windows = _read_bounds(lower, upper, kwargs.get("entry"), log)[:2]
             kwargs["observed"] = time_in_window(*windows, positive=log)
         check_observed(kwargs["observed"])
         return super().__new__(cls, name, dist, lower, upper, log=log, **kwargs)
 
     @classmethod
-    def dist(cls, dist: TensorVariable, lower: Any, upper: Any, log: bool = False, **kwargs: Any) -> TensorVariable:
-        lower, upper = close_windows(*read_columns(lower=lower, upper=upper), positive=log)
+    def dist(
+        cls, dist: TensorVariable, lower: Any, upper: Any, log: bool = False, entry: Any = None, **kwargs: Any
+    ) -> TensorVariable:
+        lower, upper, entry = _read_bounds(lower, upper, entry, log)
         check_wrapped(dist, "dist", lower.size)
         check_has_logcdf(dist, "dist")
-        return super().dist([dist, lower, upper], log=bool(log), **kwargs)
+        return super().dist([dist, lower, upper], log=bool(log), entry=entry, **kwargs)
+
+
+def _read_bounds(lower: Any, upper: Any, entry: Any, log: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    if entry is None:
+        return (*close_windows(*read_columns(lower=lower, upper=upper), positive=log), None)
+    lower, upper, entry = read_columns(lower=lower, upper=upper, entry=entry)
+    lower, upper = close_windows(lower, upper, positive=log)
+    entry = np.where(np.isnan(entry), 0.0 if log else -np.inf, entry)
+    refuse_rows(entry >= upper, "entry is not below upper", "A row must enter before its event.")
+    return np.maximum(lower, entry), upper, entry
 
 
 @_logprob.register(IntervalCensoredRV)
@@ -91,12 +114,10 @@ def _logp(
     upper: TensorVariable,
     **kwargs: Any,
 ) -> TensorVariable:
-    kinds = RowKinds(
-        exact=lower.data == upper.data,
-        has_lower=lower.data > (0 if op.log else -np.inf),
-        has_upper=upper.data < np.inf,
-    )
-    return rows_logp(dist, kinds, lower, upper, pt.constant(upper.data - lower.data), log=op.log, like=values[0])
+    logp = windows_logp(dist, lower.data, upper.data, log=op.log, like=values[0])
+    if op.entry is None:
+        return logp
+    return logp - windows_logp(dist, op.entry, np.full(op.entry.size, np.inf), log=op.log, like=values[0])
 
 
 @_support_point.register(IntervalCensoredRV)
@@ -110,4 +131,4 @@ def _time_in_each_window(
 def _resize(op: IntervalCensoredRV, rv: TensorVariable, new_size: Any, expand: bool = False) -> TensorVariable:
     dist, lower, upper = rv.owner.inputs
     size = (*new_size, *dist.shape) if expand else new_size
-    return op.rv_op(dist, lower.data, upper.data, log=op.log, size=size)
+    return op.rv_op(dist, lower.data, upper.data, log=op.log, entry=op.entry, size=size)

@@ -98,13 +98,21 @@ def rows_logp(
     return result
 
 
+def windows_logp(
+    dist: TensorVariable, lower: np.ndarray, upper: np.ndarray, *, log: bool, like: TensorVariable
+) -> TensorVariable:
+    """`rows_logp` for fixed bounds."""
+    kinds = RowKinds(exact=lower == upper, has_lower=lower > (0 if log else -np.inf), has_upper=upper < np.inf)
+    return rows_logp(dist, kinds, *map(pt.constant, (lower, upper, upper - lower)), log=log, like=like)
+
+
 def _evaluate_on(
     mask: np.ndarray, function: Callable[..., TensorVariable], dist: TensorVariable, columns: list[TensorVariable]
 ) -> TensorVariable:
     if mask.all():
         return function(dist, *columns)
     rows = np.flatnonzero(mask)
-    subset = _take_rows(dist, rows)
+    subset = take_rows(dist, rows)
     if subset is not None:
         return function(subset, *(column[..., rows] for column in columns))
     # The other rows borrow the bounds of a row of this kind, and their results are dropped.
@@ -112,7 +120,7 @@ def _evaluate_on(
     return function(dist, *(column[..., source] for column in columns))[..., rows]
 
 
-def _take_rows(dist: TensorVariable, rows: np.ndarray) -> TensorVariable | None:
+def take_rows(dist: TensorVariable, rows: np.ndarray) -> TensorVariable | None:
     """The distribution of some rows, or None where it cannot be rebuilt from its parameters alone."""
     node, op = dist.owner, dist.owner.op
     if isinstance(op, CustomDistRV | CustomSymbolicDistRV):

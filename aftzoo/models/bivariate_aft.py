@@ -42,6 +42,7 @@ def bivariate_aft(
     log: bool = True,
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
+    weights: str | None = None,
 ) -> pm.Model:
     """Build ``log T = x'beta + error`` for pairs, whose two errors have a penalised normal mixture for their density.
 
@@ -65,10 +66,12 @@ def bivariate_aft(
         As in `gspline_aft`. A scalar distribution serves both margins. `describe` lists the names and defaults.
     missing
         What to do with rows that lack a covariate, a pair or a margin. A dropped row's partner stays.
+    weights
+        A column of whole numbers. Each pair counts as that many identical pairs.
     """
     if onset is not None and not log:
         raise ValueError("An onset and a delay are positive times. Leave out log=False, or leave out onset=.")
-    sample, pairs = prepare_pairs(formula, onset, data, pair, margin, missing=missing, positive=log)
+    sample, pairs = prepare_pairs(formula, onset, data, pair, margin, missing=missing, positive=log, weights=weights)
     names: list[str | None] = [None] if onset is None else ["onset", "event"]
     parts, chosen = gspline_parts(names, sample, [None] * len(names), basis), Priors(priors)
     bounds = [bound for regression in sample.regressions for bound in pairs.bounds(regression.windows)]

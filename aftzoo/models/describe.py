@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 
+from aftzoo.data.epidemic import Epidemic
 from aftzoo.data.pairs import Pairs
 from aftzoo.description import Description, Part, description_of
 from aftzoo.models.prior_text import prior_lines
@@ -27,6 +28,12 @@ def _describe_part(part: Part, description: Description) -> list[str]:
     regression, encoder = part.regression, part.regression.encoder
     counts = regression.windows.counts()
     facts = {"rows": ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)}
+    if n_late := regression.windows.truncated.sum():
+        facts["entry"] = f"delayed in {n_late:,} rows"
+    if epidemic := Epidemic.of(description.options):
+        facts |= epidemic.facts()
+    if encoder.offsets:
+        facts["offset"] = " + ".join(encoder.offsets)
     if regression.time_unit:
         facts["times"] = f"durations, read as {regression.time_unit}"
     if not description.log:

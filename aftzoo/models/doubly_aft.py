@@ -1,14 +1,18 @@
 """G-spline regressions for an onset and for the delay from it to an event, where both times are censored."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
-from aftzoo.data import prepare_doubly
-from aftzoo.description import OBSERVED, ROW
+from aftzoo.data import Sample, prepare_doubly
+from aftzoo.data.epidemic import Epidemic, prepare_epidemic
+from aftzoo.data.expression import QUOTED
+from aftzoo.description import OBSERVED, ROW, Part
 from aftzoo.distributions import Basis, DoublyCensored
+from aftzoo.distributions.epidemic_delay import EpidemicDelay, typical_times
 from aftzoo.models.effects import choose_effects
 from aftzoo.models.finish import finish, new_model
 from aftzoo.models.priors import Priors
@@ -26,6 +30,9 @@ def doubly_aft(
     basis: Basis | Mapping[str, Basis] = Basis(),
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
+    weights: str | None = None,
+    growth_rate: float | str | None = None,
+    observed_until: float | str | None = None,
 ) -> pm.Model:
     """Build the doubly interval-censored model of Komárek and Lesaffre, with its exact likelihood.
 
@@ -34,7 +41,8 @@ def doubly_aft(
     Parameters
     ----------
     onset
-        The window of U and its regression, such as ``"Interval(Ebeg, Eend) ~ Girl + (1 | child)"``.
+        The window of U and its regression, such as ``"Interval(Ebeg, Eend) ~ Girl + (1 | child)"``. A window
+        alone, with no ``~``, makes U uniform within it, as for an exposure. Times may then be zero or negative.
     event
         The window of U + T, on the onset's clock, and the regression of the delay T.
     data
@@ -46,8 +54,25 @@ def doubly_aft(
         As in `gspline_aft`. Names start with ``onset_`` or ``event_``, and a bare name sets both.
     missing
         What to do with rows that lack a covariate or a cluster label.
+    weights
+        A column of whole numbers. Each row counts as that many identical rows.
+    growth_rate
+        For an onset without a regression: its density is in proportion to ``exp(growth_rate * time)`` within its
+        window. A number, or the name of a column.
+    observed_until
+        For an onset without a regression: right truncation. A row is in the data only because its event came by this
+        time. A number, or the name of a column.
     """
-    sample = prepare_doubly(onset, event, data, missing=missing)
+    settings = {"growth_rate": growth_rate, "observed_until": observed_until}
+    if isinstance(onset, str) and "~" not in re.sub(QUOTED, "", onset):
+        sample, epidemic = prepare_epidemic(onset, event, data, settings, missing=missing, weights=weights)
+        kinds = choose_effects(effects, sample.regressions, ["gspline", "normal"])
+        return _epidemic_model(sample, epidemic, gspline_parts(["event"], sample, kinds, basis), Priors(priors))
+    if given := [name for name, value in settings.items() if value is not None]:
+        raise ValueError(
+            f"{given[0]} is for an onset without a regression. Give its window alone, as in onset='Interval(lo, hi)'."
+        )
+    sample = prepare_doubly(onset, event, data, missing=missing, weights=weights)
     kinds = choose_effects(effects, sample.regressions, ["gspline", "normal", "correlated"])
     parts, chosen = gspline_parts(["onset", "event"], sample, kinds, basis), Priors(priors)
     first, second = (regression.windows for regression in sample.regressions)
@@ -57,6 +82,16 @@ def doubly_aft(
         bounds = (first.lower, first.upper, second.lower, second.upper)
         DoublyCensored(OBSERVED, log_onset, log_delay, position, *bounds, dims=(ROW, "time_of"))
     warn_if_defaults_are_narrow(finish(model, "doubly_aft", sample, parts, chosen, REPORTED, latent=[POSITION]), chosen)
+    return model
+
+
+def _epidemic_model(sample: Sample, epidemic: Epidemic, parts: Sequence[Part], priors: Priors) -> pm.Model:
+    with new_model(sample) as model:
+        (log_delay,) = add_gspline_regressions(parts, priors)
+        model.add_coord("time_of", ["onset", "event"])
+        EpidemicDelay(OBSERVED, log_delay, epidemic, observed=typical_times(epidemic), dims=(ROW, "time_of"))
+    description = finish(model, "doubly_aft", sample, parts, priors, REPORTED, options={"epidemic": epidemic.to_dict()})
+    warn_if_defaults_are_narrow(description, priors)
     return model
 
 

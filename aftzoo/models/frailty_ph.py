@@ -42,6 +42,7 @@ def frailty_ph(
     depth: int = DEFAULT_DEPTH,
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
+    weights: str | None = None,
 ) -> pm.Model:
     """Build ``hazard(t) = exp(log_baseline[piece of t] + x'beta + frailty)``.
 
@@ -69,11 +70,13 @@ def frailty_ph(
         object with ``create_variable(name)``. `describe` lists the names and defaults.
     missing
         What to do with rows that lack a covariate or a cluster label.
+    weights
+        A column of whole numbers. Each row counts as that many identical rows.
     """
     if frailty not in FRAILTIES:
         raise ValueError(f"frailty must be one of {', '.join(map(repr, FRAILTIES))}, not {frailty!r}.")
     check_depth(depth)
-    sample, encoder = prepare_frailty(formula, frailty_formula, data, missing=missing)
+    sample, encoder = prepare_frailty(formula, frailty_formula, data, missing=missing, weights=weights)
     (regression,) = sample.regressions
     part = Part(None, regression, frailty if regression.encoder.cluster_column else None)
     _check_settings(part, frailty, bool(encoder.coef_names), depth)
@@ -88,7 +91,7 @@ def frailty_ph(
             effect = _add_frailty(part, chosen, cluster_design(encoder, sample), encoder.coef_names, depth)
             predictor = predictor + effect[regression.design.cluster]
         distribution = PiecewiseExponential.dist(log_baseline, predictor, edges)
-        IntervalCensored(OBSERVED, distribution, windows.lower, windows.upper, dims=ROW)
+        IntervalCensored(OBSERVED, distribution, windows.lower, windows.upper, entry=windows.entry, dims=ROW)
     options = {
         "cuts": inner.tolist(),
         "depth": depth,

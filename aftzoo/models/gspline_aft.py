@@ -23,6 +23,7 @@ def gspline_aft(
     log: bool = True,
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
+    weights: str | None = None,
 ) -> pm.Model:
     """Build ``log T = x'beta + effect + error``, where the error's density is a penalised normal mixture.
 
@@ -44,12 +45,14 @@ def gspline_aft(
         object with ``create_variable(name)``. `describe` lists the names and defaults.
     missing
         What to do with rows that lack a covariate or a cluster label.
+    weights
+        A column of whole numbers. Each row counts as that many identical rows.
     """
-    sample = prepare([formula], data, missing=missing, positive=log)
+    sample = prepare([formula], data, missing=missing, positive=log, weights=weights)
     parts = gspline_parts([None], sample, choose_effects(effects, sample.regressions, ["gspline", "normal"]), basis)
     chosen, windows = Priors(priors), sample.regressions[0].windows
     with new_model(sample) as model:
         (distribution,) = add_gspline_regressions(parts, chosen)
-        IntervalCensored(OBSERVED, distribution, windows.lower, windows.upper, log=log, dims=ROW)
+        IntervalCensored(OBSERVED, distribution, windows.lower, windows.upper, log=log, entry=windows.entry, dims=ROW)
     warn_if_defaults_are_narrow(finish(model, "gspline_aft", sample, parts, chosen, REPORTED, log=log), chosen)
     return model

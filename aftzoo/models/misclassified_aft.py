@@ -37,6 +37,7 @@ def misclassified_aft(
     basis: Basis | Mapping[str, Basis] = Basis(),
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
+    weights: str | None = None,
 ) -> pm.Model:
     """Build the model of García-Zattera, Jara and Komárek, in which any report on the event may be wrong.
 
@@ -61,8 +62,12 @@ def misclassified_aft(
         As in `gspline_aft`, or with an onset as in `doubly_aft`. ``sensitivity`` and ``specificity`` are further keys.
     missing
         What to do with units that lack a covariate or a label, and with visits that lack any value.
+    weights
+        A column of `data`, of whole numbers. Each unit counts as that many, with the same visits.
     """
-    seen = prepare_visits(formula, onset, data, visits, VisitColumns(unit, time, status, examiner, by), missing)
+    seen = prepare_visits(
+        formula, onset, data, visits, VisitColumns(unit, time, status, examiner, by), missing, weights
+    )
     sample, chosen = seen.sample, Priors(priors)
     kinds = choose_effects(effects, sample.regressions, ["gspline", "normal", *["correlated"] * (onset is not None)])
     parts = gspline_parts([None] if onset is None else ["onset", "event"], sample, kinds, basis)

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from aftzoo.data import Regression, prepare
+from aftzoo.data import Regression, limits, prepare
 from aftzoo.data.messages import warn
 from aftzoo.description import OBSERVED, ROW, Description, Part
 from aftzoo.distributions import IntervalCensored, SqrtInverseGamma
@@ -34,6 +34,7 @@ def mixture_aft(
     max_components: int = 30,
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
+    weights: str | None = None,
 ) -> pm.Model:
     """Build ``log T = x'beta + effect + error``, where the error is a mixture of `n_components` normal densities.
 
@@ -51,10 +52,15 @@ def mixture_aft(
         object with ``create_variable(name)``. `describe` lists the names and defaults.
     missing
         What to do with rows that lack a covariate or a cluster label.
+    weights
+        A column of whole numbers. Each row counts as that many identical rows.
     """
     if isinstance(max_components, bool) or not isinstance(max_components, Integral) or max_components < 1:
         raise ValueError(f"max_components must be a whole number of at least 1, such as 30, not {max_components!r}.")
-    sample, chosen = prepare([formula], data, missing=missing), Priors(priors)
+    limits.require_at_most(
+        max_components, limits.COMPONENTS, "max_components is {}", "The default of 30 usually serves."
+    )
+    sample, chosen = prepare([formula], data, missing=missing, weights=weights), Priors(priors)
     (regression,) = sample.regressions
     part = Part(None, regression, "normal" if regression.encoder.term_names else None)
     (fit,) = rough_fits(Description("mixture_aft", sample, (part,), (), {}))
@@ -63,7 +69,8 @@ def mixture_aft(
         predictor = shared.add_linear_predictor(part, chosen, pm.Normal.dist(0, shared.DEFAULT_SD))
         (effects,) = add_effects([part], chosen)
         log_times = ShiftedMixture.dist(*components, shift=predictor + effects.by_row)
-        IntervalCensored(OBSERVED, log_times, regression.windows.lower, regression.windows.upper, log=True, dims=ROW)
+        windows = regression.windows
+        IntervalCensored(OBSERVED, log_times, windows.lower, windows.upper, log=True, entry=windows.entry, dims=ROW)
     options = {"max_components": int(max_components)}
     description = finish(model, "mixture_aft", sample, [part], chosen, REPORTED, options=options)
     # Only beta has a default of fixed width: this model has no error_location to warn about.

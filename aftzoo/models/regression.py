@@ -29,12 +29,13 @@ def gspline_parts(
 
 
 def add_linear_predictor(part: Part, priors: Priors, default: TensorVariable) -> TensorVariable:
-    """The covariates times `beta`, for each row."""
-    names, columns = part.regression.encoder.coef_names, part.regression.design.fixed
+    """The covariates times `beta`, plus the offset, for each row."""
+    names, design = part.regression.encoder.coef_names, part.regression.design
     if not names:
-        return pt.zeros(len(columns))
+        return pt.constant(design.offset) if design.offset.any() else pt.zeros(len(design.offset))
     pm.modelcontext(None).add_coord(part.full_name("coef"), names)
-    return pt.dot(columns, priors.variable("beta", default, part, dims=["coef"]))
+    predictor = pt.dot(design.fixed, priors.variable("beta", default, part, dims=["coef"]))
+    return predictor + design.offset if design.offset.any() else predictor
 
 
 def add_gspline_regressions(parts: Sequence[Part], priors: Priors) -> list[TensorVariable]:

@@ -26,8 +26,10 @@ def rough_fits(description: Description) -> list[RoughFit]:
         guess = _guess(lower, upper)
         if description.log:
             guess = np.where(guess > 0, guess, np.nan)
+        # A proportional hazards model has its offset on another scale.
+        offset = part.regression.design.offset * (description.factory != "frailty_ph")
         with np.errstate(divide="ignore"):
-            scaled = [np.log(times) if description.log else times for times in (guess, lower, upper)]
+            scaled = [(np.log(times) if description.log else times) - offset for times in (guess, lower, upper)]
         fits.append(_least_squares(part.regression.design.fixed, *scaled))
         start = np.nan_to_num(guess)
     return fits

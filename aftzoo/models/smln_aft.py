@@ -31,6 +31,7 @@ def smln_aft(
     resolution: Literal["auto"] | float | tuple[float, float] = "auto",
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
+    weights: str | None = None,
 ) -> pm.Model:
     """Build ``log T = intercept + x'beta + effect + sigma * Z``, where Z is normal or has heavier tails.
 
@@ -53,10 +54,12 @@ def smln_aft(
         object with ``create_variable(name)``. `describe` lists the names and defaults.
     missing
         What to do with rows that lack a covariate or a cluster label.
+    weights
+        A column of whole numbers. Each row counts as that many identical rows.
     """
     check_family(family)
     _check_prior(prior, family)
-    recorded = prepare([formula], data, missing=missing)
+    recorded = prepare([formula], data, missing=missing, weights=weights)
     sides = read_resolution(resolution, recorded.regressions[0].windows)
     sample, chosen = widen(recorded, *sides), Priors(priors)
     (regression,) = sample.regressions
@@ -71,7 +74,8 @@ def smln_aft(
             shape[SHAPE_NAMES[family]] = chosen.variable(SHAPE_NAMES[family], prior_dist(default), positive=True)
         (effects,) = add_effects([part], chosen)
         times = SMLN.dist(family, centre + effects.by_row, sigma, **shape)
-        IntervalCensored(OBSERVED, times, regression.windows.lower, regression.windows.upper, dims=ROW)
+        windows = regression.windows
+        IntervalCensored(OBSERVED, times, windows.lower, windows.upper, entry=windows.entry, dims=ROW)
     options = {"family": family, "prior": prior, "resolution": list(sides)}
     check_propriety(model, finish(model, "smln_aft", sample, [part], chosen, REPORTED, options=options))
     return model

@@ -37,11 +37,26 @@ def check_propriety(model: pm.Model, description: Description) -> None:
         warn(f"The data have {counts}, so the posterior may be improper. Give {_PROPER_COEFFICIENTS}.")
     if _has_prior(model, "sigma", JeffreysScaleRV):
         _check_scale(description, columns)
+    _warn_of_late_entries(description, columns[:, flat], events)
     times = windows.lower[windows.exact]
     if n_tied := times.size - np.unique(times).size:
         warn(
             f"{n_tied} exact times repeat an earlier one. A continuous model gives ties no probability, and they can "
             "make the posterior improper as sigma shrinks. Set resolution= to the unit in which times were recorded."
+        )
+
+
+def _warn_of_late_entries(description: Description, columns: np.ndarray, events: np.ndarray) -> None:
+    """As a late entrant's centre falls, its time given entry tends to a Pareto law, whose likelihood is positive."""
+    windows = description.parts[0].regression.windows
+    if not (windows.truncated.any() and columns.size) or description.options["family"] == "student_t":
+        return
+    from_the_start = (columns / np.abs(columns).max(axis=0))[events & ~windows.truncated]
+    if len(from_the_start) <= 2 * columns.shape[1] or np.linalg.matrix_rank(from_the_start) < columns.shape[1]:
+        warn(
+            "Rows that enter late do not limit a flat coefficient from below, and the events of the other rows are too "
+            "few to do so, so the posterior may be improper. Chains that converge have stayed far from that region, "
+            f"but a marginal likelihood has no meaning. To be safe, give {_PROPER_COEFFICIENTS}."
         )
 
 
@@ -83,7 +98,8 @@ def _check_scale(description: Description, columns: np.ndarray) -> None:
     design, n_rows = regression.design, len(columns)
     held = np.append(np.broadcast_to(fixed.get("beta", np.nan), columns.shape[1] - 1), fixed.get("intercept", np.nan))
     with np.errstate(divide="ignore"):
-        bounds = np.log([regression.windows.lower, regression.windows.upper]) - columns @ np.nan_to_num(held)
+        bounds = np.log([regression.windows.lower, regression.windows.upper]) - design.offset
+    bounds -= columns @ np.nan_to_num(held)
     blocks = [sparse.csr_array((columns / np.abs(columns).max(axis=0))[:, np.isnan(held)])]
     blocks += [sparse.csr_array((column, (np.arange(n_rows), design.cluster))) for column in design.varying.T]
     matrix, order = sparse.hstack(blocks, format="csr"), np.argsort(design.cluster, kind="stable")

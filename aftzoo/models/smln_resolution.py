@@ -35,9 +35,10 @@ def widen(sample: Sample, below: float, above: float) -> Sample:
     """The sample with each exact time turned into its set."""
     (regression,) = sample.regressions
     windows = regression.windows
-    lower = np.where(windows.exact, np.maximum(windows.lower - below, 0), windows.lower)
+    earliest = 0.0 if windows.entry is None else windows.entry
+    lower = np.where(windows.exact, np.maximum(windows.lower - below, earliest), windows.lower)
     upper = np.where(windows.exact, windows.upper + above, windows.upper)
-    return replace(sample, regressions=(replace(regression, windows=Windows(lower, upper)),))
+    return replace(sample, regressions=(replace(regression, windows=replace(windows, lower=lower, upper=upper)),))
 
 
 def _unit_of(windows: Windows) -> float:

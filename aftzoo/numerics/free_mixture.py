@@ -7,11 +7,10 @@ import numpy as np
 from aftzoo.numerics.jit import inline, jit
 from aftzoo.numerics.mixture import Mixture
 from aftzoo.numerics.normal import normal_log_density, normal_log_window
-from aftzoo.numerics.table import N_TERMS, TRUSTED, Table, cdf, density, prepare_quantiles
+from aftzoo.numerics.table import GUIDE_SIZE, N_TERMS, TRUSTED, Table, cdf, density, prepare_quantiles
 
 _STEP = 0.2  # The width of a cell, in sds.
 _REACH = 42  # In cells. Further from its mean a component is below the rounding of a probability.
-_GUIDE_LENGTH = 1025
 _OFFSETS = _STEP * np.arange(-_REACH, _REACH + 1)
 _BELL = np.exp(-(_OFFSETS**2) / 2)
 _LOG_INVISIBLE = -42.0
@@ -41,7 +40,7 @@ def tabulate(means: np.ndarray, sd: float, log_weights: np.ndarray) -> Table:
             factor = _STEP * math.exp(log_weights[j] + normal_log_density(shift) + shift * _OFFSETS[0])
             _add_bell(height[first:], slope[first:], bend[first:], shift, factor)
     mixture = Mixture(means, sd, log_weights, np.empty(means.size))
-    unused, guide = np.empty(0), np.zeros(_GUIDE_LENGTH, dtype=np.int64)
+    unused, guide = np.empty(0), np.zeros(GUIDE_SIZE + 1)
     table = Table(mixture, unused, start, cells_per_unit, 0, unused, _quintics(height, slope, bend), guide)
     prepare_quantiles(table)
     return table

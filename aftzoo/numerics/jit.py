@@ -1,4 +1,4 @@
-"""The one way in which this package compiles a function."""
+"""The ways in which this package compiles a function."""
 
 import hashlib
 import math
@@ -14,17 +14,46 @@ Function = TypeVar("Function", bound=Callable)
 
 # Infinities and NaNs keep their meaning: open bounds and rejected proposals depend on them.
 _OPTIONS = {"cache": True, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+# Left unsaid, these would be inherited from whichever caller is compiled first.
+_OPTIONS |= {"_nrt": True, "forceinline": False}
 _PACKAGE = Path(__file__).parents[1]
 
 
 def jit(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk."""
-    return numba.njit(**_OPTIONS)(_stamped(function))
+    return _compiled(function)
+
+
+def inner(function: Function) -> Function:
+    """As `jit`, for a function that Python never calls. Its wrapper would take longer to compile than its body."""
+    return _compiled(function, no_cpython_wrapper=True)
+
+
+def leaf(function: Function) -> Function:
+    """As `inner`, for a function that makes no array. It then keeps no reference counts, which slow hot loops."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def spliced(function: Function) -> Function:
+    """For a large function with one caller, into which its source is copied.
+
+    Numba optimises a function again inside every caller, so each level of calls would add seconds of compilation.
+    """
+    return _compiled(function, inline="always")
 
 
 def inline(function: Function) -> Function:
-    """As `jit`, for the body of a hot loop, where a call would cost more than the work."""
-    return numba.njit(forceinline=True, **_OPTIONS)(_stamped(function))
+    """For the body of a hot loop, where a call would cost more than the work. It may make no array."""
+    return _compiled(function, forceinline=True, _nrt=False)
+
+
+def on_lanes(function: Function) -> Function:
+    """As `inline`, for a function that takes or returns `Lanes`, which Python cannot hold."""
+    return _compiled(function, forceinline=True, no_cpython_wrapper=True, _nrt=False, cache=False)
+
+
+def _compiled(function: Function, **options: bool | str) -> Function:
+    return numba.njit(**_OPTIONS | options)(_stamped(function))
 
 
 def _stamped(function: Function) -> Function:

@@ -27,7 +27,7 @@ N_TERMS = 6
 _CELLS_PER_SD = 5
 # Further from its knot, in sds, a component's CDF is 0 or 1 to double precision.
 _REACH = 8.3
-_GUIDE_SIZE = 1024
+GUIDE_SIZE = 1024
 
 
 class Table(NamedTuple):
@@ -47,6 +47,8 @@ def make_table(knots: np.ndarray, sd: float) -> Table:
     cells_per_knot = math.ceil(_CELLS_PER_SD * spacing / sd)
     width = spacing / cells_per_knot
     reach = math.ceil(_REACH * sd / width)
+    while 2 * reach % cells_per_knot:  # Whole stretches between knots make the sums a product of matrices.
+        reach += 1
     n_cells = 2 * reach + cells_per_knot * (knots.size - 1) + 2
     return Table(
         mixture=Mixture(np.array(knots, dtype=float), float(sd), np.zeros(knots.size), np.zeros(knots.size)),
@@ -56,7 +58,7 @@ def make_table(knots: np.ndarray, sd: float) -> Table:
         cells_per_knot=cells_per_knot,
         stencil=_hermite_coefficients(np.arange(-reach, reach + 1) * width / sd).ravel(),
         cells=np.zeros(n_cells * N_TERMS),
-        guide=np.zeros(_GUIDE_SIZE + 1, dtype=np.int64),
+        guide=np.zeros(GUIDE_SIZE + 1),
     )
 
 
@@ -76,14 +78,15 @@ def _hermite_coefficients(edges: np.ndarray) -> np.ndarray:
 def set_weights(table: Table, logweights: np.ndarray) -> None:
     """Tabulate the mixture with weights softmax(logweights)."""
     log_total = normalise(logweights, table.weights)
-    cells, stencil = table.cells, table.stencil
-    cells[:] = 0
+    cells, stencil, stretch = table.cells, table.stencil, table.cells_per_knot * N_TERMS
+    n_stretches = stencil.size // stretch
+    shifted = np.zeros((logweights.size + n_stretches - 1, n_stretches))
     for j in range(logweights.size):
         table.mixture.log_weights[j] = logweights[j] - log_total
-        weight = table.weights[j]
-        band = cells[(1 + j * table.cells_per_knot) * N_TERMS :]
-        for k in range(stencil.size):
-            band[k] += weight * stencil[k]
+        for k in range(n_stretches):
+            shifted[j + k, k] = table.weights[j]
+    np.dot(shifted, stencil.reshape((n_stretches, stretch)), cells[N_TERMS:-N_TERMS].reshape((len(shifted), stretch)))
+    cells[-N_TERMS] = 0
     passed, j = 0.0, 0
     first_beyond = 1 + stencil.size // N_TERMS
     for cell in range(first_beyond, cells.size // N_TERMS):
@@ -97,8 +100,8 @@ def set_weights(table: Table, logweights: np.ndarray) -> None:
 def prepare_quantiles(table: Table) -> None:
     """Call this after `set_weights` and before `invert` or `quantile`."""
     cell, last = 0, table.cells.size // N_TERMS - 2
-    for k in range(_GUIDE_SIZE + 1):
-        while cell < last and table.cells[(cell + 1) * N_TERMS] < k / _GUIDE_SIZE:
+    for k in range(GUIDE_SIZE + 1):
+        while cell < last and table.cells[(cell + 1) * N_TERMS] < k / GUIDE_SIZE:
             cell += 1
         table.guide[k] = cell
 
@@ -166,7 +169,7 @@ def log_window(table: Table, lower: float, upper: float) -> float:
 def invert(table: Table, probability: float) -> float:
     """Where the CDF reaches `probability`, which must be at least `TRUSTED` away from 0 and 1."""
     cells = table.cells
-    cell, last = table.guide[int(probability * _GUIDE_SIZE)], cells.size // N_TERMS - 2
+    cell, last = int(table.guide[int(probability * GUIDE_SIZE)]), cells.size // N_TERMS - 2
     while cell < last and cells[(cell + 1) * N_TERMS] < probability:
         cell += 1
     at = np.uint64(cell * N_TERMS)

@@ -51,7 +51,7 @@ class Family(ABC):
     def predictor(self, part: Part, draw: Draw, design: Design) -> np.ndarray:
         """The linear predictor of each row, without effects."""
         intercept = draw.get(part.full_name("intercept"), 0.0)
-        return intercept + design.fixed @ draw.get(part.full_name("beta"), np.empty(0))
+        return intercept + design.offset + design.fixed @ draw.get(part.full_name("beta"), np.empty(0))
 
     def strata(self, frame: Any) -> np.ndarray:
         """The number of each row's stratum, from `stratum_column`."""
@@ -83,9 +83,14 @@ class Family(ABC):
         """Of the fitted rows at these positions, which broadcast against each part's predictor."""
         windows = [part.regression.windows for part in self.description.parts]
         bounds = [bound[rows] for window in windows for bound in (window.lower, window.upper)]
-        if len(laws) == 1:
-            return laws[0].log_likelihood(predictors[0], *bounds)
-        return EventLaw(*laws).log_likelihood(np.stack(predictors, axis=-1), *bounds)
+        if len(laws) == 2:
+            return EventLaw(*laws).log_likelihood(np.stack(predictors, axis=-1), *bounds)
+        logs, entry = laws[0].log_likelihood(predictors[0], *bounds), windows[0].entry
+        if entry is None:
+            return logs
+        # Far out, a proportional hazard overflows in both terms. The row is then impossible.
+        with np.errstate(invalid="ignore"):
+            return np.where(logs > -np.inf, logs - laws[0].log_survival(predictors[0], entry[rows]), -np.inf)
 
     def cluster_likelihood(self, draw: Draw) -> Callable[[np.ndarray, np.ndarray], np.ndarray] | None:
         """A cluster's log-likelihood as a function of its number and its effects, where that beats a sum over rows."""

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import os
 import time
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -15,11 +14,11 @@ from rich.progress import Progress
 
 from aftzoo.compat import Result, groups_of
 from aftzoo.description import Description, Part
+from aftzoo.memory import require_memory
 from aftzoo.results.family import Draw, family_of
 from aftzoo.results.storage import read_description
 
 _SECONDS_BEFORE_PROGRESS = 2.0
-_ASSUMED_MEMORY = 16e9
 THINNING = "Thin the draws first, as in idata.sel(draw=slice(None, None, 10))"
 
 
@@ -60,6 +59,12 @@ class Fit:
         parts = {part.name: part for part in self.description.parts}
         if name in parts:
             return parts[name]
+        if "epidemic" in self.description.options:
+            if name is not None:
+                raise ValueError(
+                    f"The onsets have no regression, so only the delay is modelled. Leave out part={name!r}."
+                )
+            return self.description.parts[0]
         if None in parts:
             raise ValueError(f"This model has a single time, so part={name!r} means nothing. Leave it out.")
         choices = ", ".join(map(repr, [*parts, *others]))
@@ -111,17 +116,4 @@ def _require_labels(posterior: xr.Dataset, dim: str, labels: tuple) -> None:
         raise ValueError(
             f"The posterior's {dim!r} labels are not those of the model. Use the whole result of this model, "
             "and select only chains and draws from it."
-        )
-
-
-def require_memory(shape: tuple[int, ...], remedy: str) -> None:
-    """Refuse an array of floats that would take over half of the machine's memory."""
-    try:
-        memory = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError):  # Windows has no sysconf.
-        memory = _ASSUMED_MEMORY
-    if (size := 8 * np.prod(shape, dtype=float)) > memory / 2:
-        raise MemoryError(
-            f"The result would have shape {shape} and take {size / 1e9:,.1f} GB, and the limit on this machine is "
-            f"{memory / 2e9:,.1f} GB. {remedy}."
         )

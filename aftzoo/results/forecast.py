@@ -1,7 +1,7 @@
 """The rows that a prediction is for, and the law of their times in each draw."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +41,7 @@ class _Request:
     covariates: np.ndarray
 
     def take(self, rows: np.ndarray) -> "_Request":
-        design = Design(self.design.fixed[rows], self.design.varying[rows], self.design.cluster[rows])
+        design = Design(*(getattr(self.design, field.name)[rows] for field in fields(Design)))
         return _Request(self.part, design, self.integrated[rows], self.covariates[rows])
 
 
@@ -59,7 +59,7 @@ class Forecast:
         blocks = [block for request in requests for block in (request.integrated, request.covariates)]
         by_law = np.column_stack([strata, *blocks])
         designs = [request.design for request in requests]
-        by_row = [np.column_stack([design.fixed, design.varying, design.cluster]) for design in designs]
+        by_row = [np.column_stack([design.fixed, design.varying, design.cluster, design.offset]) for design in designs]
         keys = np.hstack([by_law, *by_row]) if merge else np.arange(len(by_law))[:, None]
         distinct, self.positions = _distinct_rows(keys)
         self.weights, self.strata = np.bincount(self.positions) / len(self.positions), strata[distinct]
@@ -107,7 +107,7 @@ class Forecast:
         covariates = np.empty((len(cluster), 0))
         if part.effects and is_integrated.any():
             covariates = self.fit.family.effect_covariates(part, data) * is_integrated
-        return _Request(part, Design(design.fixed, design.varying, cluster), design.varying * is_integrated, covariates)
+        return _Request(part, replace(design, cluster=cluster), design.varying * is_integrated, covariates)
 
     def _label_frame(self, data: Any, requests: Sequence[_Request], effects: str) -> pd.DataFrame:
         """The user's columns that the prediction depends on."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from aftzoo.compat import Result
 from aftzoo.data.messages import listing, suggestion
@@ -16,6 +17,7 @@ from aftzoo.results.fit import Fit
 from aftzoo.results.forecast import TOTAL, Batch, Forecast, choose_parts
 from aftzoo.results.labels import TIME, default_times, time_label
 from aftzoo.results.plot_draws import draw_band
+from aftzoo.results.selection import Selection
 from aftzoo.results.summaries import bands
 from aftzoo.results.turnbull import Turnbull, turnbull
 
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WIDTHS = {"Model": 1.5, "Turnbull": 0.7}
+_SELECTED_TIMES = 40  # Each costs a sum over windows for every row.
 
 
 def check(
@@ -37,6 +40,9 @@ def check(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Check the fit against Turnbull's estimate, which is Kaplan and Meier's for right-censored data.
+
+    Under delayed entry, and for an onset without a regression, both describe the rows as they were selected: time
+    counts from each row's entry, or from the start of its onset's window, and cluster effects are as fitted.
 
     Parameters
     ----------
@@ -63,23 +69,29 @@ def check(
     fit = Fit(idata).thinned(max_draws)
     bounds, (title, groups) = _windows(fit, part), _groups(fit, by)
     parts, estimates, summaries = choose_parts(fit, part), [], []
-    times = default_times(fit.description, parts)
+    times, label = default_times(fit.description, parts), time_label(fit.description, parts)
+    selection = None if fit.description.has_plain_windows else Selection(fit)
+    if selection:
+        bounds, label = selection.bounds, selection.label
+        times = np.linspace(0, bounds[np.isfinite(bounds)].max() or 1.0, _SELECTED_TIMES + 1)[1:]
     if kind == "cox_snell":
-        bounds = cox_snell_windows(fit, part, bounds, progressbar)
+        bounds = cox_snell_windows(fit, part, bounds, progressbar, selection)
     for rows in groups.values():
         estimates.append(turnbull(*bounds[rows].T))
-        if kind == "survival":
+        if kind == "survival" and selection:
+            summaries.append(bands(_selected_curve(fit, selection, rows, times, progressbar), prob, False))
+        elif kind == "survival":
             forecast = Forecast(fit, fit.description.sample.frame.iloc[rows], part, "marginal")
             summaries.append(bands(curve("survival", forecast, times, True, progressbar), prob, False))
     own_figure, ax = ax is None, axes_or_new(ax)
     if kind == "survival":
-        start = 0.0 if parts[0].regression.windows.positive else times[0]
+        start = 0.0 if parts[0].regression.windows.positive or selection else times[0]
         handles = [draw_band(ax, one, TIME, style_of(k), len(groups)) for k, one in enumerate(summaries)]
         for k, estimate in enumerate(estimates):
             ax.plot(*_path(estimate, start, times[-1]), linewidth=_WIDTHS["Turnbull"], **style_of(k))
         colour = handles[0].get_color() if by is None else "0.3"
         keys = {name: ax.plot([], [], color=colour, linewidth=width)[0] for name, width in _WIDTHS.items()}
-        ax.set(xlabel=plain(time_label(fit.description, parts)), ylabel="Survival", ylim=(-0.02, 1.02))
+        ax.set(xlabel=plain(label), ylabel="Survival", ylim=(-0.02, 1.02))
     else:
         handles = [_draw_residuals(ax, estimate, style_of(k)) for k, estimate in enumerate(estimates)]
         keys = {"Perfect fit": ax.axline((0, 0), slope=1, color="0.5", linewidth=0.8)}
@@ -90,7 +102,18 @@ def check(
     return ax
 
 
-def cox_snell_windows(fit: Fit, part: str | None, bounds: np.ndarray, progressbar: bool) -> np.ndarray:
+def _selected_curve(
+    fit: Fit, selection: Selection, rows: np.ndarray, times: np.ndarray, progressbar: bool
+) -> xr.DataArray:
+    log_survival = selection.log_survival(rows, np.tile(times, (len(rows), 1)))
+    return fit.over_draws(
+        lambda draw: np.exp(log_survival(draw)).mean(axis=0), {TIME: times}, "survival", progressbar=progressbar
+    )
+
+
+def cox_snell_windows(
+    fit: Fit, part: str | None, bounds: np.ndarray, progressbar: bool, selection: Selection | None = None
+) -> np.ndarray:
     """The (row, 2) bounds as minus the log of their posterior mean marginal survival, which is unit exponential."""
     forecast, is_open = Forecast(fit, None, part, "marginal", merge=False), np.isinf(bounds)
     finite = np.where(is_open, 1.0, bounds)
@@ -98,9 +121,10 @@ def cox_snell_windows(fit: Fit, part: str | None, bounds: np.ndarray, progressba
     def at_bounds(batch: Batch) -> np.ndarray:
         return batch.law.log_survival(batch.predictor[:, None], finite[batch.rows])
 
-    def compute(draw: Draw) -> np.ndarray:
+    def marginal(draw: Draw) -> np.ndarray:
         return forecast.gather(forecast.batches(draw), at_bounds, average=False)
 
+    compute = selection.log_survival(np.arange(len(bounds)), finite) if selection else marginal
     logs = fit.over_draws(compute, {ROW: range(len(bounds)), "side": [0, 1]}, "residuals", progressbar=progressbar)
     draws = logs.to_numpy().reshape(-1, *bounds.shape)
     residuals = np.where(is_open, bounds, np.log(len(draws)) - np.logaddexp.reduce(draws, axis=0))

@@ -19,11 +19,17 @@ def row_log_likelihood(fit: Fit, progressbar: bool) -> xr.DataArray:
 
 
 def rows_in_draw(family: Family, draw: Draw) -> np.ndarray:
-    parts, predictors = family.description.parts, []
-    for part in parts:
+    laws, predictors = [family.law(part, draw) for part in family.description.parts], predictors_in_draw(family, draw)
+    return family.log_likelihood(laws, np.arange(len(predictors[0])), predictors)
+
+
+def predictors_in_draw(family: Family, draw: Draw) -> list[np.ndarray]:
+    """Of each part's fitted rows, with their clusters' effects."""
+    predictors = []
+    for part in family.description.parts:
         design = part.regression.design
         predictor = family.predictor(part, draw, design)
         if part.effects:
             predictor = predictor + (design.varying * family.fitted_effects(part, draw)[design.cluster]).sum(axis=1)
         predictors.append(predictor)
-    return family.log_likelihood([family.law(part, draw) for part in parts], np.arange(len(predictor)), predictors)
+    return predictors

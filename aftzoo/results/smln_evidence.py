@@ -163,7 +163,7 @@ def _likelihood(fit: Fit, rng: np.random.Generator) -> Callable[[Draw], float]:
 def _data_of(description: Description) -> str:
     """The same for the same windows in any order."""
     windows = description.parts[0].regression.windows
-    bounds = np.array([windows.upper, windows.lower])
+    bounds = np.array([windows.upper, windows.lower, 0 * windows.lower if windows.entry is None else windows.entry])
     return hashlib.sha256(bounds[:, np.lexsort(bounds)].tobytes()).hexdigest()
 
 

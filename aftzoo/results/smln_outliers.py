@@ -10,6 +10,7 @@ from aftzoo.numerics.smln import NORMAL
 from aftzoo.results.family import Draw
 from aftzoo.results.fit import Fit
 from aftzoo.results.law import Law, LogClock
+from aftzoo.results.row_likelihood import predictors_in_draw
 from aftzoo.results.smln_error import MixtureError
 
 _BATCHES = 20
@@ -42,20 +43,25 @@ def outliers(idata: Result, *, reference: float | None = None, progressbar: bool
     if reference is not None and not (isinstance(reference, int | float | np.number) and 0 < reference < np.inf):
         raise ValueError(f"reference must be a positive number, or None for the family's default, not {reference!r}.")
     (part,) = fit.description.parts
-    design, windows = part.regression.design, part.regression.windows
+    windows = part.regression.windows
 
     def log_ratios(draw: Draw) -> np.ndarray:
-        centre, sigma = fit.family.predictor(part, draw, design), float(draw["sigma"])
-        if part.effects:
-            centre = centre + (design.varying * fit.family.fitted_effects(part, draw)[design.cluster]).sum(axis=1)
-        if family == "exp_power":
-            order = 1 / float(draw["power"])
-            reach = sigma * (reference or 1.6 + order) ** order
-            ordinary = _log_uniform(centre, reach, windows.lower, windows.upper)
-        else:
-            error = MixtureError(NORMAL, sigma / np.sqrt(reference or (0.4 if family == "logistic" else 1.0)))
-            ordinary = Law(LogClock(), error).log_likelihood(centre, windows.lower, windows.upper)
-        return ordinary - fit.family.law(part, draw).log_likelihood(centre, windows.lower, windows.upper)
+        (centre,), sigma = predictors_in_draw(fit.family, draw), float(draw["sigma"])
+
+        def log_ratio(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+            if family == "exp_power":
+                order = 1 / float(draw["power"])
+                ordinary = _log_uniform(centre, sigma * (reference or 1.6 + order) ** order, lower, upper)
+            else:
+                error = MixtureError(NORMAL, sigma / np.sqrt(reference or (0.4 if family == "logistic" else 1.0)))
+                ordinary = Law(LogClock(), error).log_likelihood(centre, lower, upper)
+            return ordinary - fit.family.law(part, draw).log_likelihood(centre, lower, upper)
+
+        logs = log_ratio(windows.lower, windows.upper)
+        if windows.entry is None:
+            return logs
+        # Either way the row is known to have reached its entry.
+        return logs - np.where(logs > -np.inf, log_ratio(windows.entry, np.full(logs.size, np.inf)), 0)
 
     rows = fit.description.sample.rows
     logs = (

@@ -8,10 +8,11 @@ import xarray as xr
 
 from aftzoo.compat import Result, groups_of, set_group
 from aftzoo.data import Encoder, Regression, Sample, Windows, frame_from_dict, frame_to_dict, parse_formula
+from aftzoo.data.frames import floats_to_list
 from aftzoo.description import Description, Part
 from aftzoo.distributions.basis import Basis
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # It adds entries, offsets and epidemic delays to format 1, which is read as it is.
 GROUP = "constant_data"
 VARIABLE = "aftzoo_description"
 
@@ -32,7 +33,7 @@ def read_description(idata: Result) -> Description:
         )
     try:
         stored = json.loads(group[VARIABLE].to_numpy().item())
-        if stored["version"] != FORMAT_VERSION:
+        if stored["version"] not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
                 f"This result has format version {stored['version']!r}, and this release of aftzoo reads up to "
                 f"version {FORMAT_VERSION}. Upgrade aftzoo."
@@ -72,14 +73,10 @@ def _part_to_dict(part: Part) -> dict[str, Any]:
         "time_unit": regression.time_unit,
         "encoder": regression.encoder.to_dict(),
         "positive": windows.positive,
-        "lower": _bounds_to_list(windows.lower),
-        "upper": _bounds_to_list(windows.upper),
+        "lower": floats_to_list(windows.lower),
+        "upper": floats_to_list(windows.upper),
+        "entry": None if windows.entry is None else floats_to_list(windows.entry),
     }
-
-
-def _bounds_to_list(bounds: np.ndarray) -> list[float | str]:
-    """JSON has no infinity."""
-    return [bound if abs(bound) < np.inf else repr(bound) for bound in bounds.tolist()]
 
 
 def _from_dict(stored: dict[str, Any]) -> Description:
@@ -104,9 +101,10 @@ def _part_from_dict(stored: dict[str, Any], frame: Any) -> Part:
     if set(formula.predictors.factors) != set(encoder.factors):
         raise LookupError(f"{formula.text} is not the formula that was fitted")
     lower, upper = (np.array(stored[side], dtype=float) for side in ("lower", "upper"))
-    if not lower.shape == upper.shape == (len(frame),):
+    entry = None if stored.get("entry") is None else np.array(stored["entry"], dtype=float)
+    if any(bounds.shape != (len(frame),) for bounds in (lower, upper, entry) if bounds is not None):
         raise LookupError("there is not one window a row")
-    windows = Windows(lower, upper, stored["positive"])
+    windows = Windows(lower, upper, stored["positive"], entry)
     design = encoder.encode(frame)
     regression = Regression(formula.text, windows, design, encoder, stored["time_label"], stored["time_unit"])
     bases = {role: Basis(**settings) for role, settings in stored["bases"].items()}

@@ -30,10 +30,16 @@ def for_model(model: pm.Model, method: str = "auto") -> list[Step]:
 def make_steps(model: pm.Model, method: str) -> list[Step]:
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}.")
-    sweeps = recipe_of(description_of(model)).sweeps
+    description = description_of(model)
+    recipe = recipe_of(description)
     if method == "nuts":
         return []
-    steps = [step(model=model) for step in sweeps[method] if step.can_update(model)]
+    if method == "gibbs" and not (description.has_plain_windows or recipe.gibbs_serves_truncation):
+        raise ValueError(
+            "method='gibbs' is the paper's sweep, which has no form for delayed entry or for an onset without a "
+            "regression. Use method='auto' or 'nuts'."
+        )
+    steps = [step(model=model) for step in recipe.sweeps[method] if step.can_update(model)]
     if not steps:
         warnings.warn(
             f"No {method!r} step fits this model's priors and added terms, so PyMC's own steps will sample it. "

@@ -95,7 +95,7 @@ def test_cluster_terms(patients, right, fixed, varying):
         ("(0 | centre)", "Nothing varies"),
         ("age | centre", "in brackets"),
         ("age * (1 | centre)", "in brackets"),
-        ("age + offset(log(weight))", "Offsets are not supported"),
+        ("age:offset(log(weight))", "offset"),
         ("age + (1 | centre", "unmatched"),
         ("age +", "Cannot read"),
         (".", "Name the covariates"),

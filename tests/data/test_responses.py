@@ -139,11 +139,25 @@ def test_only_a_missing_bound_is_censoring():
         regression("Interval(sqrt(lo), hi)", lo=[-1, 1], hi=[2, 2])
 
 
-@pytest.mark.parametrize("response", ["Surv(entry, t, d)", "Interval(t, t, entry=entry)", "Interval(t, t, entry)"])
-@pytest.mark.parametrize("entry", [0.5, 1, 2])
-def test_delayed_entry_is_refused(response, entry):
-    with pytest.raises(ValueError, match=r"Delayed entry.*not supported"):
-        regression(response, entry=[entry], t=[1], d=[1])
+@pytest.mark.parametrize(
+    "response",
+    [
+        "Surv(e, t, d)",
+        "Surv(t, d, entry=e)",
+        "Surv(time=e, time2=t, event=d, type='counting')",
+        "Interval(t, t, entry=e)",
+        "Interval(t, t, e)",
+        "Surv(t, t, type='interval2', entry=e)",
+    ],
+)
+def test_ways_to_write_delayed_entry(response):
+    windows = regression(response, e=[0.5, 0], t=[1, 2], d=[1, 1]).windows
+    assert_array_equal([windows.entry, windows.lower, windows.upper], [[0.5, 0], [1, 2], [1, 2]])
+    assert_array_equal(windows.truncated, [True, False])
+
+
+def test_a_window_starts_no_earlier_than_its_entry():
+    assert bounds("Interval(lo, hi, e)", lo=[nan, 1, 3], hi=[4, 4, 4], e=[2, 2, 2]) == [(2, 4), (2, 4), (3, 4)]
 
 
 @pytest.mark.parametrize("dtype", ["timedelta64[ns]", "timedelta64[s]", "duration[s][pyarrow]", object])

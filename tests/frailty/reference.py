@@ -46,7 +46,7 @@ def log_likelihood(lower, upper, cuts, log_baseline, predictor):
         return np.where(lower == upper, log_baseline[piece] + predictor, np.log(-np.expm1(before - after))) - before
 
 
-def draw_times(cuts, log_baseline, predictor, rng):
+def draw_times(cuts, log_baseline, predictor, rng, entry=0.0):
     knots = np.array([0, *cuts, 1e12])
-    levels = rng.exponential(np.exp(-predictor))
+    levels = cumulative_hazard(entry, cuts, log_baseline) + rng.exponential(np.exp(-predictor))
     return np.interp(levels, cumulative_hazard(knots, cuts, log_baseline), knots)

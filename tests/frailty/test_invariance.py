@@ -92,7 +92,7 @@ def only(move, model, monkeypatch):
 
 
 @pytest.mark.parametrize("step", STEPS)
-@pytest.mark.parametrize("name", ["ldtfp", "gamma"])
+@pytest.mark.parametrize("name", ["ldtfp", "gamma", "late entry"])
 def test_a_sweep_keeps_the_joint_distribution(name, step):
     world = world_of(name)
     assert_invariant(world.z_scores(step(model=world.model), N_CHAINS, LENGTH), N_CHAINS)
@@ -102,6 +102,14 @@ def test_a_sweep_keeps_the_joint_distribution(name, step):
 def test_a_sweep_with_dppackages_update_of_the_precision_is_caught(step):
     world = world_of("ldtfp")
     assert_detected(world.z_scores(step(model=world.model), 60, LENGTH, add_to_power(PRECISION, 6)), 60)
+
+
+def test_a_sweep_that_ignores_late_entry_is_caught():
+    def from_the_start(space):
+        space.rows.factor[space.rows.factor < 0] = 0
+
+    world = world_of("late entry")
+    assert_detected(world.z_scores(FrailtyHamiltonian(model=world.model), 60, LENGTH, from_the_start), 60)
 
 
 @pytest.mark.slow

@@ -21,6 +21,7 @@ FRAME = pd.DataFrame(
         "w": np.random.default_rng(0).normal(0.5, 1, len(CLUSTER)),
         "x": X[CLUSTER],
         "g": CLUSTER,
+        "entry": [0.5, 0, 0.1, 1.3, 0.5, 0, 0, 0, 0.2, 1.0, 0, 0.6, 0.7, 2.0, 0, 0.3, 1.5],
     }
 )
 # A number is a time of right-censoring, and a list holds visits. The last cluster is never at risk.
@@ -45,12 +46,13 @@ FOLLOW_UP = [
 ]
 
 
-def build(terms="w + x + (1 | g)", priors=None, **settings):
+def build(terms="w + x + (1 | g)", priors=None, late=False, **settings):
     defaults = {"beta": pm.Normal.dist(0.1, 0.4), "log_baseline": pm.Normal.dist(-0.2, 0.6)}
     if "|" in terms:
         defaults["frailty_scale"] = zoo.SqrtInverseGamma.dist(5, 4)
     priors = {name: prior for name, prior in (defaults | (priors or {})).items() if prior is not None}
-    return zoo.frailty_ph(f"Interval(lo, hi) ~ {terms}", FRAME, cuts=CUTS, priors=priors, **settings)
+    response, frame = ("Interval(lo, hi, entry)", FRAME.assign(lo=2.5, hi=3)) if late else ("Interval(lo, hi)", FRAME)
+    return zoo.frailty_ph(f"{response} ~ {terms}", frame, cuts=CUTS, priors=priors, **settings)
 
 
 MODELS = {
@@ -58,6 +60,7 @@ MODELS = {
     "polya_tree": lambda: build(frailty="polya_tree", depth=2, priors={"frailty_precision": pm.Gamma.dist(3, 6)}),
     "normal": lambda: build(frailty="normal"),
     "gamma": lambda: build(frailty="gamma"),
+    "late entry": lambda: build("w + x + offset(w * x / 3) + (1 | g)", late=True, frailty="normal"),
     "none": lambda: build("w + x"),
     "swapped": lambda: build(
         frailty_formula="~ x",
@@ -112,9 +115,11 @@ class World:
         return joint_z_scores(self.points, self.simulate, sweep, self.statistics, n_chains, length)
 
     def simulate(self, point):
-        times = reference.draw_times(CUTS, self._read(point, "log_baseline"), self._predictor(point), self.rng)
         windows = self.regression.windows
-        windows.lower[:], windows.upper[:] = np.transpose(list(map(_window, times, FOLLOW_UP)))
+        entry = 0.0 if windows.entry is None else windows.entry
+        times = reference.draw_times(CUTS, self._read(point, "log_baseline"), self._predictor(point), self.rng, entry)
+        lower, upper = np.transpose(list(map(_window, times, FOLLOW_UP)))
+        windows.lower[:], windows.upper[:] = np.maximum(lower, entry), upper
         return point
 
     def statistics(self, point):
@@ -152,7 +157,7 @@ class World:
             shares, scale = ndtr(point["frailty_score__"]), self._read(point, "frailty_scale")
             frailty = np.array([reference.quantile(*pair, scale) for pair in zip(shares, weights, strict=True)])
         beta = self._read(point, "beta") if "beta" in self.slots else np.empty(0)
-        return self.regression.design.fixed @ beta + frailty[CLUSTER]
+        return self.regression.design.fixed @ beta + self.regression.design.offset + frailty[CLUSTER]
 
 
 def _window(time, follow_up):

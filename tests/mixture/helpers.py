@@ -26,9 +26,9 @@ def proper_priors():
     return {"component_mean": pm.Normal.dist(0.2, 0.8), "variance_shape": 3, "variance_scale": pm.Gamma.dist(4, 8)}
 
 
-def build(terms="x + (1 | g)", rows=None, max_components=4, **priors):
+def build(terms="x + (1 | g)", rows=None, max_components=4, response="Interval(lo, hi)", **priors):
     rows = mixed_rows() if rows is None else rows
-    return zoo.mixture_aft(f"Interval(lo, hi) ~ {terms}", rows, max_components=max_components, priors=priors)
+    return zoo.mixture_aft(f"{response} ~ {terms}", rows, max_components=max_components, priors=priors)
 
 
 def empty_rows(n=3):

@@ -11,10 +11,10 @@ from scipy.special import softmax
 import aftzoo as zoo
 from aftzoo.steps.mixture import steps
 from aftzoo.steps.slots import Constant, find_slot
-from tests.joint import assert_detected, assert_invariant, joint_z_scores
+from tests.joint import assert_detected, assert_invariant, draw_above, joint_z_scores
 from tests.mixture.helpers import Hierarchy, build, proper_priors
 from tests.smln.helpers import mixed_rows
-from tests.smln.test_joint import VISITS
+from tests.smln.test_joint import VISITS, response_for, sweeps_of
 
 SHORT, LONG = (100, 6), (500, 12)
 BETA = pm.Normal.dist(0.1, 0.4)
@@ -48,6 +48,9 @@ MODELS = {
     "fixed means": ("x", {"beta": BETA, "component_mean": [0, 1, -1, 0], "weight_concentration": 0.3}),
     "fixed count": ("1", {"n_components": 2, "variance_scale": 0.4}),
 }
+MODELS |= {
+    f"{name}, with late entry": MODELS[name] for name in ("conjugate", "slopes", "bounded, and not exchangeable")
+}
 CALLED_BACK = (
     "x + (1 | g)",
     {
@@ -63,7 +66,9 @@ CALLED_BACK = (
 @cache
 def model_and_prior_points(name, n_points):
     terms, priors = MODELS.get(name, CALLED_BACK)
-    model = build(terms, mixed_rows(len(VISITS)), **proper_priors() | priors)
+    rows, (response, entry) = mixed_rows(len(VISITS)), response_for(name)
+    rows = rows.assign(lo=2.0, hi=np.arange(3, 11), entry=np.exp(entry)) if "late" in name else rows
+    model = build(terms, rows, response=response, **proper_priors() | priors)
     template, draws = model.initial_point(), pm.draw(model.free_RVs, n_points, random_seed=1)
     points = [dict(template) for _ in range(n_points)]
     for variable, values in zip(model.free_RVs, draws, strict=True):
@@ -80,6 +85,7 @@ def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
     step.tune, step.n_sweeps = False, min(step.n_sweeps, 3)
     slots, seen, design = dict(step.layout.slots), step.workspace.rows, step.layout.part.regression.design
     sabotage(step)
+    entry, lower, upper = response_for(name)[1], seen.lower[: len(VISITS)], seen.upper[: len(VISITS)]
     flat = np.array([np.hstack(list(map(np.ravel, point.values()))) for point in points])
     middle, spread = np.median(flat, axis=0), flat.std(axis=0)
 
@@ -93,16 +99,15 @@ def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
 
     def simulate(point):
         centre, weights, means, sds = read(point)
-        labels = rng.choice(weights.size, centre.size, p=weights)
-        for i, time in enumerate(rng.normal(centre + means[labels], sds[labels])):
+        for i, time in enumerate(centre + draw_above(entry - centre, weights, means, sds, rng)):
             edges = [time] if VISITS[i] is None else np.array([-np.inf, *VISITS[i], np.inf])
             after = np.searchsorted(edges, time)
-            seen.lower[i], seen.upper[i] = edges[after - 1], edges[after]
+            lower[i], upper[i] = max(edges[after - 1], entry[i]), edges[after]
         return point
 
     def statistics(point):
         centre, weights, means, sds = read(point)
-        errors = np.where(np.isinf(seen.upper), seen.lower + 0.5, seen.upper) - centre
+        errors = np.where(np.isinf(upper), lower + 0.5, upper) - centre
         closeness = np.exp(-(((errors[:, None] - means) / sds) ** 2) / 2) @ weights
         unlabelled = [errors.mean() - weights @ means, np.ptp(means), np.log(sds).mean(), *closeness[[0, 2, 5]]]
         standard = (np.hstack(list(map(np.ravel, point.values()))) - middle) / spread
@@ -112,8 +117,7 @@ def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
     return joint_z_scores(points, simulate, lambda point: step.step(point)[0], statistics, n_chains, length)
 
 
-@pytest.mark.parametrize("method", ["auto", "gibbs"])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(("name", "method"), sweeps_of(MODELS))
 @pytest.mark.parametrize("size", [SHORT, pytest.param(LONG, marks=pytest.mark.slow)], ids=["short", "long"])
 def test_the_step_keeps_the_joint_distribution(name, method, size):
     assert_invariant(z_scores(name, method, *size), size[0])
@@ -144,6 +148,13 @@ def _forget_the_effects_in_the_likelihood(step):
 )
 def test_a_broken_step_is_detected(method, sabotage):
     assert_detected(z_scores("conjugate", method, 300, 6, sabotage), 300)
+
+
+def test_a_step_that_ignores_late_entry_is_detected():
+    def from_the_start(step):
+        step.workspace.rows.lower[len(VISITS) :] = -50
+
+    assert_detected(z_scores("conjugate, with late entry", "auto", *SHORT, from_the_start), SHORT[0])
 
 
 def test_a_wrong_covariance_draw_is_detected(monkeypatch):

@@ -73,7 +73,7 @@ def test_a_result_of_format_1_still_opens():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('{"version":1,"factory"', '{"version":2,"factory"', "version 2.*Upgrade aftzoo"),
+        ('{"version":2,"factory"', '{"version":3,"factory"', "version 3.*Upgrade aftzoo"),
         ('"gspline_aft"', '"future_aft"', "'future_aft'.*Upgrade aftzoo"),
         ('"parts"', '"pieces"', "damaged"),
         ('"parts"', "", "damaged"),

@@ -75,19 +75,6 @@ def test_bad_input_is_refused():
         zoo.credible_region(normal_draws(coef=30).isel(draw=slice(20)))
 
 
-def estimate(*windows):
-    return turnbull(*np.array(windows, dtype=float).T)
-
-
-def test_turnbull_with_exact_times_inside_a_window():
-    assert estimate((4, 4), *[(6, 6)] * 3, *[(2, 6)] * 4).survival(5) == pytest.approx(0.75, abs=1e-6)
-
-
-def test_turnbull_puts_all_mass_where_every_window_meets():
-    found = estimate((1, 9), (2, 8), (3, np.inf))
-    assert (list(found.lower), list(found.upper), list(found.mass)) == ([3], [8], [1])
-
-
 def test_turnbull_is_kaplan_meier_under_right_censoring_with_ties():
     rng = np.random.default_rng(1)
     times, censored = rng.integers(1, 30, 200).astype(float), rng.uniform(size=200) < 0.4

@@ -68,7 +68,7 @@ def test_the_steps_work_in_a_direct_call_of_pymc(model, method):
 
 @pytest.mark.quick
 def test_a_saved_state_replays_identically(model):
-    (step, _), point = zoo.steps.for_model(model), model.initial_point()
+    (step,), point = zoo.steps.for_model(model), model.initial_point()
     for _ in range(10):
         point = step.step(point)[0]
     state, paths = step.sampling_state, []
@@ -129,6 +129,13 @@ def test_misuse_is_explained(model, call, error, message):
 def test_unconverged_draws_get_a_warning(draws, message):
     with pytest.warns(zoo.ConvergenceWarning, match=message), np.errstate(all="ignore"):
         warn_if_unconverged(make_result({"posterior": xr.Dataset({"x": (("chain", "draw"), draws)})}), ["x"])
+
+
+def test_chains_that_stay_apart_are_called_modes_and_drifting_ones_are_not():
+    noise, places = np.random.default_rng(1).normal(0, 0.01, (3, 400)), np.array([[0.3], [0.6], [0.3]])
+    for draws, message in [(places + noise, "separate modes"), (noise + places * np.linspace(1, 0, 400), "Raise tune")]:
+        with pytest.warns(zoo.ConvergenceWarning, match=message):
+            warn_if_unconverged(make_result({"posterior": xr.Dataset({"x": (("chain", "draw"), draws)})}), ["x"])
 
 
 @pytest.mark.filterwarnings("error")

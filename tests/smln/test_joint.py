@@ -12,6 +12,7 @@ from tests.smln.helpers import mixed_rows, proper_priors, standard
 
 # On the log scale. None is an exact time.
 VISITS = [None, None, [0.0], [0.5], [-1, 0, 1], np.arange(-3, 3, 0.05), None, [-0.3, 0.3]]
+ENTRY = np.array([0.3, -np.inf, -0.5, 0.2, -0.4, 0.0, -1.0, -np.inf])
 GAMMA_SD = zoo.SqrtInverseGamma.dist(4, 1)
 MODELS = {
     "lognormal": ("lognormal", "x + (1 | g)", {"sigma": GAMMA_SD, "effect_sd": GAMMA_SD}),
@@ -19,6 +20,7 @@ MODELS = {
     "laplace": ("laplace", "x + (0 + x | g)", {"effect_sd": pm.Uniform.dist(0.1, 1)}),
     "exp_power": ("exp_power", "x + (1 | g)", {"effect_sd": GAMMA_SD}),
     "logistic": ("logistic", "x", {"sigma": GAMMA_SD, "intercept": 0.2}),
+    "late entry": ("logistic", "x + (1 | g)", {"effect_sd": GAMMA_SD}),
     "swapped": (
         "student_t",
         "x + (1 | g)",
@@ -32,10 +34,22 @@ MODELS = {
 }
 
 
+def response_for(name):
+    """The response of the model with this name, and its rows' log entry times."""
+    return ("Interval(lo, hi, entry)", ENTRY) if "late" in name else ("Interval(lo, hi)", np.full(ENTRY.size, -np.inf))
+
+
+def sweeps_of(models):
+    """The papers' sweeps refuse delayed entry."""
+    return [(name, method) for name in models for method in ["auto", "gibbs"][: 1 if "late" in name else 2]]
+
+
 def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
     family, terms, priors = MODELS[name]
     rows, rng = mixed_rows(len(VISITS)), np.random.default_rng(0)
-    model = zoo.smln_aft(f"Interval(lo, hi) ~ {terms}", rows, family=family, priors=proper_priors() | priors)
+    response, entry = response_for(name)
+    rows = rows.assign(lo=2.0, hi=3.0, entry=np.exp(entry)) if "late" in name else rows
+    model = zoo.smln_aft(f"{response} ~ {terms}", rows, family=family, priors=proper_priors() | priors)
     (step,) = zoo.steps.for_model(model, method)
     step.rng, step.tune = rng, False
     sabotage(step)
@@ -58,10 +72,11 @@ def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
 
     def simulate(point):
         centre, sigma, shapes = read(point)
-        for i, time in enumerate(centre + sigma * generator.rvs(*shapes, size=x.size, random_state=rng)):
+        tails = generator.sf((entry - centre) / sigma, *shapes) * rng.random(x.size)
+        for i, time in enumerate(centre + sigma * generator.isf(tails, *shapes)):
             edges = [time] if VISITS[i] is None else np.array([-np.inf, *VISITS[i], np.inf])
             after = np.searchsorted(edges, time)
-            seen.lower[i], seen.upper[i] = edges[after - 1], edges[after]
+            seen.lower[i], seen.upper[i] = max(edges[after - 1], entry[i]), edges[after]
         seen.width[:], step.workspace.last_point = seen.upper - seen.lower, b""
         return point
 
@@ -77,8 +92,7 @@ def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
     )
 
 
-@pytest.mark.parametrize("method", ["auto", "gibbs"])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(("name", "method"), sweeps_of(MODELS))
 @pytest.mark.parametrize("size", [(100, 6), pytest.param((500, 15), marks=pytest.mark.slow)], ids=["short", "long"])
 def test_the_step_keeps_the_joint_distribution(name, method, size):
     assert_invariant(z_scores(name, method, *size), size[0])
@@ -96,6 +110,13 @@ def _forget_the_effects_in_the_likelihood(step):
 @pytest.mark.parametrize("sabotage", [_widen_the_normal_priors, _forget_the_effects_in_the_likelihood])
 def test_a_broken_step_is_detected(method, sabotage):
     assert_detected(z_scores("lognormal", method, 300, 6, sabotage), 300)
+
+
+def test_a_step_that_ignores_late_entry_is_detected():
+    def from_the_start(step):
+        step.workspace.posterior.rows.entry[:] = -np.inf
+
+    assert_detected(z_scores("late entry", "auto", 100, 6, from_the_start), 100)
 
 
 def test_wrong_mixing_variables_are_detected(monkeypatch):

@@ -5,6 +5,7 @@ import pytensor
 import pytest
 
 from aftzoo.steps import CollapsedHamiltonian
+from aftzoo.steps.gspline.schedule import DELAY, WHOLE
 from aftzoo.steps.kernels.gspline import onsets
 from aftzoo.steps.kernels.gspline.chart import find_position
 from aftzoo.steps.kernels.gspline.trajectory import evaluate
@@ -14,7 +15,7 @@ from tests.steps.world import MODELS, World
 class Probe:
     """A step's target as a function of its coordinates, around a prior draw."""
 
-    def __init__(self, name, stray=False):
+    def __init__(self, name, stray=False, block=WHOLE):
         world = World(MODELS[name](), 5)
         self.model, self.point = world.model, world.simulate(world.points[0])
         if stray:  # So far from the data that the tables cannot serve.
@@ -22,20 +23,26 @@ class Probe:
             self.point[location] = self.point[location] + 6
         self.step = CollapsedHamiltonian(model=self.model, rng=1)
         self.step.step(self.point)
-        self.space, self.chart = self.step.workspace, self.step._chart_and_metrics(self.step.warmup.geometry)[0]
+        trajectories = self.step.trajectories[block]
+        trajectories.adopt(self.step.warmups[block].geometry)
+        self.space, self.state = self.step.workspace, trajectories.block.state
+        self.chart, at = trajectories.chart, trajectories.coordinates
         self.space.load(self.point)
-        onsets.find_log_odds(self.space.state)
-        self.start = np.zeros(self.step.coordinates.size)
-        find_position(self.space.state, self.chart, self.start)
-        moving = np.ones(self.start.size, dtype=bool)
-        moving[: self.step.coordinates.n_shared] = self.step.coordinates.moving
         if self.space.is_doubly:
-            moving[self.step.coordinates.onsets] = self.space.earliest < self.space.latest
+            onsets.find_log_odds(self.space.state)
+            onsets.place_onsets(self.space.state)
+            onsets.update_delays(self.space.onsets, self.space.parts[1].windows)
+        self.start = np.zeros(at.size)
+        find_position(self.state, self.chart, self.start)
+        moving = np.ones(self.start.size, dtype=bool)
+        moving[: at.n_shared] = at.moving
+        if at.onsets.stop > at.onsets.start:
+            moving[at.onsets] = self.space.earliest < self.space.latest
         self.units = np.eye(self.start.size)[moving]
 
     def target(self, position):
         gradient = np.zeros(position.size)
-        return evaluate(self.space.state, self.chart, self.space.prior, position, gradient), gradient
+        return evaluate(self.state, self.chart, self.space.prior, position, gradient), gradient
 
     def point_at(self, position):
         self.target(position)
@@ -50,12 +57,13 @@ class Probe:
         return np.log(np.linalg.svd(jacobian / 2e-5, compute_uv=False)).sum()
 
 
-CASES = [(name, False) for name in MODELS] + [("gspline", True), ("model_d", True)]
+CASES = [(name, False, WHOLE) for name in MODELS] + [("gspline", True, WHOLE), ("model_d", True, WHOLE)]
+CASES += [("model_i", False, DELAY), ("model_d", False, DELAY)]
 
 
-@pytest.mark.parametrize(("name", "stray"), CASES)
-def test_target_is_the_models_density_in_other_coordinates(name, stray):
-    probe, rng = Probe(name, stray), np.random.default_rng(1)
+@pytest.mark.parametrize(("name", "stray", "block"), CASES)
+def test_target_is_the_models_density_in_other_coordinates(name, stray, block):
+    probe, rng = Probe(name, stray, block), np.random.default_rng(1)
     # The model holds its windows as constants, so it is rebuilt around the simulated ones.
     with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""), np.errstate(all="ignore"):
         logp = MODELS[name](World.frame_of(probe.model)).compile_logp()
@@ -65,9 +73,9 @@ def test_target_is_the_models_density_in_other_coordinates(name, stray):
     assert np.ptp(gaps) < 1e-4
 
 
-@pytest.mark.parametrize(("name", "stray"), CASES)
-def test_gradient_matches_differences(name, stray):
-    probe = Probe(name, stray)
+@pytest.mark.parametrize(("name", "stray", "block"), CASES)
+def test_gradient_matches_differences(name, stray, block):
+    probe = Probe(name, stray, block)
     ends = [[probe.target(probe.start + sign * 1e-5 * unit)[0] for sign in (1, -1)] for unit in probe.units]
     differences = np.subtract(*np.transpose(ends)) / 2e-5
     np.testing.assert_allclose(probe.units @ probe.target(probe.start)[1], differences, rtol=1e-4, atol=1e-4)

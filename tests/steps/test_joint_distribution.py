@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from aftzoo import steps
-from aftzoo.steps.gspline import truncated_normal_augmentation, wishart_gibbs
+from aftzoo.steps.gspline import collapsed_hamiltonian, schedule, truncated_normal_augmentation, wishart_gibbs
 from aftzoo.steps.kernels.gspline.latent import logistic_draw
 from aftzoo.steps.kernels.gspline.onsets import place_onsets
 from tests.joint import assert_detected, assert_invariant
@@ -31,6 +31,7 @@ def z_scores(name, step, **kwargs):
         ("gspline", steps.CollapsedHamiltonian),
         ("gspline", steps.TruncatedNormalAugmentation),
         ("gspline", steps.LogWeightSlice),
+        ("late_entry", steps.CollapsedHamiltonian),
         ("model_d", steps.CollapsedHamiltonian),
         ("model_d", steps.TruncatedNormalAugmentation),
         ("model_d", steps.WishartGibbs),
@@ -44,6 +45,8 @@ def test_step_is_invariant(name, step):
 @pytest.mark.parametrize("method", ["auto", "gibbs"])
 @pytest.mark.parametrize("name", MODELS)
 def test_sweep_is_invariant(name, method):
+    if (name, method) == ("late_entry", "gibbs"):
+        pytest.skip("the paper's sweep refuses delayed entry")
     large = world(name, 8000)
     assert_invariant(large.z_scores(steps.for_model(large.model, method), 300, 20), 300)
 
@@ -52,10 +55,21 @@ def test_sweep_is_invariant(name, method):
 @pytest.mark.parametrize("name", ["gspline", "model_d"])
 def test_refined_trajectories_are_invariant(name):
     def overlong_steps(step):
-        if step.warmup and not step.tune:
-            step.warmup.full.step_size = step.warmup.rigid.step_size = 1.5
+        for warmup in step.warmups:
+            warmup.full.settled = warmup.rigid.settled = 1.5
 
     assert_invariant(z_scores(name, steps.CollapsedHamiltonian, sabotage=overlong_steps), N_CHAINS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["model_i", "model_d"])
+@pytest.mark.parametrize("kind", ["rigid", "full"])
+def test_trajectories_of_the_delay_alone_are_invariant(name, kind, monkeypatch):
+    def delay_alone(warmups, *_):
+        return [(schedule.DELAY, getattr(warmups[schedule.DELAY], kind))] * 2
+
+    monkeypatch.setattr(collapsed_hamiltonian, "plan", delay_alone)
+    assert_invariant(z_scores(name, steps.CollapsedHamiltonian), N_CHAINS)
 
 
 @pytest.mark.slow
@@ -79,6 +93,14 @@ def test_a_hamiltonian_step_with_a_wrong_covariance_prior_is_detected():
         step.workspace.groups[0].wishart_scale[:] *= 0.7
 
     assert_detected(z_scores("model_d", steps.CollapsedHamiltonian, sabotage=wrong_scale), N_CHAINS)
+
+
+def test_a_step_that_ignores_late_entry_is_detected():
+    def from_the_start(step):
+        weight = step.workspace.parts[0].windows.weight
+        weight[weight < 0] = 0
+
+    assert_detected(z_scores("late_entry", steps.CollapsedHamiltonian, sabotage=from_the_start), N_CHAINS)
 
 
 def test_a_wrong_shape_for_the_smoothing_is_detected():

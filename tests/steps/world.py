@@ -7,7 +7,7 @@ from scipy.special import softmax
 
 import aftzoo as zoo
 from aftzoo.steps.slots import find_slot
-from tests.joint import joint_z_scores
+from tests.joint import draw_above, joint_z_scores
 
 N_ROWS, N_CLUSTERS = 12, 4
 BASIS = zoo.Basis(n_knots=7, spacing=0.8, sd=0.5, anchor=1.0)
@@ -22,6 +22,7 @@ FRAME = pd.DataFrame(
         "w": _rng.normal(1, 1, size=N_ROWS),
         "g": np.arange(N_ROWS) % N_CLUSTERS,
         "h": np.arange(N_ROWS) // 4,
+        "entry": np.tile([0.9, 0, 0.9, 0.5], 3),
     }
 )
 # Each row's visits. None means an exact time; the event's schedule differs, so that windows overlap in every way.
@@ -45,8 +46,8 @@ def wishart(order):
     return zoo.InverseWishart.dist(order + 5, 0.6 * np.eye(order) + 0.2)
 
 
-def single(frame, terms, effects=None, **others):
-    return zoo.gspline_aft(f"Interval(lo, hi) ~ {terms}", frame, effects=effects, basis=BASIS, priors=priors(**others))
+def single(frame, terms, effects=None, response="Interval(lo, hi)", **others):
+    return zoo.gspline_aft(f"{response} ~ {terms}", frame, effects=effects, basis=BASIS, priors=priors(**others))
 
 
 def doubly(frame, onset, event, effects=None, **others):
@@ -68,6 +69,11 @@ MODELS = {
         error_smoothing=pm.Weibull.dist(2, 2),
         effect_scale=0.4,
         effect_smoothing=2,
+    ),
+    "offset": lambda frame=FRAME: single(frame, "x + offset(w / 2) + (1 | g)", **density_priors("effect")),
+    "equal_rows": lambda frame=FRAME: single(frame, "I(h > 1) + (1 | h)", "normal", effect_sd=pm.Uniform.dist(0, 1)),
+    "late_entry": lambda frame=FRAME: single(
+        frame, "I(h > 1) + (1 | g)", response="Interval(lo, hi, entry)", **density_priors("effect")
     ),
     "model_i": lambda frame=FRAME: doubly(frame, "x + (1 | g)", "w + (1 | h)", **density_priors("effect")),
     "model_d": lambda frame=FRAME: doubly(frame, "x + (1 | g)", "w + (1 + w | g)", "correlated", effect_cov=wishart(3)),
@@ -94,14 +100,17 @@ class World:
     def frame_of(model):
         """The frame with the windows that were last simulated for this model."""
         first, last = (model.aftzoo_description.parts[i].regression.windows for i in (0, -1))
-        return FRAME.assign(lo=first.lower, hi=first.upper, event_lo=last.lower, event_hi=last.upper)
+        frame = FRAME.assign(lo=first.lower, hi=first.upper, event_lo=last.lower, event_hi=last.upper)
+        if first.entry is not None:  # A row censored at its entry says nothing, and is accepted only as one at 0.
+            frame.loc[first.right_censored & (first.lower == first.entry), ["lo", "entry"]] = 0
+        return frame
 
     def z_scores(self, steps, n_chains, length, sabotage=lambda step: None, tune=100):
         """`sabotage` may spoil a step's workspace, each time that is rebuilt for new data."""
 
         def sweep(point):
             for step in steps:
-                step.__dict__.pop("workspace", None)
+                self.show_data(step)
                 sabotage(step)
                 point = step.step(point)[0]
             return point
@@ -115,11 +124,17 @@ class World:
             step.stop_tuning()
         return joint_z_scores(self.points, self.simulate, sweep, self.statistics, n_chains, length)
 
+    def show_data(self, step):
+        for name in ("workspace", "trajectories"):
+            step.__dict__.pop(name, None)
+
     def simulate(self, point):
         point, times = dict(point), self.draw_times(point)
         for part, own, visits in zip(self.parts, times, VISITS, strict=False):
             windows = part.regression.windows
             windows.lower[:], windows.upper[:] = np.transpose(list(map(window_of, own, visits)))
+            if windows.entry is not None:
+                windows.lower[:] = np.maximum(windows.lower, windows.entry)
         if len(self.parts) == 2:
             self.slots["onset_position"].write(point, self.positions(times[0], self.parts[1].regression.windows.upper))
         return point
@@ -129,8 +144,11 @@ class World:
         delays = []
         for part in self.parts:
             weights, scale = self._density(point, part, "error")
-            components = self.rng.choice(BASIS.knots, N_ROWS, p=weights)
-            delays.append(np.exp(self._centre(point, part) + scale * self.rng.normal(components, BASIS.sd)))
+            entry = part.regression.windows.entry
+            with np.errstate(divide="ignore"):
+                least = np.log(np.zeros(N_ROWS) if entry is None else entry) - self._centre(point, part)
+            errors = draw_above(least, weights, scale * BASIS.knots, scale * BASIS.sd, self.rng)
+            delays.append(np.exp(self._centre(point, part) + errors))
         return np.cumsum(delays, axis=0)
 
     def statistics(self, point):
@@ -160,7 +178,7 @@ class World:
     def _centre(self, point, part):
         design = part.regression.design
         centre = self.slots[part.full_name("error_location")].read(point)
-        centre = centre + design.fixed @ self.slots[part.full_name("beta")].read(point)
+        centre = centre + design.offset + design.fixed @ self.slots[part.full_name("beta")].read(point)
         if part.effects:
             effects = self.slots[part.full_name("effect")].read(point).reshape(-1, part.n_terms)
             centre = centre + (effects[design.cluster] * design.varying).sum(axis=1)

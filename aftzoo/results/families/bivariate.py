@@ -63,7 +63,7 @@ class BivariateFamily(Family, factories=["bivariate_aft"]):
         return Law(self.clock, joint_error(part, draw).margins[self.margin])
 
     def predictor(self, part: Part, draw: Draw, design: Design) -> np.ndarray:
-        return draw[part.full_name("intercept")][self.margin] + design.fixed @ _beta(part, draw)
+        return draw[part.full_name("intercept")][self.margin] + design.offset + design.fixed @ _beta(part, draw)
 
     def units(self, level: str) -> Units:
         members = self.pairs.members
@@ -94,6 +94,7 @@ class BivariateFamily(Family, factories=["bivariate_aft"]):
         parts, seen = self.description.parts, Pairs("", "", (), (), members)
         bounds = [bound for part in parts for bound in seen.bounds(part.regression.windows)]
         columns = [part.regression.design.fixed[self.pairs.rows[chosen]] for part in parts]
+        offsets = [part.regression.design.offset[self.pairs.rows[chosen]] for part in parts]
         components = [make_components(part.bases["error"].knots, part.bases["error"].sd) for part in parts]
 
         def parameters(part: Part, draw: Draw) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -103,15 +104,16 @@ class BivariateFamily(Family, factories=["bivariate_aft"]):
 
         def doubly(draw: Draw) -> np.ndarray:
             splines, centres = [], []
-            for part, own_columns, own_components in zip(parts, columns, components, strict=True):
+            for part, own_columns, offset, own_components in zip(parts, columns, offsets, components, strict=True):
                 location, scale, log_weights = parameters(part, draw)
                 splines.append(Spline(own_components, np.exp(log_weights), scale))
-                centres.append(location + own_columns @ _beta(part, draw))
+                centres.append(location + offset + own_columns @ _beta(part, draw))
             return log_joint_pairs(splines[0], splines[1], np.stack([*bounds, *centres], axis=-1))
 
         if len(parts) == 2:
             return doubly
-        rows, positions = group_pairs(self.clock.read(bounds[0]), self.clock.read(bounds[1]), columns[0])
+        lower, upper = (self.clock.read(bound) - offsets[0] for bound in bounds)
+        rows, positions = group_pairs(lower, upper, columns[0])
         log_jacobian = self.clock.log_rate(np.where(bounds[0] == bounds[1], bounds[0], 1.0)).sum(axis=1)
 
         def single(draw: Draw) -> np.ndarray:

@@ -48,7 +48,10 @@ class FrailtyFamily(Family, factories=["frailty_ph"]):
             return None
         predictor = self.predictor(part, draw, design)
         log_hazards = predictor + draw["log_baseline"][locate(windows.lower, self.edges)[0]]
-        cumulative = np.exp(predictor + self.law(part, draw).clock.read(windows.lower))
+        clock = self.law(part, draw).clock
+        cumulative = np.exp(predictor + clock.read(windows.lower))
+        if windows.entry is not None:
+            cumulative -= np.exp(predictor + clock.read(windows.entry))
         sums = (windows.exact * log_hazards, windows.exact, cumulative)
         constant, events, hazard = (np.bincount(design.cluster, terms) for terms in sums)
 

@@ -1,14 +1,19 @@
 """Regressions with a G-spline error, and G-spline or normal effects."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 import xarray as xr
 from scipy.special import log_softmax, logsumexp
 
+from aftzoo.data.epidemic import Epidemic
 from aftzoo.description import Part
 from aftzoo.results.effects import Effects, InterceptEffects, NormalEffects
 from aftzoo.results.family import Draw, Family
 from aftzoo.results.law import IdentityClock, Law, LogClock
 from aftzoo.results.normal_mixture import NormalMixture
+from aftzoo.results.window_sums import log_sums
 
 
 class GSplineFamily(Family, factories=["gspline_aft", "doubly_aft"]):
@@ -22,6 +27,16 @@ class GSplineFamily(Family, factories=["gspline_aft", "doubly_aft"]):
             terms = slice(part.n_terms) if part is self.description.parts[0] else slice(-part.n_terms, None)
             return NormalEffects(draw["effect_cov"][terms, terms])
         return super().effects(part, draw)
+
+    @cached_property
+    def epidemic(self) -> Epidemic | None:
+        return Epidemic.of(self.description.options)
+
+    def log_likelihood(self, laws: Sequence[Law], rows: np.ndarray, predictors: Sequence[np.ndarray]) -> np.ndarray:
+        if self.epidemic is None:
+            return super().log_likelihood(laws, rows, predictors)
+        seen, observable = (log_sums(laws[0], sums, rows, predictors[0]) for sums in self.epidemic.window_sums)
+        return seen - observable
 
     def point_estimate(self, posterior: xr.Dataset) -> dict[str, np.ndarray]:
         """Mean weights, scaled to the mean sd: log-weights and scale are too weakly identified to average."""

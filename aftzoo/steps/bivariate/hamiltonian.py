@@ -13,8 +13,8 @@ from aftzoo.steps.bivariate.chart import Chart
 from aftzoo.steps.bivariate.geometry import Geometry, Snapshot, fit_geometry
 from aftzoo.steps.bivariate.part import PartState
 from aftzoo.steps.bivariate.step import BivariateStep, Workspace
-from aftzoo.steps.gspline.warmup import Pace
 from aftzoo.steps.kernels.bivariate.trajectory import leapfrog
+from aftzoo.steps.pace import Pace
 from aftzoo.steps.transition import transition
 
 _FULL_DURATION, _RIGID_DURATION = 6.0, 1.5
@@ -32,8 +32,8 @@ class Tuning:
     """What warm-up has learnt of one part. It never needs to know when tuning ends."""
 
     geometry: Geometry
-    full: Pace = field(default_factory=lambda: Pace(duration=_FULL_DURATION, share=1.0))
-    rigid: Pace = field(default_factory=lambda: Pace(duration=_RIGID_DURATION, share=1.0, step_size=0.5))
+    full: Pace = field(default_factory=lambda: Pace(duration=_FULL_DURATION))
+    rigid: Pace = field(default_factory=lambda: Pace(duration=_RIGID_DURATION, step_size=0.5, settled=0.5))
     window: list[Snapshot] = field(default_factory=list)
     iteration: int = 0
     repeats: int = 1  # Of the full trajectory, after warm-up.
@@ -83,7 +83,7 @@ class BivariateHamiltonian(BivariateStep):
             if part.moves_weights:
                 budget = max(_PAIR_STEPS_A_DRAW / (part.rows.counts.size + _GRID_IN_PAIRS), _FEWEST_STEPS_A_DRAW)
                 for _ in range(1 if self.tune else tuning.repeats):
-                    if tuning.full.is_due(budget, self.rng):
+                    if tuning.full.count(budget, self.tune, self.rng):
                         outcomes.append(self._follow(space, chart, tuning, tuning.full))
                 self._update_penalty(part)
             if self.tune:
@@ -96,7 +96,7 @@ class BivariateHamiltonian(BivariateStep):
 
     def _follow(self, space: Workspace, chart: Chart, tuning: Tuning, pace: Pace) -> tuple[float, float, int]:
         """One trajectory: its probability of acceptance, its typical step size and its number of steps."""
-        is_full, (step_size, n_steps) = pace is tuning.full, pace.draw(self.rng)
+        is_full, (step_size, n_steps) = pace is tuning.full, pace.draw(self.tune, self.rng)
         step_size, factor = min(step_size, pace.duration), tuning.geometry.full if is_full else tuning.geometry.rigid
 
         def integrate(position: np.ndarray, momentum: np.ndarray, refinement: int) -> float:
@@ -117,7 +117,7 @@ class BivariateHamiltonian(BivariateStep):
                 pace.duration = min(float(pace.duration * change), _FULL_DURATION if is_full else _RIGID_DURATION)
         if not accepted:
             before.restore(chart.part)
-        return acceptance, pace.step_size, n_steps
+        return acceptance, pace.size(self.tune), n_steps
 
     def _learn(self, space: Workspace, part: PartState, tuning: Tuning) -> None:
         tuning.iteration += 1

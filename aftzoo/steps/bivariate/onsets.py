@@ -27,7 +27,7 @@ class Onsets:
             bounds[2] == bounds[3],
         )
         with np.errstate(divide="ignore"):
-            self.log_bounds = np.log(self.start), np.log(top)
+            self.log_bounds = np.log(self.start) - onset.offset, np.log(top) - onset.offset
 
     def load(self, position: np.ndarray) -> None:
         """The position is on PyMC's logit scale."""
@@ -42,7 +42,7 @@ class Onsets:
         return np.where(self.is_exact, rng.logistic(size=odds.shape), np.log(odds))
 
     def log_times(self) -> np.ndarray:
-        return np.log(self.start + self.elapsed)
+        return np.log(self.start + self.elapsed) - self.onset.offset
 
     def redraw(self, rng: np.random.Generator) -> None:
         """Propose each pair's onsets from their own distribution, and accept by the likelihood of its events."""
@@ -70,14 +70,14 @@ class Onsets:
 
     def _place(self, log_odds: np.ndarray) -> np.ndarray:
         log_times = self.onset.convert(self.log_bounds, self.log_times(), log_odds, to_outcomes=True)
-        return self._inside(np.exp(log_times) - self.start)
+        return self._inside(np.exp(log_times + self.onset.offset) - self.start)
 
     def _inside(self, elapsed: np.ndarray) -> np.ndarray:
         """Rounding can put an onset on a bound of its window, where its position would be infinite."""
         return np.minimum(np.maximum(elapsed, _TINY), self.longest_elapsed)
 
     def _delays(self, elapsed: np.ndarray) -> PairRows:
-        lower, upper = (np.log(np.maximum(bound - elapsed, 0)) for bound in self.event_bounds)
+        lower, upper = (np.log(np.maximum(bound - elapsed, 0)) - self.event.offset for bound in self.event_bounds)
         return PairRows(lower, upper, self.event.columns, np.ones(len(lower)))
 
     def _event_logs(self, elapsed: np.ndarray) -> np.ndarray:

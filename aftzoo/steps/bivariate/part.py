@@ -27,6 +27,7 @@ class PartState:
         self.basis, self.values, self.slot = part.bases["error"], values, layout.slots[part.full_name(LOGWEIGHTS)]
         self.components = make_components(self.basis.knots, self.basis.sd)
         self.columns = np.ascontiguousarray(part.regression.design.fixed[pairs.rows], dtype=float)
+        self.offset = part.regression.design.offset[pairs.rows]  # The steps work on log times less this.
         self.scale, self.smoothing = (scalars.place[part.full_name(name)] for name in ("error_scale", SMOOTHING))
         self.correlation = scalars.index(part.full_name(ANCHOR_CORR))
         # The coefficients and the two locations, and then those with the two scales.

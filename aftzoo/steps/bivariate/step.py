@@ -30,9 +30,8 @@ class Workspace:
         self.onsets = Onsets(self.parts[0], self.parts[1], *bounds) if description.latent else None
         self.position = layout.slots[description.latent[0]] if description.latent else None
         # The first part's windows, on the scale of its regression. A delay's move with the onsets.
-        self.bounds = (bounds[0], bounds[1])
-        if description.log:
-            self.bounds = self.onsets.log_bounds if self.onsets else (np.log(bounds[0]), np.log(bounds[1]))
+        lower, upper = ((np.log(bound) if description.log else bound) - self.parts[0].offset for bound in bounds[:2])
+        self.bounds = self.onsets.log_bounds if self.onsets else (lower, upper)
         self.parts[0].rows = group_pairs(*self.bounds, self.parts[0].columns)[0]
 
     def load(self, point: Point) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from aftzoo.data import Windows
 from aftzoo.data.pieces import count_events, edges_of, locate, typical_times
 from aftzoo.numerics.tailfree import leaf_edges, split_levels
 from aftzoo.steps.frailty.layout import Layout
@@ -22,16 +23,26 @@ class Workspace:
         values = np.zeros(scalars.size)
         self.parameters = Parameters(values, scalars.lower, scalars.upper, scalars.free, scalars.kernel_prior())
         windows, design = layout.part.regression.windows, layout.part.regression.design
+        source, factor = np.arange(len(windows)), np.exp(design.offset)
+        centre = design.fixed.mean(axis=0)
+        if windows.entry is not None:
+            # A late entry is one more row, censored there, whose time at risk counts negatively.
+            late = np.flatnonzero(windows.truncated)
+            source, factor = np.append(source, late), np.append(factor, -factor[late])
+            windows = Windows(
+                np.append(windows.lower, windows.entry[late]), np.append(windows.upper, np.full(late.size, np.inf))
+            )
+        cluster = design.cluster[source]
         edges, is_event = edges_of(layout.description.options["cuts"]), ~windows.right_censored
         n_pieces, n_clusters = len(edges) - 1, len(layout.design)
         piece, offset = locate(typical_times(windows), edges)
-        centre = design.fixed.mean(axis=0)
-        covariates = np.array(design.fixed - centre, order="C")
+        covariates = np.array(design.fixed[source] - centre, order="C")
         self.rows = Rows(
             covariates=covariates,
             centre=centre,
             event_sum=covariates[is_event].sum(axis=0),
-            cluster=np.array(design.cluster),
+            cluster=cluster,
+            factor=factor,
             piece=piece,
             offset=offset,
             edges=edges,
@@ -48,7 +59,7 @@ class Workspace:
             sparse=np.flatnonzero(count_events(windows, edges)[0] < _FEW_EVENTS),
         )
         kind = {None: GIVEN, "gamma": GAMMA}.get(layout.part.effects, TREE)
-        events = np.bincount(design.cluster[is_event], minlength=n_clusters)
+        events = np.bincount(cluster[is_event], minlength=n_clusters)
         self.clusters = Clusters(kind, events, *np.zeros((6, n_clusters)))
         levels = split_levels(layout.depth)
         self.tree = Tree(
@@ -62,11 +73,12 @@ class Workspace:
             slopes=np.zeros((n_clusters, len(levels))),
         )
         first = covariates[np.unique(design.cluster, return_index=True)[1]]
-        self.is_cluster_level = (covariates == first[design.cluster]).all(axis=0)
+        self.is_cluster_level = (covariates == first[cluster]).all(axis=0)
         # One row stands for a whole cluster, as long as only cluster-level coefficients and the baseline's level move.
         self.summary = self.rows._replace(
             covariates=first,
             cluster=np.arange(n_clusters),
+            factor=np.ones(n_clusters),
             piece=np.zeros(n_clusters, dtype=np.int64),
             offset=np.zeros(n_clusters),
             events=np.array([is_event.sum()]),

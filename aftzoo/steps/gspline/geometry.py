@@ -6,8 +6,8 @@ import numpy as np
 
 from aftzoo.distributions import Basis
 from aftzoo.models.rough_fit import rough_fits
-from aftzoo.steps.gspline.workspace import Workspace
-from aftzoo.steps.kernels.containers import typed_list
+from aftzoo.steps.gspline.block import Block
+from aftzoo.steps.kernels.containers import Items
 from aftzoo.steps.kernels.gspline.chart import Chart, WeightChart
 from aftzoo.steps.kernels.gspline.effect_chart import EffectChart
 from aftzoo.steps.kernels.gspline.state import ABSENT
@@ -20,25 +20,25 @@ WALL_CURVATURE = 0.02
 LOGISTIC_CURVATURE = 1 / 3
 # Onsets with less tension mix well by their own proposals, and keep their quantiles during a trajectory.
 _LEAST_TENSION = 0.25
+_SPIKY = 3.0  # Under this smoothing, a density has gaps.
 
 
 class Coordinates:
     """Where each parameter lies in a position. The shared parameters come before the latent ones."""
 
-    def __init__(self, space: Workspace) -> None:
-        self.size = space.scalars.size
-        layout = space.layout
-        self.weights = [self._take((s.basis.n_knots - 1) * (s.logweights in space.free)) for s in layout.splines]
-        sizes = [group.shape[0] * (group.covariance in space.free) for group in layout.groups]
+    def __init__(self, block: Block) -> None:
+        self.size = block.free.size
+        self.weights = [self._take((s.logweights.size - 1) * bool(s.penalty.size)) for s in block.splines]
+        sizes = [len(group.root) * is_free for group, is_free in zip(block.groups, block.has_free_root, strict=True)]
         self.roots = [self._take(n_terms * (n_terms + 1) // 2) for n_terms in sizes]
         self.n_shared = self.size
-        self.effects = [self._take(group.effects.size) for group in space.groups]
-        self.onsets = self._take(space.onsets.time.size)
-        self.moving = np.concatenate([space.scalars.free, np.ones(self.n_shared - space.scalars.size, dtype=bool)])
+        self.effects = [self._take(effects.size) for effects in block.moving_effects()]
+        self.onsets = self._take(block.onsets.time.size)
+        self.moving = np.concatenate([block.free, np.ones(self.n_shared - block.free.size, dtype=bool)])
         # The inverse of each penalty, on log-weights that sum to zero: it maps independent terms to log-weights.
         self.unpenalise = [
-            np.linalg.pinv(_proper(names.basis).penalty) if place.stop > place.start else np.zeros((0, 0))
-            for names, place in zip(layout.splines, self.weights, strict=True)
+            np.linalg.pinv(_proper(basis).penalty) if place.stop > place.start else np.zeros((0, 0))
+            for basis, place in zip(block.bases, self.weights, strict=True)
         ]
 
     def latent(self, place: slice) -> slice:
@@ -69,29 +69,30 @@ class Geometry:
     typical_scores: np.ndarray  # and of the derivative of each row's likelihood in its centre.
 
 
-def first_geometry(space: Workspace, at: Coordinates) -> Geometry:
+def first_geometry(block: Block, at: Coordinates) -> Geometry:
     """A guess from the design and the state that is loaded."""
-    n_rows, fits = space.parts[0].centre.size, rough_fits(space.layout.description)
+    space, all_fits = block.space, rough_fits(block.space.layout.description)
+    n_rows, fits = space.repeats.size, [all_fits[p] for p in block.part_numbers]
     shared, typical = np.diag(np.full(at.n_shared, float(n_rows))), np.zeros(at.n_shared)
-    for part, fit in zip(space.parts, fits, strict=True):
+    for part, own, fit in zip(block.parts, block.designs, fits, strict=True):
         linear = slice(part.first_coef, part.location + 1)
-        design = np.vstack([part.columns, np.ones(n_rows)])
+        design = np.vstack([own.fixed.T, np.ones(n_rows)])
         shared[linear, linear] = design @ design.T / fit.sd**2 + np.diag(space.prior.precision[linear])
         typical[linear] = space.values[linear]
     weights = []
-    for spline, place, unpenalise in zip(space.splines, at.weights, at.unpenalise, strict=True):
+    for spline, place, unpenalise in zip(block.splines, at.weights, at.unpenalise, strict=True):
         shared[place, place], shared[spline.smoothing, spline.smoothing] = np.eye(place.stop - place.start), 10.0
         w = spline.table.weights[: len(unpenalise)]
         weights.append(0.3 * n_rows * unpenalise.T @ (np.diag(w) - np.outer(w, w)) @ unpenalise)
     latent = np.ones(at.size - at.n_shared)
     latent[at.latent(at.onsets)] = LOGISTIC_CURVATURE
     rows = np.array([np.full(n_rows, 2 / fit.sd**2) for fit in fits])
-    effects = [group.effects.copy() for group in space.groups]
+    effects = [effects.copy() for effects in block.moving_effects()]
     return Geometry(
         shared,
         latent,
         rows,
-        np.zeros(space.onsets.time.size),
+        np.zeros(block.onsets.time.size),
         weights,
         typical,
         space.values.copy(),
@@ -109,43 +110,44 @@ def weight_axes(curvature: np.ndarray, unpenalise: np.ndarray) -> tuple[np.ndarr
     return values.clip(0), vectors
 
 
-def make_chart(space: Workspace, at: Coordinates, geometry: Geometry) -> Chart:
+def make_chart(block: Block, at: Coordinates, geometry: Geometry) -> Chart:
     weights = []
     for place, curvature, unpenalise in zip(at.weights, geometry.weights, at.unpenalise, strict=True):
         values, vectors = weight_axes(curvature, unpenalise)
         axes = unpenalise @ vectors
         duals = np.linalg.pinv(axes) if axes.size else axes
         weights.append(WeightChart(place.start, np.array(axes.T, order="C"), np.array(duals, order="C"), values))
-    effects = [_effect_chart(space, at, geometry, g) for g in range(len(space.groups))]
-    scalars = space.scalars
+    effects = [_effect_chart(block, at, geometry, g) for g in range(len(block.groups))]
+    scalars = block.space.scalars
     workspace = np.ones(scalars.size), np.zeros(scalars.size)
-    return Chart(scalars.free, scalars.lower, scalars.upper, typed_list(weights), typed_list(effects), *workspace)
+    return Chart(block.free, scalars.lower, scalars.upper, Items(weights), Items(effects), *workspace)
 
 
-def _effect_chart(space: Workspace, at: Coordinates, geometry: Geometry, g: int) -> EffectChart:
-    (n_terms, n_clusters), scalars = space.groups[g].effects.shape, space.scalars
-    parts = {p: part for p, part in enumerate(space.parts) if part.group == g}
-    can_follow = scalars.free & np.isinf(scalars.lower) & np.isinf(scalars.upper)
+def _effect_chart(block: Block, at: Coordinates, geometry: Geometry, g: int) -> EffectChart:
+    (n_terms, n_clusters), scalars, held = block.moving_effects()[g].shape, block.space.scalars, block.n_held[g]
+    parts = {p: part for p, part in enumerate(block.parts) if part.group == g}
+    can_follow = block.free & np.isinf(scalars.lower) & np.isinf(scalars.upper)
     followed = [i for part in parts.values() for i in range(part.first_coef, part.location + 1) if can_follow[i]]
     information, coupling = np.zeros((n_terms, n_terms, n_clusters)), np.zeros((n_terms, len(followed), n_clusters))
     pull = np.zeros((n_terms, n_clusters))
     for p, part in parts.items():
-        for j, column in enumerate(part.varying, part.first_term):
-            pull[j] = np.bincount(part.cluster, column * geometry.typical_scores[p], n_clusters)
+        design, first = block.designs[p], part.first_term - held
         # A row's own estimate is noisy, and misses a window's edge that warm-up has not yet met.
         curvature = (geometry.rows[p] + geometry.rows[p].mean()) / 2
-        for j, column in enumerate(part.varying * curvature, part.first_term):
-            for k, other in enumerate(part.varying, part.first_term):
-                information[j, k] = np.bincount(part.cluster, column * other, n_clusters)
-            for i, other in enumerate([*part.columns, 1.0], part.first_coef):
+        for j, column in enumerate(design.varying.T, first):
+            pull[j] = np.bincount(design.cluster, column * geometry.typical_scores[p], n_clusters)
+            for k, other in enumerate(design.varying.T, first):
+                information[j, k] = np.bincount(design.cluster, curvature * column * other, n_clusters)
+            for i, other in enumerate([*design.fixed.T, 1.0], part.first_coef):
                 if can_follow[i]:
-                    coupling[j, followed.index(i)] = np.bincount(part.cluster, column * other, n_clusters)
+                    coupling[j, followed.index(i)] = np.bincount(design.cluster, curvature * column * other, n_clusters)
     pull += np.einsum("jkc,kc->jc", information, geometry.typical_effects[g])
     pull += np.einsum("jkc,k->jc", coupling, geometry.typical[followed])
     root = at.roots[g]
     return EffectChart(
         start=at.effects[g].start,
         root_start=root.start if root.stop > root.start else ABSENT,
+        n_held=held,
         information=information,
         pull=np.ascontiguousarray(pull),
         followed=np.array(followed, dtype=np.int64),
@@ -155,19 +157,20 @@ def _effect_chart(space: Workspace, at: Coordinates, geometry: Geometry, g: int)
     )
 
 
-def make_metric(space: Workspace, at: Coordinates, geometry: Geometry, rigid: bool) -> Metric:
+def make_metric(block: Block, at: Coordinates, geometry: Geometry, rigid: bool) -> Metric:
     """The mass matrix is the curvature, so that no direction oscillates much faster than a radian a unit of time.
 
-    A rigid metric holds the log-weights and their smoothing.
+    A rigid metric holds the log-weights and their smoothing. So does any metric that moves onsets, for an error with
+    spikes: an onset would jump from one to the next as their weights change, at any step size.
     """
     mass, moves = geometry.shared.copy(), at.moving.copy()
-    for spline, place, curvature, unpenalise in zip(
-        space.splines, at.weights, geometry.weights, at.unpenalise, strict=True
-    ):
+    for d, spline in enumerate(block.splines):
+        place, curvature, unpenalise = at.weights[d], geometry.weights[d], at.unpenalise[d]
         values, vectors = weight_axes(curvature, unpenalise)
         axes = unpenalise @ vectors / np.sqrt(geometry.typical_scalars[spline.smoothing] + values)
         mass[place, place] += WALL_CURVATURE * axes.T @ axes
-        if rigid:
+        is_spiky_error = d < len(block.parts) and geometry.typical_scalars[spline.smoothing] < _SPIKY
+        if rigid or (is_spiky_error and len(block.parts) == 2):
             moves[place] = moves[spline.smoothing] = False
     moving = np.ix_(moves, moves)
     sizes = np.sqrt(np.diag(mass[moving]))

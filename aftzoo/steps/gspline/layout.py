@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pymc as pm
 
+from aftzoo.data.epidemic import Epidemic
 from aftzoo.description import OBSERVED, Part, description_of
 from aftzoo.distributions import Basis
 from aftzoo.distributions.igmrf import IGMRFRV
@@ -74,6 +75,7 @@ class Layout:
         is_misclassified = "reports" in self.description.options
         self.rates = [self.parts[-1].full_name(name) for name in RATES if is_misclassified]
         self.slots |= {name: find_slot(model, name) for name in self.rates}
+        self.epidemic, self.can_impute = Epidemic.of(self.description.options), self.description.has_plain_windows
         self.wishart: dict[str, Sequence[np.ndarray]] = {}
         self.movable = [name for name in names if self._can_move(model, name)]
         if not set(self.latent) <= set(self.movable):

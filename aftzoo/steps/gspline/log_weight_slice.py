@@ -1,15 +1,15 @@
 """The papers' update of a G-spline's log-weights and of their smoothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pymc as pm
 
 from aftzoo.distributions import Basis
 from aftzoo.numerics.table import set_weights
-from aftzoo.steps.gspline.layout import Layout, SplineNames
+from aftzoo.steps.gspline.layout import Layout
 from aftzoo.steps.gspline.step import GSplineStep
+from aftzoo.steps.gspline.workspace import Workspace
 from aftzoo.steps.kernels.gspline.augmentation import allocate, augment
 from aftzoo.steps.kernels.gspline.logweights import slice_logweights
 from aftzoo.steps.kernels.gspline.onsets import update_delays
@@ -32,51 +32,57 @@ class LogWeightSlice(GSplineStep):
 
     @classmethod
     def candidates(cls, layout: Layout) -> list[str]:
-        splines = [spline for spline in layout.splines if spline.logweights in layout.movable]
+        splines = layout.splines if layout.can_impute else layout.splines[len(layout.parts) :]
+        splines = [spline for spline in splines if spline.logweights in layout.movable]
         return [name for spline in splines for name in (spline.logweights, spline.smoothing)]
 
-    def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
-        super().set_up(model, names)
-        splines = [spline for spline in self.layout.splines if spline.logweights in self.free]
-        self.precisions = {spline.stem: spline.basis.penalty.T @ spline.basis.penalty for spline in splines}
-        self.moves = {spline.stem: self.directions(spline.basis) for spline in splines}
+    def update(self, point: Point) -> Mapping[str, Any]:
+        space = self.load(point)
+        update_delays(space.onsets, space.parts[-1].windows)
+        for d, names in enumerate(self.layout.splines):
+            if names.logweights in self.free:
+                slice_weights(space, d, self.directions(names.basis), self.rng)
+            if names.smoothing in self.free:
+                draw_smoothing(space, d, self.rng)
+        space.store(point, self.rng)
+        return {}
 
     @staticmethod
     def directions(basis: Basis) -> np.ndarray:
         """The directions in which to slice, one a row."""
         return np.eye(basis.n_knots)[np.argsort(np.arange(basis.n_knots) % (basis.order + 1), kind="stable")]
 
-    def update(self, point: Point) -> Mapping[str, Any]:
-        space = self.load(point)
-        update_delays(space.state)
-        for index, (names, spline) in enumerate(zip(self.layout.splines, space.splines, strict=True)):
-            if names.logweights in self.free and index < len(space.parts):
-                self._update_weights(names, spline, augment(space.state, space.parts[index], self.rng)[1])
-            elif names.logweights in self.free:
-                # The effects stay where they are before centring, so the likelihood does not change.
-                group = space.groups[self.layout.group_of(names.part)]
-                raw = group.effects[0] + effect_mean(space.state, group)
-                self._update_weights(names, spline, allocate(spline.table, raw / space.values[spline.scale], self.rng))
-                set_weights(spline.table, spline.logweights)
-                group.effects[0] = raw - effect_mean(space.state, group)
-                space.free.add(names.part.full_name("effect"))
-            if names.smoothing in self.free:
-                self._update_smoothing(names, spline)
-        space.store(point, self.rng)
-        return {}
 
-    def _update_weights(self, names: SplineNames, spline: Spline, components: np.ndarray) -> None:
-        counts = np.bincount(components, minlength=spline.logweights.size).astype(float)
-        precision = self.workspace.values[spline.smoothing] * self.precisions[names.stem]
-        slice_logweights(spline.logweights, counts, spline.prior_mean, precision, self.moves[names.stem], self.rng)
+def slice_weights(space: Workspace, d: int, directions: np.ndarray, rng: np.random.Generator) -> None:
+    """Update the log-weights of spline `d`. Needs current tables, centres and delays, and leaves them out of date."""
+    names, spline = space.layout.splines[d], space.splines[d]
+    if d < len(space.parts):
+        _slice_given(augment(space.state, d, rng)[1], spline, space.values, directions, rng)
+        return
+    # The effects stay where they are before centring, so the likelihood does not change.
+    group = space.groups[space.layout.group_of(names.part)]
+    raw = group.effects[0] + effect_mean(space.state, group)
+    _slice_given(allocate(spline.table, raw / space.values[spline.scale], rng), spline, space.values, directions, rng)
+    set_weights(spline.table, spline.logweights)
+    group.effects[0] = raw - effect_mean(space.state, group)
+    space.free.add(names.part.full_name("effect"))
 
-    def _update_smoothing(self, names: SplineNames, spline: Spline) -> None:
-        """With the log-weights held, their density is among the prior's terms and `spline.penalty` is empty."""
-        values, prior, index = self.workspace.values, self.workspace.prior, spline.smoothing
-        rank = len(spline.penalty)
-        roughness = np.sum((spline.penalty @ (spline.logweights - spline.prior_mean)) ** 2) if rank else 0.0
-        is_gamma = names.smoothing in self.scalars.closed_form and prior.rate[index] > 0
-        if is_gamma:
-            values[index] = self.rng.gamma(prior.power[index] + 1 + rank / 2) / (prior.rate[index] + roughness / 2)
-        else:
-            slice_scalar(self.scalars, prior, values, index, lambda x: (rank * np.log(x) - roughness * x) / 2, self.rng)
+
+def _slice_given(
+    components: np.ndarray, spline: Spline, values: np.ndarray, directions: np.ndarray, rng: np.random.Generator
+) -> None:
+    counts = np.bincount(components, minlength=spline.logweights.size).astype(float)
+    precision = values[spline.smoothing] * spline.penalty.T @ spline.penalty
+    slice_logweights(spline.logweights, counts, spline.prior_mean, precision, directions, rng)
+
+
+def draw_smoothing(space: Workspace, d: int, rng: np.random.Generator) -> None:
+    """With the log-weights held, their density is among the prior's terms and `spline.penalty` is empty."""
+    spline, values, prior = space.splines[d], space.values, space.prior
+    index, rank = spline.smoothing, len(spline.penalty)
+    differences = spline.penalty @ (spline.logweights - spline.prior_mean) if rank else np.zeros(0)
+    roughness = differences @ differences
+    if space.layout.splines[d].smoothing in space.scalars.closed_form and prior.rate[index] > 0:
+        values[index] = rng.gamma(prior.power[index] + 1 + rank / 2) / (prior.rate[index] + roughness / 2)
+    else:
+        slice_scalar(space.scalars, prior, values, index, lambda x: (rank * np.log(x) - roughness * x) / 2, rng)

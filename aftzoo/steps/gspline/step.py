@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import ClassVar
 
 import pymc as pm
 
@@ -13,6 +14,8 @@ from aftzoo.steps.slots import Point
 
 
 class GSplineStep(Step):
+    merges_rows: ClassVar[bool] = False
+
     @classmethod
     def candidates(cls, layout: Layout) -> list[str]:
         """The variables that the step is meant for, whatever their priors."""
@@ -36,4 +39,4 @@ class GSplineStep(Step):
 
     @cached_property
     def workspace(self) -> Workspace:
-        return Workspace(self.layout, self.scalars, self.free)
+        return Workspace(self.layout, self.scalars, self.free, self.merges_rows)

@@ -32,16 +32,17 @@ class TruncatedNormalAugmentation(GSplineStep):
     @classmethod
     def candidates(cls, layout: Layout) -> list[str]:
         smoothing = {spline.smoothing for spline in layout.splines}
-        return [name for name in [*layout.sizes, *layout.latent] if name not in smoothing]
+        names = [*layout.sizes, *layout.latent] if layout.can_impute else []
+        return [name for name in names if name not in smoothing]
 
     def update(self, point: Point) -> Mapping[str, Any]:
         space = self.load(point)
         if self.free.intersection(self.layout.description.latent):
             redraw_onsets(space.state, self.rng)
-        update_delays(space.state)
+        update_delays(space.onsets, space.parts[-1].windows)
         for names, part in zip(self.layout.parts, space.parts, strict=True):
             spline, group = space.splines[part.error], space.groups[part.group]
-            errors, components = augment(space.state, part, self.rng)
+            errors, components = augment(space.state, part.error, self.rng)
             knots, scale = spline.table.mixture.knots[components], space.values[spline.scale]
             # What is left of each row once its component's mean is taken out: normal, with this precision.
             noise, precision = scale * (errors - knots), (scale * spline.table.mixture.sd) ** -2
@@ -80,7 +81,7 @@ class TruncatedNormalAugmentation(GSplineStep):
 
     def _update_coefficients(self, part: Regression, names: list[str], noise: np.ndarray) -> np.ndarray:
         space, scalars = self.workspace, self.scalars
-        spline, design = space.splines[part.error], np.vstack([part.columns, np.ones(noise.size)])
+        spline, design = space.splines[part.error], np.vstack([part.columns[:, part.pattern], np.ones(noise.size)])
         place = np.arange(part.first_coef, part.location + 1)
         precision = (space.values[spline.scale] * spline.table.mixture.sd) ** -2
         information, slope, old = precision * design @ design.T, precision * design @ noise, space.values[place]

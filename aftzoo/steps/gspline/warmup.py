@@ -8,14 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from aftzoo.steps.gspline.block import Block
 from aftzoo.steps.gspline.geometry import LOGISTIC_CURVATURE, Coordinates, Geometry, weight_axes
-from aftzoo.steps.gspline.workspace import Workspace
 from aftzoo.steps.kernels.bounds import constrain
 from aftzoo.steps.kernels.gspline.trajectory import Metric, Record
+from aftzoo.steps.pace import Pace
 
-# Lower than usual, because walls and jumps reject some trajectories at any step size.
-_TARGET_ACCEPTANCE = 0.7
-_MOST_STEPS = 110
 _FIRST_WINDOW = 8
 _WINDOW_GROWTH = 0.2
 _FEWEST_DRAWS = 4
@@ -24,33 +22,6 @@ _MEMORY = 0.5
 # A gradient counts with at most this many times the median squared length. One from a rare stiff corner
 # would otherwise slow its direction for the whole run.
 _LONGEST_GRADIENT = 2.0
-
-
-@dataclass
-class Pace:
-    """The step size and length of one kind of trajectory."""
-
-    duration: float
-    share: float  # Of a draw's budget of steps.
-    step_size: float = 0.1
-    iteration: int = 0
-
-    def is_due(self, budget: float, rng: np.random.Generator) -> bool:
-        """Where steps are dear, a whole trajectory at some draws travels further than a short one at each."""
-        return bool(rng.random() * self._n_steps() < self.share * budget)
-
-    def draw(self, rng: np.random.Generator) -> tuple[float, int]:
-        """Random lengths avoid resonance, and the smaller steps get out of tight corners."""
-        return self.step_size * rng.uniform(0.5, 1.5), int(np.ceil(self._n_steps() * rng.uniform(0.5, 1.5)))
-
-    def _n_steps(self) -> float:
-        return min(self.duration / self.step_size, _MOST_STEPS)
-
-    def learn(self, acceptance: float) -> None:
-        self.iteration += 1
-        # The gain falls fast, so that a late visit to a stiff region does not shrink the steps for good.
-        gain = 6 / (self.iteration + 12)
-        self.step_size = min(float(self.step_size * np.exp(gain * (acceptance - _TARGET_ACCEPTANCE))), 1.0)
 
 
 @dataclass
@@ -71,8 +42,8 @@ class Warmup:
     """It never needs to know when tuning ends: windows grow, and each refines the last."""
 
     geometry: Geometry
-    full: Pace = field(default_factory=lambda: Pace(duration=6.0, share=0.85))
-    rigid: Pace = field(default_factory=lambda: Pace(duration=2.0, share=0.15))
+    full: Pace = field(default_factory=lambda: Pace(duration=8.0))
+    rigid: Pace = field(default_factory=lambda: Pace(duration=2.0))
     window_end: int = _FIRST_WINDOW
     evidence: float = 0.0  # Roughly, the number of independent gradients behind the geometry.
     window: Window = field(default_factory=Window)
@@ -81,22 +52,23 @@ class Warmup:
         self.window.tension = self.window.tension - np.expm1(-np.abs(np.nan_to_num(log_ratios)))
         self.window.n_tensions += 1
 
-    def add_trajectory(self, space: Workspace, at: Coordinates, metric: Metric, record: Record) -> None:
+    def add_trajectory(self, block: Block, at: Coordinates, metric: Metric, record: Record) -> None:
         """Take in a full trajectory that was accepted."""
         window = self.window
         window.positions.append(record.positions)
         window.gradients.append(record.gradients)
-        window.scalars.append(space.values.copy())
-        window.duration += self.full.step_size * len(record.positions)
-        scores = np.array([-part.lower_score - part.upper_score for part in space.parts])
-        news = [record.latent_squares, record.row_squares, scores, *(group.effects for group in space.groups)]
+        window.scalars.append(block.space.values.copy())
+        window.duration += self.full.step_size * record.stride * len(record.positions)
+        # The score of merged rows is their number times that of one, and so is their curvature.
+        row_squares = record.row_squares / np.maximum(block.space.repeats, 1)
+        news = [record.latent_squares, row_squares, block.row_scores(), *block.moving_effects()]
         window.sums = [new + old for new, old in zip(news, window.sums or [0 * new for new in news], strict=True)]
         if self.full.iteration >= self.window_end and len(window.positions) >= _FEWEST_DRAWS:
-            self._update_geometry(space, at, metric)
+            self._update_geometry(block, at, metric)
             self.window = Window()
             self.window_end = self.full.iteration + max(_FIRST_WINDOW, int(_WINDOW_GROWTH * self.full.iteration))
 
-    def _update_geometry(self, space: Workspace, at: Coordinates, metric: Metric) -> None:
+    def _update_geometry(self, block: Block, at: Coordinates, metric: Metric) -> None:
         old, window = self.geometry, self.window
         positions, gradients = np.concatenate(window.positions), np.concatenate(window.gradients)
         gradients -= gradients.mean(axis=0)
@@ -116,9 +88,9 @@ class Warmup:
                 latent[place] = max(latent_squares[place].mean() / n_steps, 1.0)
         scalars = np.median(window.scalars, axis=0)
         shared, weights = blend(old.shared, gradients.T @ (shares * gradients)), []
-        for d, spline in enumerate(space.splines):
+        for d, spline in enumerate(block.splines):
             place, (values, vectors) = at.weights[d], weight_axes(old.weights[d], at.unpenalise[d])
-            smoothing = _along_paths(space, spline.smoothing, positions)[:, None]
+            smoothing = _along_paths(block, spline.smoothing, positions)[:, None]
             roots = np.sqrt(smoothing + values)
             # With one factor the likelihood's gradient alone, the identity gives the likelihood's curvature.
             total = gradients[:, place] * roots
@@ -137,16 +109,16 @@ class Warmup:
             rows=blend(old.rows, row_squares / n_steps),
             tension=blend(old.tension, window.tension / max(window.n_tensions, 1)),
             weights=weights,
-            typical=np.mean([path[-1] for path in window.positions], axis=0),
+            typical=np.mean([path[0] for path in window.positions], axis=0),
             typical_scalars=scalars,
             typical_effects=[total / n_draws for total in effects],
             typical_scores=scores / n_draws,
         )
 
 
-def _along_paths(space: Workspace, index: int, positions: np.ndarray) -> np.ndarray:
+def _along_paths(block: Block, index: int, positions: np.ndarray) -> np.ndarray:
     """The values of a scalar whose coordinate has no offset."""
-    if not space.scalars.free[index]:
-        return np.full(len(positions), space.values[index])
-    lower, upper = space.scalars.lower[index], space.scalars.upper[index]
-    return np.array([constrain(x, lower, upper)[0] for x in positions[:, index]])
+    if not block.free[index]:
+        return np.full(len(positions), block.space.values[index])
+    lower, upper = block.space.scalars.lower[index], block.space.scalars.upper[index]
+    return np.array([constrain(x, lower, upper)[0] for x in positions[:, index].tolist()])

@@ -7,8 +7,9 @@ import numpy as np
 from aftzoo.data.reports import Reports
 from aftzoo.description import Part
 from aftzoo.numerics.table import make_table
+from aftzoo.steps.gspline import rows
 from aftzoo.steps.gspline.layout import GroupNames, Layout, SplineNames
-from aftzoo.steps.kernels.containers import typed_list
+from aftzoo.steps.kernels.containers import Items
 from aftzoo.steps.kernels.gspline.state import (
     ABSENT,
     Group,
@@ -16,6 +17,7 @@ from aftzoo.steps.kernels.gspline.state import (
     Regression,
     Spline,
     State,
+    Windows,
     tabulate,
     update_centres,
 )
@@ -25,16 +27,20 @@ from aftzoo.steps.slots import Point
 _EDGE = np.finfo(float).epsneg
 
 
-class Workspace:
-    """`splines`, `groups` and `parts` share their arrays with `state`, and are quicker to reach from Python."""
+def no_onsets() -> Onsets:
+    return Onsets(*np.zeros((len(Onsets._fields), 0)))
 
-    def __init__(self, layout: Layout, scalars: Scalars, free: Collection[str]) -> None:
+
+class Workspace:
+    """`splines`, `groups` and `parts` share their arrays with `state`, and are quicker to reach from Python.
+
+    With `merges`, equal rows share a window where they can. Otherwise the windows are the rows, in `order`.
+    """
+
+    def __init__(self, layout: Layout, scalars: Scalars, free: Collection[str], merges: bool) -> None:
         self.layout, self.scalars, self.free = layout, scalars, set(free)
         windows = [part.regression.windows for part in layout.parts]
-        self.is_doubly = len(windows) == 2
-        # Rows are sorted by kind of censoring, so that the processor can predict the kernels' branches.
-        kinds = [mask for window in windows for mask in (window.left_censored, window.right_censored, window.exact)]
-        self.order = np.lexsort(kinds)
+        self.is_doubly, self.order = len(windows) == 2, rows.sort_by_kind(*windows)
         first, last = ([window.lower[self.order], window.upper[self.order]] for window in (windows[0], windows[-1]))
         self.reports = None
         if layout.rates:  # A misclassified event may be at any time, until `impute_gaps` gives it a window.
@@ -42,14 +48,20 @@ class Workspace:
             last = [np.zeros(self.order.size), np.full(self.order.size, np.inf)]
         # An onset cannot come after the end of its event's window.
         self.earliest, self.latest = first[0], np.minimum(first[1], last[1])
-        event = last if self.is_doubly else [np.zeros(0), np.zeros(0)]
-        log_odds, log_time, time, gradient = (np.zeros(event[0].size) for _ in range(4))
-        self.onsets = Onsets(log_odds, log_time, time, event[0], event[1], gradient)
+        self.onsets, arranged = no_onsets(), rows.in_order(self.order, self.earliest, self.latest)
+        if self.is_doubly:
+            log_odds, quantile, log_time, time, gradient = np.zeros((5, self.order.size))
+            self.onsets = Onsets(log_odds, quantile, log_time, time, last[0], last[1], gradient)
+        elif layout.epidemic:
+            arranged = rows.blended(*layout.epidemic.window_sums, layout.parts[0].regression.design)
+        elif (merges or not layout.can_impute) and not layout.rates:
+            arranged = rows.merged(windows[0], layout.parts[0].regression.design)
+        self.repeats = arranged.repeats
         self.splines = [self._spline(names) for names in layout.splines]
         self.groups = [self._group(names) for names in layout.groups]
-        self.parts = [self._regression(p, part) for p, part in enumerate(layout.parts)]
+        self.parts = [self._regression(p, part, arranged) for p, part in enumerate(layout.parts)]
         self.values = np.zeros(scalars.size)
-        lists = (typed_list(self.splines), typed_list(self.groups), typed_list(self.parts))
+        lists = (Items(self.splines), Items(self.groups), Items(self.parts))
         self.state = State(self.values, np.zeros(scalars.size), *lists, self.onsets)
         self.prior = scalars.kernel_prior()
 
@@ -135,24 +147,21 @@ class Workspace:
             root_gradient=np.zeros((n_terms, n_terms)),
         )
 
-    def _regression(self, index: int, part: Part) -> Regression:
+    def _regression(self, index: int, part: Part, arranged: rows.Arrangement) -> Regression:
         design, group = part.regression.design, self.layout.group_of(part)
         location, first = self.scalars.index(part.full_name("error_location")), self.layout.groups[group].parts[0]
         with np.errstate(divide="ignore"):
-            scale = np.log if self.layout.description.log else np.array
-            lower, upper = scale(self.earliest), scale(self.latest)
+            lower, upper = map(np.log if self.layout.description.log else np.array, (arranged.lower, arranged.upper))
         return Regression(
-            columns=np.array(design.fixed[self.order].T, order="C"),
+            *rows.patterns(design, arranged.row),
             first_coef=location - design.fixed.shape[1],
             location=location,
             error=index,
-            varying=np.array(design.varying[self.order].T, order="C"),
-            cluster=design.cluster[self.order].astype(np.uint32),
+            varying=np.array(design.varying[arranged.row].T, order="C"),
+            cluster=design.cluster[arranged.row].astype(np.uint32),
+            row=arranged.row.astype(np.uint32),
             group=group,
             first_term=0 if part is first else first.n_terms,
-            lower=lower,
-            upper=upper,
-            centre=np.zeros(lower.size),
-            lower_score=np.zeros(lower.size),
-            upper_score=np.zeros(lower.size),
+            windows=Windows(lower, upper, arranged.weight.copy(), *np.zeros((3, lower.size))),
+            blends=arranged.blends,
         )

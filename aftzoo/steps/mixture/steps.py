@@ -11,6 +11,7 @@ from scipy import stats
 
 from aftzoo.steps.base import Step
 from aftzoo.steps.kernels.mixture.sweep import run_sweeps
+from aftzoo.steps.kernels.mixture.truncated import run_truncated_sweeps
 from aftzoo.steps.mixture.layout import Layout
 from aftzoo.steps.mixture.workspace import Workspace
 from aftzoo.steps.slots import Point
@@ -26,7 +27,8 @@ class _MixtureStep(Step):
 
     @classmethod
     def can_update(cls, model: pm.Model) -> list[str]:
-        return Layout(model).movable
+        layout = Layout(model)
+        return layout.movable if cls.collapses or layout.description.has_plain_windows else []
 
     def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
         self.layout, self.free = Layout(model), set(names)
@@ -45,12 +47,16 @@ class _MixtureStep(Step):
             raise impossible_point()
         # Nothing is learnt in warm-up, which has only to forget the start.
         n_sweeps = min(self.n_sweeps, _FEWEST_SWEEPS) if self.tune else self.n_sweeps
-        run_sweeps(space.rows, space.prior, space.state, space.latent, n_sweeps, self.collapses, self.rng)
+        arrays = space.rows, space.prior, space.state, space.latent
+        if space.latent.n_seen < space.rows.lower.size:
+            run_truncated_sweeps(*arrays, space.directions, n_sweeps, self.rng)
+        else:
+            run_sweeps(*arrays, n_sweeps, self.collapses, self.rng)
         if not space.is_possible():
             raise SamplingError(
                 "A component's sd or weight left the range of floating-point numbers. Either tied exact times made "
                 "the posterior improper: give them as windows. Or a prior lets variance_shape, variance_scale or "
-                "weight_concentration come very near 0: keep them above about 0.05."
+                "weight_concentration come very near 0: keep them above about 0.05. Or initvals were extreme."
             )
         space.store(point)
         if "effect_cov" in self.free:
@@ -77,7 +83,8 @@ class MixtureCollapsed(_MixtureStep):
     """Several sweeps of `MixtureGibbs`, each with what slows it integrated out.
 
     Components walk, split and merge against the rows' windows, without labels or imputed times. The coefficients,
-    the components' means and the spread of the effects move without the effects.
+    the components' means and the spread of the effects move without the effects. Under delayed entry nothing is
+    imputed, and every move is against the windows.
 
     It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
     """

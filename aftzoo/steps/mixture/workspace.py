@@ -1,13 +1,14 @@
 """The kernels' arrays, and their traffic with a point of the model."""
 
 from collections.abc import Collection
+from functools import cached_property
 
 import numpy as np
 
 from aftzoo.models.mixture_aft import RANGE_IN_SDS
 from aftzoo.models.rough_fit import rough_fits
 from aftzoo.numerics.unequal_mixture import Components
-from aftzoo.steps.kernels.mixture.state import Latent, Prior, Rows, State
+from aftzoo.steps.kernels.mixture.state import FIRST_MEAN, Latent, Prior, Rows, State
 from aftzoo.steps.mixture.layout import Layout
 from aftzoo.steps.scalars import Scalars
 from aftzoo.steps.slots import Point
@@ -18,13 +19,13 @@ class Workspace:
         self.layout, self.scalars, self.free = layout, scalars, free
         self.rows, self.prior = self._rows(), self._prior()
         regression, n_terms = layout.part.regression, layout.part.n_terms
-        values, n_rows, n_means = np.empty(scalars.size), len(regression.windows), layout.sizes["component_mean"]
+        values, n_rows, n_means = np.empty(scalars.size), self.rows.lower.size, layout.sizes["component_mean"]
         views = (values[scalars.place[f"component_{name}"]] for name in ("mean", "sd", "logweights"))
         effects = np.empty((n_terms, len(regression.encoder.cluster_labels)))
         self.state = State(values, Components(*views), np.empty(1, np.int64), effects, np.eye(n_terms))
         lower, upper, errors = np.empty((3, n_rows))
         labels, sizes = np.empty(n_rows, np.int64), np.empty(n_means, np.int64)
-        self.latent = Latent(lower, upper, np.empty((n_means, n_rows)), errors, labels, sizes)
+        self.latent = Latent(lower, upper, np.empty((n_means, n_rows)), errors, labels, sizes, len(regression.windows))
 
     def load(self, point: Point) -> None:
         layout, state, own = self.layout, self.state, self.prior.scalars
@@ -58,13 +59,27 @@ class Workspace:
         is_allowed = 1 <= count <= state.components.means.size and (prior.log_count[count : count + 1] > -np.inf).all()
         return bool(inside and is_allowed and state.components.sds.all() and np.isfinite(state.effects.sum()))
 
+    @cached_property
+    def directions(self) -> np.ndarray:
+        """Rough standard errors of the free coefficients and a shift of the means, along independent axes."""
+        first_beta = self.scalars.size - len(self.rows.columns)
+        moves = np.append(self.scalars.free[first_beta:], self.scalars.free[FIRST_MEAN])
+        design = np.vstack([self.rows.columns, np.ones(self.rows.lower.size)])[moves, : self.latent.n_seen]
+        directions = np.zeros((moves.sum(), moves.size))
+        directions[:, moves] = np.linalg.inv(np.linalg.qr(design.T, mode="r")).T * self.rows.spread / RANGE_IN_SDS
+        return 2 * directions
+
     def _rows(self) -> Rows:
         windows, design = self.layout.part.regression.windows, self.layout.part.regression.design
+        late = np.flatnonzero(windows.truncated)
+        source = np.append(np.arange(len(windows)), late)
+        entry = np.zeros(0) if windows.entry is None else windows.entry[late]
         with np.errstate(divide="ignore"):
-            lower, upper = np.log(windows.lower), np.log(windows.upper)
-        columns, varying = np.array(design.fixed.T, order="C"), np.array(design.varying.T, order="C")
+            lower = np.log(np.append(windows.lower, entry)) - design.offset[source]
+            upper = np.log(np.append(windows.upper, np.full(late.size, np.inf))) - design.offset[source]
+        columns, varying = np.array(design.fixed[source].T, order="C"), np.array(design.varying[source].T, order="C")
         spread = RANGE_IN_SDS * rough_fits(self.layout.description)[0].sd
-        cluster = np.array(design.cluster, dtype=np.int64)
+        cluster = np.array(design.cluster[source], dtype=np.int64)
         return Rows(lower, upper, columns, varying, cluster, np.sqrt(np.mean(varying**2, axis=1)), spread)
 
     def _prior(self) -> Prior:

@@ -4,8 +4,9 @@ from aftzoo.steps.recipe import Recipe
 
 RECIPE = Recipe(
     sweeps={
-        "auto": [CollapsedHamiltonian, LogWeightSlice],
+        "auto": [CollapsedHamiltonian],
         "gibbs": [TruncatedNormalAugmentation, LogWeightSlice, WishartGibbs],
     },
     guess=gspline_guess,
+    tune=500,
 )

@@ -20,4 +20,5 @@ def _guess(description: Description, rng: np.random.Generator) -> Start:
 RECIPE = Recipe(
     sweeps={method: [*steps, MisclassificationGibbs] for method, steps in gspline_aft.RECIPE.sweeps.items()},
     guess=_guess,
+    tune=gspline_aft.RECIPE.tune,
 )

@@ -5,8 +5,10 @@ from math import lgamma
 from typing import Any
 
 import numpy as np
+import pymc as pm
 from scipy.linalg import cho_solve, solve_triangular
 
+from aftzoo.description import description_of
 from aftzoo.numerics.smln import EXP_POWER, STUDENT_T
 from aftzoo.steps.kernels.smln.mixing import augment
 from aftzoo.steps.kernels.smln.posterior import EFFECT_SD, SHAPE, SIGMA, centres, log_shape_prior
@@ -26,6 +28,10 @@ class SMLNGibbs(SMLNStep):
     """
 
     name = "smln_gibbs"
+
+    @classmethod
+    def can_update(cls, model: pm.Model) -> list[str]:
+        return super().can_update(model) if description_of(model).has_plain_windows else []
 
     def update(self, point: Point) -> Mapping[str, Any]:
         space = self.load(point)

@@ -59,12 +59,13 @@ class SMLNStep(Step):
     def workspace(self) -> Workspace:
         windows, design, scalars = self.part.regression.windows, self.part.regression.design, self.scalars
         with np.errstate(divide="ignore"):
-            bounds = np.log(windows.lower), np.log(windows.upper)
+            lower, upper = np.log([windows.lower, windows.upper]) - design.offset
+            entry = np.empty(0) if windows.entry is None else np.log(windows.entry) - design.offset
             width = np.log1p((windows.upper - windows.lower) / windows.lower)
         ones, is_lone = np.ones(len(windows)), self.part.n_terms == 1
         columns = np.ascontiguousarray(np.vstack([design.fixed.T, ones]))
         varying = np.array(design.varying[:, 0]) if is_lone else ones
-        rows = Rows(self.family, columns, *bounds, width, 0 * ones, np.array(design.cluster), varying)
+        rows = Rows(self.family, columns, lower, upper, width, entry, 0 * ones, np.array(design.cluster), varying)
         bounded = np.flatnonzero(scalars.free), scalars.lower, scalars.upper, scalars.size + SHAPE
         posterior = Posterior(rows, self.guide, scalars.kernel_prior(), self.shape_prior, *bounded)
         return Workspace(posterior, np.empty(scalars.size), np.empty(design.cluster.max() + 1 if is_lone else 0))

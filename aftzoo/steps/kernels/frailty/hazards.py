@@ -25,7 +25,7 @@ def find_hazards(rows: Rows, values: np.ndarray, hazard: np.ndarray) -> float:
         predictor = 0.0
         for j in range(n_coefs):
             predictor += covariates[r, j] * values[j]
-        risk[r] = math.exp(predictor)
+        risk[r] = rows.factor[r] * math.exp(predictor)
         hazard[rows.cluster[r]] += risk[r] * (cumulative[rows.piece[r]] + rate[rows.piece[r]] * rows.offset[r])
     return total
 

@@ -25,11 +25,12 @@ class Rows(NamedTuple):
     centre: np.ndarray
     event_sum: np.ndarray  # Of the covariates, over the rows that are not right-censored.
     cluster: np.ndarray
+    factor: np.ndarray  # exp(offset), or minus that for the time before a late entry.
     piece: np.ndarray  # Where a row stops being at risk. It is imputed if the row has a window.
     offset: np.ndarray  # How far into that piece.
     edges: np.ndarray
     events: np.ndarray  # By piece, imputed ones included.
-    risk: np.ndarray  # exp(covariates @ beta).
+    risk: np.ndarray  # factor * exp(covariates @ beta).
     rate: np.ndarray  # By piece, the baseline hazard at the centre.
     cumulative: np.ndarray  # By piece, the integral of the rate up to its start.
 

@@ -8,7 +8,7 @@ from aftzoo.numerics.jit import jit
 from aftzoo.numerics.mixture import exact_log_density
 from aftzoo.numerics.table import TRUSTED, Table, quantile
 from aftzoo.steps.kernels.gspline.latent import logistic_draw
-from aftzoo.steps.kernels.gspline.state import Regression, State
+from aftzoo.steps.kernels.gspline.state import State
 
 # Components further away than this many sds add less than 1e-15 to the density.
 _REACH = 8.5
@@ -40,14 +40,19 @@ def allocate(table: Table, values: np.ndarray, rng: np.random.Generator) -> np.n
 
 
 @jit
-def augment(state: State, part: Regression, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's standardised error and its component. Onsets must be current, and are taken as they are."""
-    spline, onsets = state.splines[part.error], state.onsets
-    is_onset, shrink = onsets.time.size > 0 and part.error == 0, 1 / state.scalars[spline.scale]
-    lower, upper = (onsets.log_time, onsets.log_time) if is_onset else (part.lower, part.upper)
-    table, errors = spline.table, np.empty(lower.size)
-    for i in range(errors.size):
-        low, high = (lower[i] - part.centre[i]) * shrink, (upper[i] - part.centre[i]) * shrink
-        # Drawn with its component, this is the papers' truncated normal.
-        errors[i] = quantile(table, low, high, logistic_draw(rng)) if low < high else low
+def augment(state: State, p: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The standardised error and the component of each row of a part. None may be truncated or blended.
+
+    Onsets must be current, and are taken as they are.
+    """
+    windows, spline, onsets = state.parts[p].windows, state.splines[p], state.onsets
+    is_onset, shrink = p < len(state.parts) - 1, 1 / state.scalars[spline.scale]
+    lower, upper = (onsets.log_time, onsets.log_time) if is_onset else (windows.lower, windows.upper)
+    table, errors, row = spline.table, np.empty(lower.size if is_onset else int(windows.weight.sum())), 0
+    for i in range(lower.size):
+        low, high = (lower[i] - windows.centre[i]) * shrink, (upper[i] - windows.centre[i]) * shrink
+        for _ in range(1 if is_onset else int(windows.weight[i])):
+            # Drawn with its component, this is the papers' truncated normal.
+            errors[row] = quantile(table, low, high, logistic_draw(rng)) if low < high else low
+            row += 1
     return errors, allocate(table, errors, rng)

@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aftzoo.numerics.jit import jit
+from aftzoo.numerics.jit import jit, leaf, spliced
 from aftzoo.numerics.table import moments, prepare_quantiles, set_weights
+from aftzoo.steps.kernels.arrays import copy_into
 from aftzoo.steps.kernels.bounds import constrain, unconstrain
 from aftzoo.steps.kernels.containers import KnowsItsType
 from aftzoo.steps.kernels.gspline.density import add_mean_gradient
@@ -45,7 +46,7 @@ class Chart(KnowsItsType, _ChartFields):
     pass
 
 
-@jit
+@leaf
 def _set_scalar(state: State, chart: Chart, index: int, x: float) -> None:
     if chart.free[index]:
         state.scalars[index], chart.slope[index], chart.bend[index] = constrain(
@@ -53,17 +54,17 @@ def _set_scalar(state: State, chart: Chart, index: int, x: float) -> None:
         )
 
 
-@jit
+@leaf
 def _scalar_gradient(state: State, chart: Chart, index: int) -> float:
     return state.gradient[index] * chart.slope[index] + chart.bend[index] if chart.free[index] else 0.0
 
 
-@jit
+@leaf
 def _is_unbounded(chart: Chart, index: int) -> bool:
     return chart.lower[index] == -math.inf and chart.upper[index] == math.inf
 
 
-@jit
+@leaf
 def _location_offset(state: State, chart: Chart, part: Regression) -> float:
     if not _is_unbounded(chart, part.location):
         return 0.0
@@ -71,7 +72,7 @@ def _location_offset(state: State, chart: Chart, part: Regression) -> float:
     return state.scalars[error.scale] * moments(error.table)[0] + effect_mean(state, state.groups[part.group])
 
 
-@jit
+@leaf
 def _add_log_sd_gradient(spline: Spline, amount: float) -> None:
     """Add `amount` times the gradient of the log of the unscaled mixture's sd."""
     (mean, sd), mixture = moments(spline.table), spline.table.mixture
@@ -80,7 +81,7 @@ def _add_log_sd_gradient(spline: Spline, amount: float) -> None:
         spline.gradient[j] += amount * spline.table.weights[j] * excess / (2 * sd**2)
 
 
-@jit
+@leaf
 def _set_lone_root(state: State, group: Group) -> None:
     if group.spline != ABSENT:
         spline = state.splines[group.spline]
@@ -89,7 +90,7 @@ def _set_lone_root(state: State, group: Group) -> None:
         group.root[0, 0] = 1 / state.scalars[group.sd]
 
 
-@jit
+@spliced
 def set_state(state: State, chart: Chart, position: np.ndarray) -> float:
     """Move the state to `position`, and return the log-Jacobian."""
     log_jacobian = 0.0
@@ -124,9 +125,7 @@ def set_state(state: State, chart: Chart, position: np.ndarray) -> float:
                 group.root[j, k] = group.root[k, k] * position[at + j - k]
             at += n_terms - k
         log_jacobian += set_effects(group, chart.effects[g], position)
-    log_odds = state.onsets.log_odds
-    for i in range(log_odds.size):
-        log_odds[i] = position[position.size - log_odds.size + i]
+    copy_into(state.onsets.log_odds, position[position.size - state.onsets.log_odds.size :])
     return log_jacobian
 
 
@@ -154,27 +153,24 @@ def find_position(state: State, chart: Chart, position: np.ndarray) -> None:
                 position[at + j - k] = group.root[j, k] / group.root[k, k]
             at += n_terms - k
         find_effects(group, chart.effects[g], position)
-    log_odds = state.onsets.log_odds
-    for i in range(log_odds.size):
-        position[position.size - log_odds.size + i] = log_odds[i]
+    copy_into(position[position.size - state.onsets.log_odds.size :], state.onsets.log_odds)
 
 
-@jit
+@spliced
 def pull_back(state: State, chart: Chart, position: np.ndarray, gradient: np.ndarray) -> None:
     """The chain rule through `set_state` and its log-Jacobian, in reverse order. Uses up the state's gradients."""
-    gradient[:] = 0
-    in_log_odds = state.onsets.gradient
-    for i in range(in_log_odds.size):
-        gradient[gradient.size - in_log_odds.size + i] = in_log_odds[i]
+    gradient.fill(0.0)
+    copy_into(gradient[gradient.size - state.onsets.gradient.size :], state.onsets.gradient)
     for g, group in enumerate(state.groups):
         pull_back_effects(group, chart.effects[g], position, gradient)
         _pull_back_root(state, group, chart.effects[g].root_start, gradient)
     for part in state.parts:
         if _is_unbounded(chart, part.location):
             in_offset = -_scalar_gradient(state, chart, part.location)
-            add_mean_gradient(state, state.splines[part.error], in_offset)
-            if state.groups[part.group].spline != ABSENT:
-                add_mean_gradient(state, state.splines[state.groups[part.group].spline], in_offset)
+            add_mean_gradient(state.splines[part.error], state.scalars, state.gradient, in_offset)
+            of_effects = state.groups[part.group].spline
+            if of_effects != ABSENT:
+                add_mean_gradient(state.splines[of_effects], state.scalars, state.gradient, in_offset)
     for d, spline in enumerate(state.splines):
         own = chart.weights[d]
         _add_log_sd_gradient(spline, -_scalar_gradient(state, chart, spline.scale))
@@ -190,7 +186,7 @@ def pull_back(state: State, chart: Chart, position: np.ndarray, gradient: np.nda
         gradient[index] += _scalar_gradient(state, chart, index)
 
 
-@jit
+@leaf
 def _pull_back_root(state: State, group: Group, at: int, gradient: np.ndarray) -> None:
     root, in_root, n_terms = group.root, group.root_gradient, group.root.shape[0]
     if group.spline != ABSENT:

@@ -13,13 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aftzoo.numerics.jit import jit
+from aftzoo.numerics.jit import inline, inner, leaf, spliced
+from aftzoo.numerics.lane_math import log
+from aftzoo.numerics.lanes import WIDTH, every_lane, lane_sum, load
+from aftzoo.steps.kernels.arrays import copy_into, dot, subtract_multiple
 from aftzoo.steps.kernels.gspline.state import Group
 
 
 class EffectChart(NamedTuple):
     start: int  # Where the effects' coordinates begin.
     root_start: int  # Where those of a free covariance matrix begin, or ABSENT.
+    n_held: int  # The group's first terms stay as they are. The arrays below are for the others.
     information: np.ndarray  # (term, term, cluster): the curvature of the likelihood.
     pull: np.ndarray  # (term, cluster): its slope where the effects and the followed coordinates are zero.
     followed: np.ndarray  # The coordinates of coefficients and intercepts.
@@ -28,8 +32,16 @@ class EffectChart(NamedTuple):
     shifted: np.ndarray  # Workspace: spread @ slope.
 
 
-@jit
-def _multiply(matrices: np.ndarray, vectors: np.ndarray, transpose: bool) -> np.ndarray:
+@inline
+def _precision(root: np.ndarray, j: int, k: int) -> float:
+    total = 0.0
+    for m in range(root.shape[1]):
+        total += root[j, m] * root[k, m]
+    return total
+
+
+@inner
+def _multiply(matrices: np.ndarray, vectors: np.ndarray, transpose: np.bool_) -> np.ndarray:
     """Lower triangular matrices, or their transposes, times vectors."""
     result = np.zeros(vectors.shape)
     for j in range(vectors.shape[0]):
@@ -40,24 +52,34 @@ def _multiply(matrices: np.ndarray, vectors: np.ndarray, transpose: bool) -> np.
     return result
 
 
-@jit
+@inline
 def _subtract_product(target: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
     for c in range(target.size):
         target[c] -= first[c] * second[c]
 
 
-@jit
+@leaf
+def _sum_of_logs(values: np.ndarray) -> float:
+    logs, whole = every_lane(0), values.size - values.size % (2 * WIDTH)
+    for c in range(0, whole, 2 * WIDTH):
+        logs += log(load(values, c) * load(values, c + WIDTH))
+    total = lane_sum(logs)
+    for c in range(whole, values.size):
+        total += math.log(values[c])
+    return total
+
+
+@inner
 def _condition(group: Group, chart: EffectChart, position: np.ndarray) -> float:
     """Fill the workspace, and return the log-determinant of all the spreads."""
-    (n_terms, n_clusters), spread = group.effects.shape, chart.spread
+    (n_terms, n_clusters), spread, held = chart.pull.shape, chart.spread, chart.n_held
     factor = chart.information.copy()
     for j in range(n_terms):
         for k in range(j + 1):  # The Cholesky factor of the conditional precision, row by row.
             entries = factor[j, k]
-            for m in range(k + 1):
-                prior = group.root[j, m] * group.root[k, m]
-                for c in range(n_clusters):
-                    entries[c] += prior
+            prior = _precision(group.root, held + j, held + k)
+            for c in range(n_clusters):
+                entries[c] += prior
             for m in range(k):
                 _subtract_product(entries, factor[j, m], factor[k, m])
             pivots = spread[k, k]
@@ -69,53 +91,46 @@ def _condition(group: Group, chart: EffectChart, position: np.ndarray) -> float:
                     pivots[c] = 1 / math.sqrt(entries[c])
         for k in range(j):  # Its inverse.
             entries, pivots = spread[j, k], spread[j, j]
-            entries[:] = 0
+            entries.fill(0.0)
             for m in range(k, j):
                 _subtract_product(entries, factor[j, m], spread[m, k])
             for c in range(n_clusters):
                 entries[c] *= pivots[c]
-    slope, log_determinant, product = chart.pull.copy(), 0.0, 1.0
+    slope, log_determinant = chart.pull.copy(), 0.0
     for j in range(n_terms):
         for k in range(chart.followed.size):
-            value, coupling, target = position[chart.followed[k]], chart.coupling[j, k], slope[j]
-            for c in range(n_clusters):
-                target[c] -= value * coupling[c]
-        for c in range(n_clusters):
-            product *= spread[j, j, c]
-            if not 1e-200 < product < 1e200:
-                log_determinant += math.log(product)
-                product = 1.0
-    shifted = _multiply(spread, slope, False)
+            subtract_multiple(slope[j], position[chart.followed[k]], chart.coupling[j, k])
+        for k in range(held):
+            subtract_multiple(slope[j], _precision(group.root, held + j, k), group.effects[k])
+        log_determinant += _sum_of_logs(spread[j, j])
+    shifted = _multiply(spread, slope, np.bool_(False))
     for j in range(n_terms):
-        for c in range(n_clusters):
-            chart.shifted[j, c] = shifted[j, c]
-    return log_determinant + math.log(product)
+        copy_into(chart.shifted[j], shifted[j])
+    return log_determinant
 
 
-@jit
-def _own(group: Group, chart: EffectChart, vector: np.ndarray) -> np.ndarray:
-    return vector[chart.start : chart.start + group.effects.size].reshape(group.effects.shape)
+@inner
+def _own(chart: EffectChart, vector: np.ndarray) -> np.ndarray:
+    return vector[chart.start : chart.start + chart.pull.size].reshape(chart.pull.shape)
 
 
-@jit
+@spliced
 def set_effects(group: Group, chart: EffectChart, position: np.ndarray) -> float:
     """Set the effects from their coordinates, and return the log-Jacobian."""
-    log_jacobian, standard = _condition(group, chart, position), _own(group, chart, position)
-    for j in range(standard.shape[0]):
-        for c in range(standard.shape[1]):
-            chart.shifted[j, c] += standard[j, c]
-    effects = _multiply(chart.spread, chart.shifted, True)
-    for j in range(standard.shape[0]):
-        for c in range(standard.shape[1]):
-            group.effects[j, c] = effects[j, c]
+    log_jacobian, standard = _condition(group, chart, position), _own(chart, position)
+    for j in range(len(standard)):
+        subtract_multiple(chart.shifted[j], -1.0, standard[j])
+    effects = _multiply(chart.spread, chart.shifted, np.bool_(True))
+    for j in range(len(standard)):
+        copy_into(group.effects[chart.n_held + j], effects[j])
     return log_jacobian
 
 
-@jit
+@spliced
 def find_effects(group: Group, chart: EffectChart, position: np.ndarray) -> None:
     """The inverse of `set_effects`. The followed coordinates must be in place."""
     _condition(group, chart, position)
-    solved, standard = group.effects.copy(), _own(group, chart, position)
+    solved, standard = group.effects[chart.n_held :].copy(), _own(chart, position)
     for j in range(solved.shape[0] - 1, -1, -1):
         for k in range(j + 1, solved.shape[0]):
             _subtract_product(solved[j], chart.spread[k, j], solved[k])
@@ -124,24 +139,22 @@ def find_effects(group: Group, chart: EffectChart, position: np.ndarray) -> None
             standard[j, c] = solved[j, c] - chart.shifted[j, c]
 
 
-@jit
+@inner
 def pull_back_effects(group: Group, chart: EffectChart, position: np.ndarray, gradient: np.ndarray) -> None:
     """After `set_effects`, carry the effects' gradient to their coordinates, the followed ones and the root."""
-    (n_terms, n_clusters), spread, shifted = group.effects.shape, chart.spread, chart.shifted
-    standard, own = _own(group, chart, position), _own(group, chart, gradient)
-    in_standard = _multiply(spread, group.gradient, False)
-    in_slope = _multiply(spread, in_standard, True)
+    (n_terms, n_clusters), spread, shifted, held = chart.pull.shape, chart.spread, chart.shifted, chart.n_held
+    standard, own, in_precision = _own(chart, position), _own(chart, gradient), np.zeros(group.root.shape)
+    in_standard = _multiply(spread, group.gradient[held:], np.bool_(False))
+    in_slope = _multiply(spread, in_standard, np.bool_(True))
     for j in range(n_terms):
-        for c in range(n_clusters):
-            own[j, c] = in_standard[j, c]
+        copy_into(own[j], in_standard[j])
         for k in range(chart.followed.size):
-            coupling, total = chart.coupling[j, k], 0.0
-            for c in range(n_clusters):
-                total += coupling[c] * in_slope[j, c]
-            gradient[chart.followed[k]] -= total
+            gradient[chart.followed[k]] -= dot(chart.coupling[j, k], in_slope[j])
+        for k in range(held):
+            in_precision[held + j, k] = -dot(group.effects[k], in_slope[j])
     # A change dP of the precision acts through X = spread @ dP @ spread.T, since d(spread) = -tril(X) @ spread,
     # with half of X's diagonal.
-    in_precision, in_x = np.zeros((n_terms, n_terms)), np.empty(n_clusters)
+    in_x = np.empty(n_clusters)
     for j in range(n_terms):
         for k in range(j + 1):
             share, jacobian = (0.5, 0.5) if j == k else (1.0, 0.0)
@@ -153,8 +166,8 @@ def pull_back_effects(group: Group, chart: EffectChart, position: np.ndarray, gr
                     left, right, total = spread[j, a], spread[k, b], 0.0
                     for c in range(n_clusters):
                         total += left[c] * in_x[c] * right[c]
-                    in_precision[a, b] += total
-    for j in range(n_terms):
+                    in_precision[held + a, held + b] += total
+    for j in range(held + n_terms):
         for m in range(j + 1):
-            for k in range(n_terms):
+            for k in range(held + n_terms):
                 group.root_gradient[j, m] += (in_precision[j, k] + in_precision[k, j]) * group.root[k, m]

@@ -11,6 +11,7 @@ import numpy as np
 
 from aftzoo.numerics.jit import jit
 from aftzoo.numerics.table import log_odds_below, moments, prepare_quantiles, quantile, set_weights
+from aftzoo.steps.kernels.arrays import total_of
 from aftzoo.steps.kernels.gspline.chart import Chart
 from aftzoo.steps.kernels.gspline.latent import cluster_log_likelihoods
 from aftzoo.steps.kernels.gspline.state import State
@@ -49,7 +50,7 @@ def reshape_effects(
         for c in range(effects.size):
             effects[c] = scalars[scale] * (quantile(table, -math.inf, math.inf, log_odds[c]) - mean)
         # The log of the scale is what shifts, hence its Jacobian.
-        log_target = cluster_log_likelihoods(state, part.group).sum() + math.log(scalars[scale])
+        log_target = total_of(cluster_log_likelihoods(state, part.group, np.bool_(False))) + math.log(scalars[scale])
         log_target += log_prior(prior, scalars, state.gradient)
         for index in (scale, location):
             if not chart.lower[index] < scalars[index] < chart.upper[index]:

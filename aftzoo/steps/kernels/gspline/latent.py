@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from aftzoo.numerics.jit import is_finite, jit
-from aftzoo.numerics.table import TRUSTED, cdf, density, log_window, quantile
+from aftzoo.numerics.jit import inline, inner, is_finite, jit
+from aftzoo.numerics.table import quantile
 from aftzoo.steps.kernels.gspline.onsets import place_onsets, update_delays
-from aftzoo.steps.kernels.gspline.state import ABSENT, Group, Regression, State, effect_mean, update_centres
+from aftzoo.steps.kernels.gspline.state import ABSENT, Group, State, effect_mean, update_centres
+from aftzoo.steps.kernels.gspline.windows import find_logs, weigh_logs
 
 
 @jit
@@ -17,16 +18,17 @@ def logistic_draw(rng: np.random.Generator) -> float:
     return math.log(uniform / (1 - uniform))
 
 
-@jit
-def _add_row_log_likelihoods(state: State, part: Regression, is_delay: bool, totals: np.ndarray) -> None:
-    """Up to terms in the scale alone."""
-    spline = state.splines[part.error]
-    table, shrink = spline.table, 1 / state.scalars[spline.scale]
-    for i in range(totals.size):
-        low, high = (part.lower[i] - part.centre[i]) * shrink, (part.upper[i] - part.centre[i]) * shrink
-        totals[i] += log_window(table, low, high)
-        if is_delay and low == high:
-            totals[i] -= part.lower[i]
+@inner
+def _log_likelihoods(state: State, p: int, is_rough: np.bool_) -> np.ndarray:
+    """What each window of a part adds."""
+    part = state.parts[p]
+    spline, windows, logs = state.splines[part.error], part.windows, np.empty(part.cluster.size)
+    find_logs(spline.table, state.scalars[spline.scale], windows, logs, is_rough)
+    if len(state.parts) == 1:
+        weigh_logs(windows, part.blends, logs)
+    for i in range(logs.size if p else 0):  # An exact event has a density on the time scale.
+        logs[i] -= windows.lower[i] if windows.lower[i] == windows.upper[i] else 0.0
+    return logs
 
 
 @jit
@@ -36,39 +38,38 @@ def redraw_onsets(state: State, rng: np.random.Generator) -> np.ndarray:
     Needs current tables and centres. Keeps the onsets' times, but not their log-odds, up to date.
     Returns the log of each acceptance ratio.
     """
-    onsets, n_rows = state.onsets, state.onsets.log_odds.size
-    before, after, old_log_time = np.zeros(n_rows), np.zeros(n_rows), onsets.log_time.copy()
-    update_delays(state)
-    _add_row_log_likelihoods(state, state.parts[-1], True, before)
-    for i in range(n_rows):
+    onsets, last = state.onsets, len(state.parts) - 1
+    old_log_time, delay = onsets.log_time.copy(), state.parts[last].windows
+    update_delays(onsets, delay)
+    before = _log_likelihoods(state, last, np.bool_(False))
+    for i in range(before.size):
         onsets.log_odds[i] = logistic_draw(rng)
     place_onsets(state)
-    _add_row_log_likelihoods(state, state.parts[-1], True, after)
-    for i in range(n_rows):
-        if is_finite(before[i]) and not before[i] - after[i] < rng.standard_exponential():
+    log_ratios = _log_likelihoods(state, last, np.bool_(False))
+    for i in range(before.size):
+        log_ratios[i] -= before[i]
+        if is_finite(before[i]) and not -log_ratios[i] < rng.standard_exponential():
             onsets.log_time[i] = old_log_time[i]
-    update_delays(state)
-    return after - before
+    update_delays(onsets, delay)
+    return log_ratios
 
 
-@jit
-def cluster_log_likelihoods(state: State, g: int) -> np.ndarray:
+@inner
+def cluster_log_likelihoods(state: State, g: int, is_rough: np.bool_) -> np.ndarray:
+    """The rough ones are a quick stand-in: the rows of the first part that feels the group, from the table alone."""
     update_centres(state)
-    totals, rows = np.zeros(state.groups[g].effects.shape[1]), np.zeros(state.parts[0].centre.size)
-    cluster, feels_group = state.parts[0].cluster, False
-    for p, part in enumerate(state.parts):
-        if part.group == g:
-            cluster, feels_group = part.cluster, True
-            if p == 0:
-                place_onsets(state)
-        if feels_group:  # A delay feels the onset's effects through its window.
-            _add_row_log_likelihoods(state, part, p > 0, rows)
-    for i in range(rows.size):
-        totals[cluster[i]] += rows[i]
+    totals, first = np.zeros(state.groups[g].effects.shape[1]), 0 if state.parts[0].group == g else 1
+    if first == 0 and not is_rough:
+        place_onsets(state)
+    cluster = state.parts[first].cluster
+    for p in range(first, first + 1 if is_rough else len(state.parts)):  # A delay feels the onset's effects too.
+        logs = _log_likelihoods(state, p, is_rough)
+        for i in range(logs.size):
+            totals[cluster[i]] += logs[i]
     return totals
 
 
-@jit
+@inner
 def _draw_from_prior(state: State, group: Group, rng: np.random.Generator) -> None:
     effects, (n_terms, n_clusters) = group.effects, group.effects.shape
     if group.spline != ABSENT:
@@ -85,22 +86,7 @@ def _draw_from_prior(state: State, group: Group, rng: np.random.Generator) -> No
             effects[j, c] = value / group.root[j, j]
 
 
-@jit
-def _screen_clusters(state: State, g: int) -> np.ndarray:
-    """A quick stand-in for each cluster's log-likelihood: its first part's rows, from the table alone."""
-    update_centres(state)
-    part = state.parts[0] if state.parts[0].group == g else state.parts[-1]
-    spline, totals = state.splines[part.error], np.zeros(state.groups[g].effects.shape[1])
-    table, shrink = spline.table, 1 / state.scalars[spline.scale]
-    lower, upper, centre, cluster = part.lower, part.upper, part.centre, part.cluster
-    for i in range(centre.size):
-        low, high = (lower[i] - centre[i]) * shrink, (upper[i] - centre[i]) * shrink
-        size = density(table, low) if low == high else cdf(table, high) - cdf(table, low)
-        totals[cluster[i]] += math.log(size if size > TRUSTED else TRUSTED)
-    return totals
-
-
-@jit
+@inline
 def _copy_cluster(target: np.ndarray, source: np.ndarray, c: int) -> None:
     for j in range(len(source)):
         target[j, c] = source[j, c]
@@ -113,19 +99,20 @@ def redraw_effects(state: State, n_proposals: int, rng: np.random.Generator) -> 
     The prior cancels against the proposal, which leaves the ratio of the cluster's likelihoods. That is split into
     two tests (delayed acceptance), whose product is exact. The first spares hopeless proposals the slow exact sums.
     """
+    exactly, roughly = np.bool_(False), np.bool_(True)  # Numba would compile a version for each literal.
     for g, group in enumerate(state.groups):
         if group.effects.size == 0:
             continue
         effects, kept = group.effects, group.effects.copy()
-        current, rough = cluster_log_likelihoods(state, g), _screen_clusters(state, g)
+        current, rough = cluster_log_likelihoods(state, g, exactly), cluster_log_likelihoods(state, g, roughly)
         for _ in range(n_proposals):
             _draw_from_prior(state, group, rng)
-            screened = _screen_clusters(state, g)
+            screened = cluster_log_likelihoods(state, g, roughly)
             for c in range(current.size):
                 if not rough[c] - screened[c] < rng.standard_exponential():
                     _copy_cluster(effects, kept, c)
                     screened[c] = rough[c]
-            proposed = cluster_log_likelihoods(state, g)
+            proposed = cluster_log_likelihoods(state, g, exactly)
             for c in range(current.size):
                 if (current[c] - rough[c]) - (proposed[c] - screened[c]) < rng.standard_exponential():
                     current[c], rough[c] = proposed[c], screened[c]

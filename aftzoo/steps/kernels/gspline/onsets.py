@@ -2,13 +2,14 @@
 
 import math
 
-import numpy as np
-
-from aftzoo.numerics.jit import inline, jit
+from aftzoo.numerics.jit import jit, leaf, on_lanes
+from aftzoo.numerics.lane_math import exp, log
+from aftzoo.numerics.lane_table import find_cell, invert, look_up, scatter
+from aftzoo.numerics.lanes import WIDTH, Lanes, any_lane, every_lane, lane_sum, load, store, where
 from aftzoo.numerics.mixture import exact_quantile
-from aftzoo.numerics.table import TRUSTED, invert, log_odds_below
-from aftzoo.steps.kernels.gspline.state import State
-from aftzoo.steps.kernels.gspline.windows import add_exact_window, look_up, scatter_cdf, times_score
+from aftzoo.numerics.table import TRUSTED, Table, log_odds_below
+from aftzoo.steps.kernels.gspline.state import Onsets, Spline, State, Windows
+from aftzoo.steps.kernels.gspline.windows import add_exact_window, standardise, times_score, times_scores
 
 # In a gap between spikes of the density an onset all but jumps with its log-odds, and a leapfrog step that
 # lands there would get a huge kick. The force is that of a slope no steeper than this. Only the path of a
@@ -20,13 +21,12 @@ _EDGE_LOG_ODDS = 20.0
 @jit
 def find_log_odds(state: State) -> None:
     """Set each onset's quantile from its time. An exact onset's quantile has no effect, and is left alone."""
-    part, onsets = state.parts[0], state.onsets
-    spline = state.splines[part.error]
-    table, shrink = spline.table, 1 / state.scalars[spline.scale]
+    spline, own, onsets = state.splines[0], state.parts[0].windows, state.onsets
+    table, scale = spline.table, state.scalars[spline.scale]
     for i in range(onsets.log_odds.size):
-        if part.lower[i] < part.upper[i]:
-            low, high = (part.lower[i] - part.centre[i]) * shrink, (part.upper[i] - part.centre[i]) * shrink
-            x = (onsets.log_time[i] - part.centre[i]) * shrink
+        if own.lower[i] < own.upper[i]:
+            low, high = (own.lower[i] - own.centre[i]) / scale, (own.upper[i] - own.centre[i]) / scale
+            x = (onsets.log_time[i] - own.centre[i]) / scale
             if low < x < high:
                 onsets.log_odds[i] = log_odds_below(table, low, high, x)
             else:  # Rounding can put an onset on the edge of its window, on the way in from a wild start.
@@ -34,116 +34,118 @@ def find_log_odds(state: State) -> None:
 
 
 @jit
-def place_onsets(state: State) -> np.ndarray:
-    """Set each onset's time from its quantile, and the delays' windows from those.
-
-    Returns the quantiles, with NaN where the table was not accurate enough.
-    """
-    part, onsets = state.parts[0], state.onsets
-    spline = state.splines[part.error]
-    table, scale = spline.table, state.scalars[spline.scale]
-    lower, upper, centre, log_time, shrink = part.lower, part.upper, part.centre, onsets.log_time, 1 / scale
-    # Short loops, one a stage, let the processor work on several rows at once.
-    quantiles = 1 / (1 + np.exp(-onsets.log_odds))
-    probabilities = np.empty(quantiles.size)
-    for i in range(quantiles.size):
-        at_lower = look_up(table, (lower[i] - centre[i]) * shrink)[2]
-        mass = look_up(table, (upper[i] - centre[i]) * shrink)[2] - at_lower
-        below = quantiles[i] * mass
-        probabilities[i] = at_lower + below if below > TRUSTED and mass - below > TRUSTED else math.nan
-    for i in range(quantiles.size):
-        if probabilities[i] > 0:
-            log_time[i] = centre[i] + scale * invert(table, probabilities[i])
-    for i in range(quantiles.size):
-        if lower[i] == upper[i]:
-            log_time[i] = lower[i]
-        elif math.isnan(probabilities[i]):
-            low, high = (lower[i] - centre[i]) * shrink, (upper[i] - centre[i]) * shrink
-            log_time[i] = centre[i] + scale * exact_quantile(table.mixture, low, high, onsets.log_odds[i])
-            quantiles[i] = math.nan
-    update_delays(state)
-    return quantiles
+def place_onsets(state: State) -> None:
+    """Set each onset's time from its quantile, and the delays' windows from those."""
+    if state.onsets.log_odds.size:
+        spline = state.splines[0]
+        _find_times(spline.table, state.scalars[spline.scale], state.parts[0].windows, state.onsets)
+        update_delays(state.onsets, state.parts[1].windows)
 
 
-@inline
-def _log_delay(bound: float, onset: float) -> float:
-    if bound == math.inf:
+@leaf
+def _find_times(table: Table, scale: float, own: Windows, onsets: Onsets) -> None:
+    """An onset that is exact, or too far out for the table, gets a quantile of zero and a weight of one."""
+    shrink, size, has_strays = 1 / scale, onsets.log_odds.size, False
+    # Short loops, one a stage, let the processor work further ahead. The times hold what passes between them.
+    for i in range(0, size, WIDTH):
+        low, high = standardise(own, i, shrink)
+        quantile, passed = 1 / (1 + exp(-load(onsets.log_odds, i))), look_up(table, low).cdf
+        mass = look_up(table, high).cdf - passed
+        below = quantile * mass
+        is_served = (below > TRUSTED) & (mass - below > TRUSTED)
+        has_strays |= any_lane(~is_served & (low != high))
+        store(onsets.quantile, i, where(is_served, quantile, 0))
+        store(own.weight, i, where(is_served, 0, 1))
+        store(onsets.log_time, i, where(is_served, passed + below, 0.5))
+    for i in range(0, size, WIDTH):
+        store(onsets.time, i, find_cell(table, load(onsets.log_time, i)))
+    for i in range(0, size, WIDTH):
+        placed = load(own.centre, i) + scale * invert(table, load(onsets.time, i), load(onsets.log_time, i))
+        store(onsets.log_time, i, where(load(own.weight, i) == 0, placed, load(own.lower, i)))
+    for i in range(size if has_strays else 0):
+        if own.weight[i] != 0 and own.lower[i] < own.upper[i]:
+            start, end = (own.lower[i] - own.centre[i]) * shrink, (own.upper[i] - own.centre[i]) * shrink
+            onsets.log_time[i] = own.centre[i] + scale * exact_quantile(table.mixture, start, end, onsets.log_odds[i])
+
+
+@on_lanes
+def _log_delay(bound: Lanes, onset: Lanes) -> Lanes:
+    if not any_lane(bound < math.inf):
         return bound
-    return math.log(bound - onset) if bound > onset else -math.inf
+    return log(where(bound > onset, bound - onset, where(bound < math.inf, 0, bound)))
 
 
 @jit
-def update_delays(state: State) -> None:
-    onsets, delay = state.onsets, state.parts[-1]
-    for i in range(onsets.time.size):
-        onsets.time[i] = math.exp(onsets.log_time[i])
-    for i in range(onsets.time.size):
-        delay.lower[i] = _log_delay(onsets.event_lower[i], onsets.time[i])
-        delay.upper[i] = _log_delay(onsets.event_upper[i], onsets.time[i])
+def update_delays(onsets: Onsets, delay: Windows) -> None:
+    for i in range(0, onsets.time.size, WIDTH):
+        store(onsets.time, i, exp(load(onsets.log_time, i)))
+    for i in range(0, onsets.time.size, WIDTH):
+        time = load(onsets.time, i)
+        store(delay.lower, i, _log_delay(load(onsets.event_lower, i), time))
+        store(delay.upper, i, _log_delay(load(onsets.event_upper, i), time))
 
 
-@jit
-def add_feedback(state: State, quantiles: np.ndarray) -> float:
-    """Pass the delays' scores back to the onset regression, and return the terms that go with the onsets.
+@leaf
+def add_feedback(spline: Spline, scale: float, own: Windows, onsets: Onsets, delay: Windows) -> tuple[float, float]:
+    """Pass the delays' scores back to the onset regression. Returns as `add_windows`, which must have gone before.
 
-    These are the Jacobian of an exact event time, and the logistic density of each log-odds.
+    The value holds the Jacobian of an exact event time, the logistic density of each log-odds, and the probability
+    of each onset's window that has no weight, since the table is read there anyway.
     """
-    part, delay, onsets = state.parts[0], state.parts[-1], state.onsets
-    spline = state.splines[part.error]
-    table, scale = spline.table, state.scalars[spline.scale]
-    cell_gradient, shrink = spline.cell_gradient, 1 / scale
-    total, product, scale_score = 0.0, 1.0, 0.0
-    pulls = np.empty(quantiles.size)  # The derivative of the delay's log-likelihood in the standardised onset.
-    for i in range(quantiles.size):
-        time = onsets.time[i]
-        lower_gap, upper_gap = onsets.event_lower[i] - time, onsets.event_upper[i] - time
-        slope = delay.upper_score[i] / upper_gap + (delay.lower_score[i] / lower_gap if lower_gap > 0 else 0.0)
-        if lower_gap == upper_gap:
-            total -= delay.lower[i]
-            slope -= 1 / lower_gap
-        pulls[i] = -slope * time * scale if part.lower[i] < part.upper[i] else 0.0
-    for i in range(quantiles.size):
-        q, centre = quantiles[i], part.centre[i]
-        if math.isnan(q):
-            continue
-        product *= q * (1 - q)
-        if product < 1e-250:
-            total += math.log(product)
-            product = 1.0
-        onsets.gradient[i] = 1 - 2 * q
-        if pulls[i] == 0:
-            continue
+    table, cell_gradient, shrink, size = spline.table, spline.cell_gradient, 1 / scale, onsets.log_odds.size
+    logs = stretches = zero = every_lane(0)
+    has_strays = False
+    for i in range(0, size, WIDTH):  # The derivative of the delay's log-likelihood in the standardised onset.
+        time = load(onsets.time, i)
+        lower_gap, upper_gap = load(onsets.event_lower, i) - time, load(onsets.event_upper, i) - time
+        is_exact = lower_gap == upper_gap
+        slope = where(lower_gap > 0, (load(delay.lower_score, i) - where(is_exact, 1, 0)) / lower_gap, 0)
+        slope += load(delay.upper_score, i) / upper_gap
+        logs -= where(is_exact, load(delay.lower, i), 0)
+        store(onsets.gradient, i, where(load(own.lower, i) < load(own.upper, i), -slope * time * scale, 0))
+    for i in range(0, size, WIDTH):
         # The onset x solves F(x) = (1 - q) F(low) + q F(high), which is differentiated implicitly.
-        low, high = (part.lower[i] - centre) * shrink, (part.upper[i] - centre) * shrink
-        x = (onsets.log_time[i] - centre) * shrink
-        low_at, low_t, low_cdf, low_slope, _ = look_up(table, low)
-        high_at, high_t, high_cdf, high_slope, _ = look_up(table, high)
-        at, t, _, slope, _ = look_up(table, x)
-        spread = (high_cdf - low_cdf) * q * (1 - q)
-        per_slope = pulls[i] / max(slope, spread / (_STEEPEST * table.cells_per_unit))
-        amount = per_slope / table.cells_per_unit
-        scatter_cdf(cell_gradient, low_at, low_t, amount * (1 - q))
-        scatter_cdf(cell_gradient, high_at, high_t, amount * q)
-        scatter_cdf(cell_gradient, at, t, -amount)
-        onsets.gradient[i] += amount * spread
-        low_score, high_score = per_slope * (1 - q) * low_slope, per_slope * q * high_slope
-        part.lower_score[i] += (low_score + high_score - pulls[i]) * shrink
-        scale_score += pulls[i] * x - times_score(low, low_score) - times_score(high, high_score)
-    for i in range(quantiles.size):
-        if math.isnan(quantiles[i]):
-            log_odds, centre = onsets.log_odds[i], part.centre[i]
-            total -= abs(log_odds) + 2 * math.log1p(math.exp(-abs(log_odds)))
-            # Here x solves log P(low, x) - log P(x, high) = log_odds.
-            low, high = (part.lower[i] - centre) * shrink, (part.upper[i] - centre) * shrink
-            x = (onsets.log_time[i] - centre) * shrink
-            onsets.gradient[i] = -math.tanh(log_odds / 2)
-            if not low < x < high:
-                continue
-            amount = pulls[i] / (add_exact_window(spline, low, x, 0.0)[2] - add_exact_window(spline, x, high, 0.0)[1])
-            low_score = -amount * add_exact_window(spline, low, x, -amount)[1]
-            high_score = amount * add_exact_window(spline, x, high, amount)[2]
-            onsets.gradient[i] += amount
-            part.lower_score[i] += (low_score + high_score - pulls[i]) * shrink
-            scale_score += pulls[i] * x - times_score(low, low_score) - times_score(high, high_score)
-    state.gradient[spline.scale] += scale_score * shrink
-    return total + math.log(product)
+        q, any_pull, (low, high) = load(onsets.quantile, i), load(onsets.gradient, i), standardise(own, i, shrink)
+        is_served, x = q > 0, (load(onsets.log_time, i) - load(own.centre, i)) * shrink
+        has_strays |= any_lane(~is_served & (low != high))
+        first, last, here = look_up(table, low), look_up(table, high), look_up(table, x)
+        mass, pull = where(is_served, last.cdf - first.cdf, 1), where(is_served, any_pull, 0)
+        spread = mass * q * (1 - q)
+        density = here.slope * table.cells_per_unit
+        amount = where(is_served, pull / where(density * _STEEPEST > spread, density, spread * (1 / _STEEPEST)), 0)
+        inverse = where(is_served, 1 / mass, 0)
+        of_first, of_last = amount * (1 - q) - inverse, amount * q + inverse
+        scatter(cell_gradient, first, of_first, zero)
+        scatter(cell_gradient, last, of_last, zero)
+        scatter(cell_gradient, here, -amount, zero)
+        in_low, in_high = of_first * first.slope * table.cells_per_unit, of_last * last.slope * table.cells_per_unit
+        logs += log(where(is_served, spread, 1))
+        stretches += times_scores(low, in_low) + times_scores(high, in_high) - times_scores(x, pull)
+        store(onsets.gradient, i, where(is_served, 1 - 2 * q + amount * spread, any_pull))
+        store(own.lower_score, i, load(own.lower_score, i) + (in_low + in_high - pull) * shrink)
+    total, stretch = lane_sum(logs), lane_sum(stretches)
+    for i in range(size if has_strays else 0):
+        if onsets.quantile[i] == 0 and own.lower[i] < own.upper[i]:
+            total -= abs(onsets.log_odds[i]) + 2 * math.log1p(math.exp(-abs(onsets.log_odds[i])))
+            stretch += _feed_back_exactly(spline, shrink, own, onsets, i)
+    return total, -stretch * shrink
+
+
+@leaf
+def _feed_back_exactly(spline: Spline, shrink: float, own: Windows, onsets: Onsets, i: int) -> float:
+    """Here the onset x solves log P(low, x) - log P(x, high) = log_odds."""
+    pull, centre = onsets.gradient[i], own.centre[i]
+    low, high, x = (
+        (own.lower[i] - centre) * shrink,
+        (own.upper[i] - centre) * shrink,
+        (onsets.log_time[i] - centre) * shrink,
+    )
+    onsets.gradient[i] = -math.tanh(onsets.log_odds[i] / 2)
+    if not low < x < high:
+        return 0.0
+    amount = pull / (add_exact_window(spline, low, x, 0.0)[2] - add_exact_window(spline, x, high, 0.0)[1])
+    in_low = -amount * add_exact_window(spline, low, x, -amount)[1]
+    in_high = amount * add_exact_window(spline, x, high, amount)[2]
+    onsets.gradient[i] += amount
+    own.lower_score[i] += (in_low + in_high - pull) * shrink
+    return times_score(low, in_low) + times_score(high, in_high) - pull * x

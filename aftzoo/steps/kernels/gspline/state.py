@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aftzoo.numerics.jit import jit
+from aftzoo.numerics.jit import inline, jit, leaf
 from aftzoo.numerics.table import Table, moments, prepare_quantiles, set_weights
 from aftzoo.steps.kernels.containers import KnowsItsType
 
@@ -39,20 +39,42 @@ class Group(NamedTuple):
     root_gradient: np.ndarray
 
 
+class Windows(NamedTuple):
+    """The windows whose weighted log-probabilities make up a likelihood.
+
+    Equal rows share one window, and a truncated row has a second one with a negative weight.
+    """
+
+    lower: np.ndarray  # On the scale of the regression. A delay's bounds follow the current onsets.
+    upper: np.ndarray
+    weight: np.ndarray
+    centre: np.ndarray  # The location of the error's density.
+    lower_score: np.ndarray  # The derivatives of the weighted log-probability in the bounds.
+    upper_score: np.ndarray
+
+
+class Blends(NamedTuple):
+    """Runs of windows, at the end, whose probabilities are summed before the logarithm is taken."""
+
+    starts: np.ndarray  # The last entry is the number of windows.
+    counts: np.ndarray
+    log_factors: np.ndarray  # For each window from the first start on.
+
+
 class Regression(NamedTuple):
-    columns: np.ndarray  # (coefficient, row)
+    columns: np.ndarray  # (coefficient, pattern), over the distinct patterns of covariates and offset.
+    offset: np.ndarray  # For each pattern.
+    pattern: np.ndarray  # For each window, as are `varying`, `cluster` and `row`.
     first_coef: int  # The coefficients are consecutive scalars, and the location follows them.
     location: int
     error: int  # An index into State.splines.
-    varying: np.ndarray  # (term, row)
+    varying: np.ndarray  # (term, window)
     cluster: np.ndarray
+    row: np.ndarray  # The row of the data that a window stands for.
     group: int
     first_term: int  # Where this part's terms start among the group's.
-    lower: np.ndarray  # On the scale of the regression. A delay's bounds follow the current onsets.
-    upper: np.ndarray
-    centre: np.ndarray  # The location of each row's error density.
-    lower_score: np.ndarray  # The derivatives of each row's log-likelihood in its bounds.
-    upper_score: np.ndarray
+    windows: Windows
+    blends: Blends
 
 
 class Onsets(NamedTuple):
@@ -63,6 +85,7 @@ class Onsets(NamedTuple):
     """
 
     log_odds: np.ndarray
+    quantile: np.ndarray
     log_time: np.ndarray
     time: np.ndarray
     event_lower: np.ndarray
@@ -91,7 +114,7 @@ def tabulate(state: State) -> None:
         prepare_quantiles(spline.table)
 
 
-@jit
+@inline
 def effect_mean(state: State, group: Group) -> float:
     """The mean that G-spline effects had before they were centred."""
     if group.spline == ABSENT:
@@ -103,13 +126,24 @@ def effect_mean(state: State, group: Group) -> float:
 @jit
 def update_centres(state: State) -> None:
     for part in state.parts:
-        group, centre, cluster = state.groups[part.group], part.centre, part.cluster
-        centre[:] = state.scalars[part.location] + effect_mean(state, group)
-        for k in range(part.columns.shape[0]):
-            coefficient, column = state.scalars[part.first_coef + k], part.columns[k]
-            for i in range(centre.size):
-                centre[i] += coefficient * column[i]
-        for k in range(part.varying.shape[0]):
-            effects, column = group.effects[part.first_term + k], part.varying[k]
-            for i in range(centre.size):
-                centre[i] += effects[cluster[i]] * column[i]
+        group = state.groups[part.group]
+        by_pattern = np.full(part.offset.size, state.scalars[part.location] + effect_mean(state, group))
+        _set_centres(part, state.scalars, group.effects, by_pattern)
+
+
+@leaf
+def _set_centres(part: Regression, scalars: np.ndarray, effects: np.ndarray, by_pattern: np.ndarray) -> None:
+    centre, pattern, cluster = part.windows.centre, part.pattern, part.cluster
+    for j in range(by_pattern.size):
+        by_pattern[j] += part.offset[j]
+    for k in range(part.columns.shape[0]):
+        coefficient, column = scalars[part.first_coef + k], part.columns[k]
+        for j in range(by_pattern.size):
+            by_pattern[j] += coefficient * column[j]
+    if part.varying.shape[0] == 0:
+        for i in range(centre.size):
+            centre[i] = by_pattern[pattern[i]]
+    for k in range(part.varying.shape[0]):
+        own, column = effects[part.first_term + k], part.varying[k]
+        for i in range(centre.size):
+            centre[i] = (centre[i] if k else by_pattern[pattern[i]]) + own[cluster[i]] * column[i]

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aftzoo.numerics.jit import is_finite, jit
+from aftzoo.numerics.jit import inner, is_finite, jit, leaf, spliced
 from aftzoo.steps.kernels.gspline.chart import Chart, pull_back, set_state
 from aftzoo.steps.kernels.gspline.density import log_density
-from aftzoo.steps.kernels.gspline.onsets import place_onsets
-from aftzoo.steps.kernels.gspline.state import State, update_centres
+from aftzoo.steps.kernels.gspline.state import State
 from aftzoo.steps.kernels.scalar_prior import ScalarPrior, log_prior
 
 # A path is unstable once its energies span more than this. The span is the same in both directions.
@@ -26,13 +25,14 @@ class Metric(NamedTuple):
 class Record(NamedTuple):
     """What warm-up learns from a trajectory. With no rows in `positions`, nothing is recorded."""
 
-    positions: np.ndarray  # (step, shared coordinate), as is the next.
+    stride: int  # Every so many steps are recorded, counted back from the last, which comes first.
+    positions: np.ndarray  # (recorded step, shared coordinate), as is the next.
     gradients: np.ndarray
-    latent_squares: np.ndarray  # Sums over the steps of squared derivatives, as is the next.
-    row_squares: np.ndarray  # (part, row)
+    latent_squares: np.ndarray  # Sums over those steps of squared derivatives, as is the next.
+    row_squares: np.ndarray  # (part, row of the data)
 
 
-@jit
+@spliced
 def evaluate(state: State, chart: Chart, prior: ScalarPrior, position: np.ndarray, gradient: np.ndarray) -> float:
     """The log-posterior density of the coordinates, up to a constant. Fills `gradient`."""
     log_jacobian = set_state(state, chart, position)
@@ -43,25 +43,31 @@ def evaluate(state: State, chart: Chart, prior: ScalarPrior, position: np.ndarra
     return total
 
 
-@jit
-def _kick(metric: Metric, momentum: np.ndarray, gradient: np.ndarray, time: float) -> float:
-    """Returns the kinetic energy."""
+@leaf
+def _kick(metric: Metric, momentum: np.ndarray, gradient: np.ndarray, force: np.ndarray, time: float) -> float:
+    """Fills `force`, and returns the kinetic energy."""
     n_shared, energy = metric.shared.shape[0], 0.0
+    for k in range(n_shared):
+        force[k] = 0.0
     for j in range(n_shared):
-        force, row = time * gradient[j], metric.shared[j]
+        slope, row = gradient[j], metric.shared[j]
         for k in range(n_shared):
-            momentum[k] += force * row[k]
-    latent_momentum, latent_gradient = momentum[n_shared:], gradient[n_shared:]
+            force[k] += slope * row[k]
+    latent_force, latent_gradient = force[n_shared:], gradient[n_shared:]
     for i in range(metric.latent.size):
-        latent_momentum[i] += time * metric.latent[i] * latent_gradient[i]
+        latent_force[i] = metric.latent[i] * latent_gradient[i]
     for i in range(momentum.size):
-        energy += 0.5 * momentum[i] ** 2
-    return energy
+        momentum[i] += time * force[i]
+        energy += momentum[i] * momentum[i]
+    return energy / 2
 
 
-@jit
-def _drift(metric: Metric, position: np.ndarray, momentum: np.ndarray, time: float) -> None:
+@leaf
+def _advance(metric: Metric, position: np.ndarray, momentum: np.ndarray, force: np.ndarray, time: float) -> None:
+    """Half a kick, and then a drift."""
     n_shared = metric.shared.shape[0]
+    for i in range(momentum.size):
+        momentum[i] += time / 2 * force[i]
     for j in range(n_shared):
         velocity, row = 0.0, metric.shared[j]
         for k in range(n_shared):
@@ -72,16 +78,19 @@ def _drift(metric: Metric, position: np.ndarray, momentum: np.ndarray, time: flo
         latent_position[i] += time * metric.latent[i] * latent_momentum[i]
 
 
-@jit
-def _write(record: Record, step: int, state: State, position: np.ndarray, gradient: np.ndarray) -> None:
+@inner
+def _write(record: Record, at: int, state: State, position: np.ndarray, gradient: np.ndarray) -> None:
     n_shared = record.positions.shape[1]
     for j in range(n_shared):
-        record.positions[step, j], record.gradients[step, j] = position[j], gradient[j]
+        record.positions[at, j], record.gradients[at, j] = position[j], gradient[j]
     for i in range(record.latent_squares.size):
         record.latent_squares[i] += gradient[n_shared + i] ** 2
     for p, part in enumerate(state.parts):
-        for i in range(part.centre.size):
-            record.row_squares[p, i] += (part.lower_score[i] + part.upper_score[i]) ** 2
+        scores, squares = np.zeros(record.row_squares.shape[1]), record.row_squares[p]
+        for i in range(part.row.size):
+            scores[part.row[i]] += part.windows.lower_score[i] + part.windows.upper_score[i]
+        for i in range(scores.size):
+            squares[i] += scores[i] * scores[i]
 
 
 @jit
@@ -100,13 +109,13 @@ def leapfrog(
 
     The rise is infinite if the path was unstable, and NaN if its start is impossible.
     """
-    gradient, start, lowest, highest, energy = np.zeros(position.size), 0.0, math.inf, -math.inf, 0.0
+    gradient, force = np.zeros(position.size), np.zeros(position.size)
+    start, lowest, highest, energy = 0.0, math.inf, -math.inf, 0.0
     for step in range(n_steps + 1):
         if step > 0:
-            _kick(metric, momentum, gradient, step_size / 2)
-            _drift(metric, position, momentum, step_size)
+            _advance(metric, position, momentum, force, step_size)
         energy = -evaluate(state, chart, prior, position, gradient)
-        energy += _kick(metric, momentum, gradient, step_size / 2 if step > 0 else 0.0)
+        energy += _kick(metric, momentum, gradient, force, step_size / 2 if step > 0 else 0.0)
         if not is_finite(energy):
             return math.inf if step > 0 else math.nan
         lowest, highest = min(lowest, energy), max(highest, energy)
@@ -114,13 +123,6 @@ def leapfrog(
             return math.inf
         if step == 0:
             start = energy
-        elif record.positions.shape[0]:
-            _write(record, step - 1, state, position, gradient)
+        elif record.positions.shape[0] and (n_steps - step) % record.stride == 0:
+            _write(record, (n_steps - step) // record.stride, state, position, gradient)
     return energy - start
-
-
-@jit
-def move_to(state: State, chart: Chart, position: np.ndarray) -> None:
-    set_state(state, chart, position)
-    update_centres(state)
-    place_onsets(state)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from aftzoo.numerics.jit import jit
+from aftzoo.numerics.jit import leaf
 
 
-@jit
+@leaf
 def factorise(matrices: np.ndarray, n_pivots: int) -> None:
     """In place, on the lower triangles. What lies beyond the pivots becomes their Schur complement."""
     order, _, n_batch = matrices.shape
@@ -22,7 +22,7 @@ def factorise(matrices: np.ndarray, n_pivots: int) -> None:
                     matrices[a, b, c] -= matrices[a, j, c] * matrices[b, j, c]
 
 
-@jit
+@leaf
 def solve_forward(factors: np.ndarray, vectors: np.ndarray, n_pivots: int) -> None:
     """Multiply by the inverse of the factor. Entries beyond the pivots become those of the Schur complement."""
     order, n_batch = vectors.shape
@@ -34,7 +34,7 @@ def solve_forward(factors: np.ndarray, vectors: np.ndarray, n_pivots: int) -> No
                 vectors[a, c] -= factors[a, j, c] * vectors[j, c]
 
 
-@jit
+@leaf
 def solve_backward(factors: np.ndarray, vectors: np.ndarray, n_pivots: int) -> None:
     """Multiply by the inverse of the factor's transpose. Entries beyond the pivots are taken as solved."""
     order, n_batch = vectors.shape

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from aftzoo.numerics.jit import jit
+from aftzoo.steps.kernels.arrays import copy_into
 from aftzoo.steps.kernels.mixture.cholesky import factorise, solve_backward, solve_forward
-from aftzoo.steps.kernels.mixture.draws import copy_into, stride, try_value
+from aftzoo.steps.kernels.mixture.draws import stride, try_value
 from aftzoo.steps.kernels.mixture.effects import add_by_cluster, add_effects
 from aftzoo.steps.kernels.mixture.state import FIRST_MEAN, Latent, Prior, Rows, State
 

@@ -8,16 +8,17 @@ import math
 
 import numpy as np
 
-from aftzoo.numerics.jit import jit
+from aftzoo.numerics.jit import jit, leaf
 from aftzoo.numerics.normal import normal_log_density
-from aftzoo.steps.kernels.mixture.draws import accepts, bounded_log_prior, copy_into, log_gamma_draw
+from aftzoo.steps.kernels.arrays import copy_into
+from aftzoo.steps.kernels.mixture.draws import accepts, bounded_log_prior, log_gamma_draw
 from aftzoo.steps.kernels.mixture.state import CONCENTRATION, FIRST_MEAN, SCALE, SHAPE, Latent, Prior, Rows, State
 from aftzoo.steps.kernels.mixture.windows import evaluate_component, log_likelihood
 
 _JUMPS = 2  # Splits or merges tried in a sweep.
 
 
-@jit
+@leaf
 def _log_component_prior(state: State, j: int) -> float:
     """The density of a component's log-weight and log variance."""
     shape, concentration = state.values[SHAPE], state.values[CONCENTRATION]
@@ -39,7 +40,7 @@ def _walk(prior: Prior, state: State, j: int, finest: float, rng: np.random.Gene
     return _log_component_prior(state, j) - before
 
 
-@jit
+@leaf
 def _spare_mean(rows: Rows, prior: Prior, j: int, near: float) -> tuple[float, float]:
     """The normal distribution from which a merge draws the mean of the component that it retires."""
     if prior.is_normal[FIRST_MEAN + j]:

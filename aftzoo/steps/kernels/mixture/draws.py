@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from aftzoo.numerics.jit import jit
+from aftzoo.numerics.jit import jit, leaf
 from aftzoo.steps.kernels.mixture.state import Prior
 from aftzoo.steps.kernels.scalar_prior import log_prior
 
@@ -29,7 +29,7 @@ def log_gamma_draw(shape: float, rng: np.random.Generator) -> float:
     return math.log(rng.standard_gamma(shape + 1)) + math.log1p(-rng.random()) / shape
 
 
-@jit
+@leaf
 def choose(shares: np.ndarray, uniform: float) -> int:
     """The position at which the running sum of the shares passes `uniform`. It never has a share of 0."""
     last = 0
@@ -41,14 +41,7 @@ def choose(shares: np.ndarray, uniform: float) -> int:
     return last
 
 
-@jit
-def copy_into(target: np.ndarray, source: np.ndarray) -> None:
-    """A slice assignment would take seconds longer to compile."""
-    for i in range(source.size):
-        target[i] = source[i]
-
-
-@jit
+@leaf
 def bounded_log_prior(prior: Prior, values: np.ndarray) -> float:
     """Of all values but the components' sds and log-weights."""
     lower, upper = prior.lower, prior.upper

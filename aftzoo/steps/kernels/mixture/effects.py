@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from aftzoo.numerics.jit import jit
+from aftzoo.numerics.jit import jit, leaf
+from aftzoo.steps.kernels.arrays import copy_into
 from aftzoo.steps.kernels.mixture.cholesky import factorise, solve_backward, solve_forward
-from aftzoo.steps.kernels.mixture.draws import accepts, copy_into, stride, try_value
+from aftzoo.steps.kernels.mixture.draws import accepts, stride, try_value
 from aftzoo.steps.kernels.mixture.state import EFFECT_SD, Prior, Rows, State
 
 
-@jit
+@leaf
 def add_by_cluster(rows: Rows, weights: np.ndarray, column: np.ndarray, sums: np.ndarray) -> None:
     """Add each cluster's weighted products of a column with the terms."""
     varying, cluster = rows.varying, rows.cluster
@@ -19,7 +20,7 @@ def add_by_cluster(rows: Rows, weights: np.ndarray, column: np.ndarray, sums: np
             sums[t, cluster[i]] += weights[i] * varying[t, i] * column[i]
 
 
-@jit
+@leaf
 def add_effects(rows: Rows, effects: np.ndarray, sign: float, column: np.ndarray) -> None:
     varying, cluster = rows.varying, rows.cluster
     for t in range(len(varying)):

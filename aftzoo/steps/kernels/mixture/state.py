@@ -12,7 +12,9 @@ SHAPE, SCALE, CONCENTRATION, EFFECT_SD, FIRST_MEAN = range(5)
 
 
 class Rows(NamedTuple):
-    lower: np.ndarray  # On the log scale. Equal bounds are an exact time.
+    """After the rows of the data comes one for each late entry, censored there. Their likelihoods divide."""
+
+    lower: np.ndarray  # On the log scale, less the offset. Equal bounds are an exact time.
     upper: np.ndarray
     columns: np.ndarray  # (coefficient, row)
     varying: np.ndarray  # (term, row)
@@ -51,3 +53,4 @@ class Latent(NamedTuple):
     errors: np.ndarray
     labels: np.ndarray  # The component that each error came from.
     sizes: np.ndarray  # The number of rows in each component.
+    n_seen: int  # The number of rows before those of the late entries.

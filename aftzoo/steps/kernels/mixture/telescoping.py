@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from aftzoo.numerics.jit import jit
+from aftzoo.numerics.jit import jit, leaf
 from aftzoo.numerics.mixture import normalise
+from aftzoo.steps.kernels.arrays import copy_into
 from aftzoo.steps.kernels.mixture.draws import (
     accepts,
     bounded_log_prior,
     choose,
-    copy_into,
     log_gamma_draw,
     stride,
     try_value,
@@ -23,7 +23,7 @@ from aftzoo.steps.kernels.mixture.draws import (
 from aftzoo.steps.kernels.mixture.state import CONCENTRATION, FIRST_MEAN, SCALE, SHAPE, Latent, Prior, State
 
 
-@jit
+@leaf
 def _log_labels(sizes: np.ndarray, count: int, concentration: float) -> float:
     """The probability of the rows' labels, given the count."""
     result, n_rows = math.lgamma(count * concentration), 0
@@ -116,17 +116,30 @@ def update_weights(prior: Prior, state: State, latent: Latent, rng: np.random.Ge
 
 @jit
 def update_sds(prior: Prior, state: State, latent: Latent, rng: np.random.Generator) -> None:
-    """Update the sds of components with rows, the two hyperparameters, and then the other sds."""
+    """Update the sds of components with rows, and then their prior."""
     (means, sds, _), values, sizes = state.components, state.values, latent.sizes
     squares = np.zeros(sizes.size)
     for i in range(latent.labels.size):
         squares[latent.labels[i]] += (latent.errors[i] - means[latent.labels[i]]) ** 2
-    n_filled, precisions, log_precisions = 0, 0.0, 0.0
     for j in range(sizes.size):
         if sizes[j]:
             log_precision = log_gamma_draw(values[SHAPE] + sizes[j] / 2, rng) - math.log(values[SCALE] + squares[j] / 2)
-            sds[j], n_filled = math.exp(-0.5 * log_precision), n_filled + 1
-            precisions, log_precisions = precisions + math.exp(log_precision), log_precisions + log_precision
+            sds[j] = math.exp(-0.5 * log_precision)
+    update_variance_prior(prior, state, latent, rng)
+
+
+@jit
+def update_variance_prior(prior: Prior, state: State, latent: Latent, rng: np.random.Generator) -> None:
+    """Update the two hyperparameters given the components with rows, and then draw the other sds."""
+    sds, values, sizes = state.components.sds, state.values, latent.sizes
+    n_filled, precisions, log_precisions = 0, 0.0, 0.0
+    for j in range(sizes.size):
+        if sizes[j]:
+            n_filled, precisions, log_precisions = (
+                n_filled + 1,
+                precisions + sds[j] ** -2,
+                log_precisions - 2 * math.log(sds[j]),
+            )
     update_positive(prior, values, SCALE, (n_filled * values[SHAPE], precisions, 0.0), rng)
     if prior.free[SHAPE]:
         old, step = values[SHAPE], stride(0.1, rng)

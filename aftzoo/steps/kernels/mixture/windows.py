@@ -70,12 +70,26 @@ def log_likelihood(state: State, latent: Latent) -> float:
     result, product = 0.0, 1.0
     for i in range(totals.size):
         if totals[i] > _TINY:
-            product *= totals[i]
+            product *= totals[i] if i < latent.n_seen else 1 / totals[i]
             if not _TINY < product < 1 / _TINY:  # One logarithm serves many rows.
                 result, product = result + math.log(product), 1.0
         else:
-            result += log_row(state.components, latent.lower[i], latent.upper[i], shares) - log_sum
+            exact = log_row(state.components, latent.lower[i], latent.upper[i], shares) - log_sum
+            result += exact if i < latent.n_seen else -exact
     return result + math.log(product)
+
+
+@jit
+def row_logs(state: State, latent: Latent) -> np.ndarray:
+    """The terms of `log_likelihood`."""
+    totals, shares, log_sum = _mix(state, latent)
+    for i in range(totals.size):
+        if totals[i] > _TINY:
+            totals[i] = math.log(totals[i])
+        else:
+            totals[i] = log_row(state.components, latent.lower[i], latent.upper[i], shares) - log_sum
+        totals[i] *= 1 if i < latent.n_seen else -1
+    return totals
 
 
 @jit

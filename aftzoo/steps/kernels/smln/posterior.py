@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aftzoo.numerics.jit import inline, jit
+from aftzoo.numerics.jit import inline, jit, leaf
 from aftzoo.numerics.smln import STUDENT_T, Standard, log_density, log_window, standard
 from aftzoo.numerics.smln_priors import power_polynomial, squared_nu_prior
 from aftzoo.steps.kernels.bounds import constrain, unconstrain
@@ -29,6 +29,7 @@ class Rows(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     width: np.ndarray
+    entry: np.ndarray  # Empty without delayed entry.
     offset: np.ndarray  # What several effects a cluster add. The kernels move only a lone one.
     cluster: np.ndarray
     varying: np.ndarray
@@ -74,6 +75,11 @@ def _row(error: Standard, lower: float, upper: float, width: float, centre: floa
     return log_window(error, (lower - centre) * shrink, (upper - centre) * shrink, width * shrink)
 
 
+@leaf
+def _log_reach(error: Standard, entry: float) -> float:
+    return log_window(error, entry, math.inf, math.inf) if entry > -math.inf else 0.0
+
+
 @jit
 def centres(rows: Rows, values: np.ndarray, effects: np.ndarray) -> np.ndarray:
     result = rows.offset.copy()
@@ -91,9 +97,10 @@ def centres(rows: Rows, values: np.ndarray, effects: np.ndarray) -> np.ndarray:
 def row_log_likelihoods(rows: Rows, values: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """Overwrites the centres, and returns them. An exact time's density is that of its logarithm."""
     error, shrink = standard(rows.family, values[SHAPE]), 1 / values[SIGMA]
-    lower, upper, width = rows.lower, rows.upper, rows.width
+    lower, upper, width, entry = rows.lower, rows.upper, rows.width, rows.entry
     for i in range(centre.size):
-        centre[i] = _row(error, lower[i], upper[i], width[i], centre[i], shrink)
+        reached = _log_reach(error, (entry[i] - centre[i]) * shrink) if entry.size else 0.0
+        centre[i] = _row(error, lower[i], upper[i], width[i], centre[i], shrink) - reached
     return centre
 
 

@@ -1,0 +1,3 @@
+from tests.smln.conftest import _interpret_graphs
+
+__all__ = ["_interpret_graphs"]
