@@ -7,12 +7,12 @@ import numpy as np
 
 # A step that only just suits the main mode is too long for the stiffer ones beside it, and the chain sticks there.
 _TARGET_ACCEPTANCE = 0.85
-_MOST_STEPS = 110
 
 
 @dataclass
 class Pace:
     duration: float
+    most_steps: int = 110
     step_size: float = 0.1  # Follows the chain closely, so that warm-up gets out of stiff places.
     settled: float = 0.1  # Its average, for the kept draws: a late visit to such a place must not slow them all.
     iteration: int = 0
@@ -35,4 +35,4 @@ class Pace:
         self.settled += (self.step_size - self.settled) * min(3 / self.iteration, 1)
 
     def _n_steps(self, tune: bool) -> float:
-        return min(self.duration / self.size(tune), _MOST_STEPS)
+        return min(self.duration / self.size(tune), self.most_steps)

@@ -5,8 +5,8 @@ import pytensor
 import pytest
 from pymc.exceptions import SamplingError
 
+from tests.agreement import assert_agree
 from tests.inputs.factories import TIMES, frame, over, quietly
-from tests.sampling.test_agreement import assert_agree
 from tests.small import quick
 
 slow = pytest.mark.slow

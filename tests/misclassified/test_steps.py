@@ -12,9 +12,9 @@ from aftzoo import steps
 from aftzoo.data.reports import Reports
 from aftzoo.steps.gspline import gaps, misclassification_gibbs
 from tests import small
+from tests.agreement import BASIS, SMOOTH, assert_agree, fit
 from tests.joint import FALSE_ALARM, assert_detected, assert_invariant
 from tests.misclassified.world import MODELS, VisitWorld
-from tests.sampling.test_agreement import BASIS, SMOOTH, assert_agree, fit
 
 N_CHAINS, LENGTH = 120, 10
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from aftzoo import steps
-from aftzoo.steps.gspline import collapsed_hamiltonian, schedule, truncated_normal_augmentation, wishart_gibbs
+from aftzoo.steps.gspline import collapsed_hamiltonian, geometry, schedule, truncated_normal_augmentation, wishart_gibbs
 from aftzoo.steps.kernels.gspline.latent import logistic_draw
 from aftzoo.steps.kernels.gspline.onsets import place_onsets
 from tests.joint import assert_detected, assert_invariant
@@ -65,10 +65,16 @@ def test_refined_trajectories_are_invariant(name):
 @pytest.mark.parametrize("name", ["model_i", "model_d"])
 @pytest.mark.parametrize("kind", ["rigid", "full"])
 def test_trajectories_of_the_delay_alone_are_invariant(name, kind, monkeypatch):
-    def delay_alone(warmups, *_):
-        return [(schedule.DELAY, getattr(warmups[schedule.DELAY], kind))] * 2
+    monkeypatch.setattr(collapsed_hamiltonian, "plan", lambda *_: [(schedule.DELAY, kind)] * 2)
+    assert_invariant(z_scores(name, steps.CollapsedHamiltonian), N_CHAINS)
 
-    monkeypatch.setattr(collapsed_hamiltonian, "plan", delay_alone)
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["model_i", "model_d"])
+@pytest.mark.parametrize("kind", ["spikes", "full"])
+def test_trajectories_for_spiky_errors_are_invariant(name, kind, monkeypatch):
+    monkeypatch.setattr(geometry, "_SPIKY", np.inf)
+    monkeypatch.setattr(collapsed_hamiltonian, "plan", lambda *_: [(schedule.WHOLE, kind)] * 2)
     assert_invariant(z_scores(name, steps.CollapsedHamiltonian), N_CHAINS)
 
 

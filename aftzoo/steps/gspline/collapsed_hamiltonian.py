@@ -41,7 +41,8 @@ class CollapsedHamiltonian(GSplineStep):
     Single onsets and clusters first get Metropolis proposals from their priors. Then come
     trajectories, on tabulated mixtures and in coordinates that warm-up fits to the posterior. A full one
     moves everything. A rigid one holds the log-weights, so the rest keeps mixing where they are hard to move.
-    Where smoothing is weak, each log-weight also gets a slice move.
+    Where smoothing is weak, each log-weight also gets a slice move, and an onset's error gets short trajectories
+    of its own. Where onsets say little about their delays, the delay's parameters get cheaper ones of their own.
 
     Any prior on a scalar or on the coefficients is taken from the model.
 
@@ -86,12 +87,12 @@ class CollapsedHamiltonian(GSplineStep):
         redraw_effects(space.state, _EFFECT_PROPOSALS, rng)
         self._reshape_effects()
         outcomes = [
-            self.trajectories[block].follow(self.warmups[block], pace, self.tune, rng)
-            for block, pace in plan(self.warmups, space.parts[0].row.size, self.tune, rng)
+            self.trajectories[block].follow(self.warmups[block], kind, self.tune, rng)
+            for block, kind in plan(self.trajectories[0].block, self.warmups, self.tune, rng)
         ]
         space.store(point, rng)
         return {
-            "trajectory_acceptance": outcomes[-1][0] if outcomes else np.nan,
+            "trajectory_acceptance": np.mean([chance for chance, _ in outcomes]) if outcomes else np.nan,
             "trajectory_step_size": self.warmups[0].full.size(self.tune),
             "trajectory_steps": sum(n_steps for _, n_steps in outcomes),
         }

@@ -1,6 +1,7 @@
 """The shape of the posterior as warm-up has learnt it, and the chart and metric that follow from it."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -21,6 +22,9 @@ LOGISTIC_CURVATURE = 1 / 3
 # Onsets with less tension mix well by their own proposals, and keep their quantiles during a trajectory.
 _LEAST_TENSION = 0.25
 _SPIKY = 3.0  # Under this smoothing, a density has gaps.
+
+# A full trajectory moves all but the weights of spiky errors, a rigid one no weights, and the last the onset's spikes.
+Kind = Literal["full", "rigid", "spikes"]
 
 
 class Coordinates:
@@ -157,26 +161,31 @@ def _effect_chart(block: Block, at: Coordinates, geometry: Geometry, g: int) -> 
     )
 
 
-def make_metric(block: Block, at: Coordinates, geometry: Geometry, rigid: bool) -> Metric:
-    """The mass matrix is the curvature, so that no direction oscillates much faster than a radian a unit of time.
+def spiky_errors(block: Block, geometry: Geometry) -> list[int]:
+    """The errors whose weights a full trajectory holds: as they change, onsets jump between their spikes."""
+    smoothing = [geometry.typical_scalars[spline.smoothing] for spline in block.splines]
+    return [d for d in (0, 1) if len(block.parts) == 2 and block.splines[d].penalty.size and smoothing[d] < _SPIKY]
 
-    A rigid metric holds the log-weights and their smoothing. So does any metric that moves onsets, for an error with
-    spikes: an onset would jump from one to the next as their weights change, at any step size.
-    """
-    mass, moves = geometry.shared.copy(), at.moving.copy()
+
+def make_metric(block: Block, at: Coordinates, geometry: Geometry, kind: Kind) -> Metric:
+    """The mass matrix is the curvature, so that no direction oscillates much faster than a radian a unit of time."""
+    mass, spiky = geometry.shared.copy(), spiky_errors(block, geometry)
+    is_weight, is_spiky, shapes_onset = np.zeros((3, at.n_shared), dtype=bool)
     for d, spline in enumerate(block.splines):
         place, curvature, unpenalise = at.weights[d], geometry.weights[d], at.unpenalise[d]
         values, vectors = weight_axes(curvature, unpenalise)
         axes = unpenalise @ vectors / np.sqrt(geometry.typical_scalars[spline.smoothing] + values)
         mass[place, place] += WALL_CURVATURE * axes.T @ axes
-        is_spiky_error = d < len(block.parts) and geometry.typical_scalars[spline.smoothing] < _SPIKY
-        if rigid or (is_spiky_error and len(block.parts) == 2):
-            moves[place] = moves[spline.smoothing] = False
+        is_weight[place] = is_weight[spline.smoothing] = True
+        is_spiky[place] = is_spiky[spline.smoothing] = d in spiky
+    onset = block.splines[0]
+    shapes_onset[at.weights[0]] = shapes_onset[[onset.smoothing, onset.scale]] = True
+    moves = at.moving & {"full": ~is_spiky, "rigid": ~is_weight, "spikes": shapes_onset}[kind]
     moving = np.ix_(moves, moves)
     sizes = np.sqrt(np.diag(mass[moving]))
     values, vectors = np.linalg.eigh(mass[moving] / np.outer(sizes, sizes))
     shared = np.zeros_like(mass)
     shared[moving] = vectors / np.sqrt(values.clip(1e-14)) / sizes[:, None]
-    latent = geometry.latent**-0.5
+    latent = geometry.latent**-0.5 * (kind != "spikes")
     latent[at.latent(at.onsets)] *= geometry.tension > _LEAST_TENSION
     return Metric(shared, latent)

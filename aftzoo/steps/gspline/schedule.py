@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from aftzoo.steps.gspline.block import Block
+from aftzoo.steps.gspline.geometry import Kind, spiky_errors
 from aftzoo.steps.gspline.warmup import Warmup
-from aftzoo.steps.pace import Pace
 
 WHOLE, DELAY = 0, 1
 
@@ -17,19 +18,22 @@ _EARLY_DRAWS = 50  # Until then each draw gets a trajectory, to leave the start 
 _STIFF = 2.5  # The ratio of step sizes from which the log-weights hold the rest back.
 # Up to this tension between an onset and its delay, knowing the onsets hardly narrows the delay's parameters.
 _LOOSE_ONSETS = 0.2
-_DELAY_STEPS = 2.0  # For each step of the whole model.
+_DELAY_STEPS = 2.0  # They cost a third as much as those of the whole model.
+_SPIKE_TRAJECTORIES = 2
 
 
-def plan(warmups: Sequence[Warmup], n_windows: int, tune: bool, rng: np.random.Generator) -> Iterator[tuple[int, Pace]]:
-    """The block and the pace of each trajectory."""
-    budget = max(_WINDOW_STEPS / n_windows, _FEWEST_STEPS) * (_WARMUP_SHARE if tune else 1)
-    budgets = {WHOLE: budget}
-    if len(warmups) > 1 and np.mean(warmups[WHOLE].geometry.tension) < _LOOSE_ONSETS:
-        budgets[DELAY] = _DELAY_STEPS * budget
+def plan(whole: Block, warmups: Sequence[Warmup], tune: bool, rng: np.random.Generator) -> Iterator[tuple[int, Kind]]:
+    """The block and the kind of each trajectory."""
+    budget = max(_WINDOW_STEPS / whole.parts[0].row.size, _FEWEST_STEPS) * (_WARMUP_SHARE if tune else 1)
+    geometry, budgets = warmups[WHOLE].geometry, {WHOLE: budget}
+    spiky = spiky_errors(whole, geometry)
+    if len(warmups) > 1 and (np.mean(geometry.tension) < _LOOSE_ONSETS or DELAY in spiky):
+        budgets = {WHOLE: budget / 2, DELAY: _DELAY_STEPS * budget}
+    if 0 in spiky:
+        yield from [(WHOLE, "spikes")] * _SPIKE_TRAJECTORIES
     for block, steps in budgets.items():
         full, rigid = warmups[block].full, warmups[block].rigid
         if tune or rigid.settled > _STIFF * full.settled:
-            yield block, rigid
+            yield block, "rigid"
         is_early = tune and full.iteration < _EARLY_DRAWS
-        for _ in range(1 if is_early else full.count(steps, tune, rng, most=1 if tune else 2)):
-            yield block, full
+        yield from [(block, "full")] * (1 if is_early else full.count(steps, tune, rng, most=1 if tune else 2))

@@ -1,13 +1,14 @@
 """One block's trajectories, in the coordinates that its warm-up has learnt so far."""
 
+from typing import get_args
+
 import numpy as np
 
 from aftzoo.steps.gspline.block import Block
-from aftzoo.steps.gspline.geometry import Coordinates, Geometry, make_chart, make_metric
+from aftzoo.steps.gspline.geometry import Coordinates, Geometry, Kind, make_chart, make_metric
 from aftzoo.steps.gspline.warmup import Warmup
 from aftzoo.steps.kernels.gspline.chart import find_position
 from aftzoo.steps.kernels.gspline.trajectory import Record, leapfrog
-from aftzoo.steps.pace import Pace
 from aftzoo.steps.transition import transition
 
 _RECORD_INTERVAL = 0.3  # Gradients that are closer in time than this say much the same.
@@ -23,14 +24,14 @@ class Trajectories:
         if geometry is not self.geometry:
             arguments = self.block, self.coordinates, geometry
             self.geometry, self.chart = geometry, make_chart(*arguments)
-            self.full_metric, self.rigid_metric = (make_metric(*arguments, rigid=rigid) for rigid in (False, True))
+            self.metrics = {kind: make_metric(*arguments, kind) for kind in get_args(Kind)}
 
-    def follow(self, warmup: Warmup, pace: Pace, tune: bool, rng: np.random.Generator) -> tuple[float, int]:
+    def follow(self, warmup: Warmup, kind: Kind, tune: bool, rng: np.random.Generator) -> tuple[float, int]:
         """One trajectory: its probability of acceptance, and its number of steps."""
         self.adopt(warmup.geometry)
-        state, prior, is_full = self.block.state, self.block.space.prior, pace is warmup.full
+        state, prior, is_full = self.block.state, self.block.space.prior, kind == "full"
+        pace, metric = getattr(warmup, kind), self.metrics[kind]
         (step_size, n_steps), record = pace.draw(tune, rng), self._no_record
-        metric = self.full_metric if is_full else self.rigid_metric
         if tune and is_full:
             record = self._blank_record(n_steps, max(int(_RECORD_INTERVAL / pace.step_size), 1))
 

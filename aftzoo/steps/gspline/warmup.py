@@ -44,6 +44,8 @@ class Warmup:
     geometry: Geometry
     full: Pace = field(default_factory=lambda: Pace(duration=8.0))
     rigid: Pace = field(default_factory=lambda: Pace(duration=2.0))
+    # The error from jumps grows with the distance and not with the step, so here the step size sets the distance.
+    spikes: Pace = field(default_factory=lambda: Pace(duration=8.0, most_steps=8))
     window_end: int = _FIRST_WINDOW
     evidence: float = 0.0  # Roughly, the number of independent gradients behind the geometry.
     window: Window = field(default_factory=Window)
