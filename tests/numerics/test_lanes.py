@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from aftzoo.numerics import lane_math, lane_table
+from aftzoo.numerics.lane_normal import density_and_tail
 from aftzoo.numerics.lanes import WIDTH, add_pairs, load, read_pairs, store
 from aftzoo.numerics.table import make_table, prepare_quantiles, set_weights
 
@@ -30,6 +31,21 @@ def test_exp_and_log_are_numpys_over_the_whole_range():
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(exps, np.exp(x), rtol=2e-15, atol=1e-323)
         np.testing.assert_allclose(logs, np.log(x), rtol=2e-15)
+
+
+def test_the_normal_density_and_tail_are_scipys_until_they_underflow():
+    @numba.njit
+    def evaluate(z, densities, tails):
+        for i in range(0, z.size, WIDTH):
+            density, tail = density_and_tail(load(z, i))
+            store(densities, i, density)
+            store(tails, i, tail)
+
+    z = np.append(np.linspace(-37, 37, 5001), [-np.inf, np.inf, -1e200, 1e200, 50])
+    densities, tails = np.empty((2, z.size))
+    evaluate(z, densities, tails)
+    with np.errstate(over="ignore"):
+        np.testing.assert_allclose([densities, tails], [stats.norm.pdf(z), stats.norm.sf(z)], rtol=1e-12)
 
 
 @pytest.mark.parametrize("size", [1, WIDTH - 1, WIDTH, WIDTH + 1])

@@ -1,8 +1,12 @@
 """Loops in place of array expressions, which would take seconds longer to compile."""
 
+import math
+
 import numpy as np
 
-from aftzoo.numerics.jit import inline
+from aftzoo.numerics.jit import inline, leaf
+from aftzoo.numerics.lane_math import log
+from aftzoo.numerics.lanes import WIDTH, every_lane, lane_sum, load
 
 
 @inline
@@ -30,4 +34,24 @@ def total_of(values: np.ndarray) -> float:
     total = 0.0
     for i in range(values.size):
         total += values[i]
+    return total
+
+
+@inline
+def count_above(values: np.ndarray, level: float) -> int:
+    count = 0
+    for i in range(values.size):
+        count += values[i] > level
+    return count
+
+
+@leaf
+def sum_of_logs(values: np.ndarray) -> float:
+    """One logarithm serves two values, so they must lie between 1e-150 and 1e150."""
+    logs, whole = every_lane(0), values.size - values.size % (2 * WIDTH)
+    for c in range(0, whole, 2 * WIDTH):
+        logs += log(load(values, c) * load(values, c + WIDTH))
+    total = lane_sum(logs)
+    for c in range(whole, values.size):
+        total += math.log(values[c])
     return total

@@ -13,10 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aftzoo.numerics.jit import inline, inner, leaf, spliced
-from aftzoo.numerics.lane_math import log
-from aftzoo.numerics.lanes import WIDTH, every_lane, lane_sum, load
-from aftzoo.steps.kernels.arrays import copy_into, dot, subtract_multiple
+from aftzoo.numerics.jit import inline, inner, spliced
+from aftzoo.steps.kernels.arrays import copy_into, dot, subtract_multiple, sum_of_logs
 from aftzoo.steps.kernels.gspline.state import Group
 
 
@@ -58,17 +56,6 @@ def _subtract_product(target: np.ndarray, first: np.ndarray, second: np.ndarray)
         target[c] -= first[c] * second[c]
 
 
-@leaf
-def _sum_of_logs(values: np.ndarray) -> float:
-    logs, whole = every_lane(0), values.size - values.size % (2 * WIDTH)
-    for c in range(0, whole, 2 * WIDTH):
-        logs += log(load(values, c) * load(values, c + WIDTH))
-    total = lane_sum(logs)
-    for c in range(whole, values.size):
-        total += math.log(values[c])
-    return total
-
-
 @inner
 def _condition(group: Group, chart: EffectChart, position: np.ndarray) -> float:
     """Fill the workspace, and return the log-determinant of all the spreads."""
@@ -102,7 +89,7 @@ def _condition(group: Group, chart: EffectChart, position: np.ndarray) -> float:
             subtract_multiple(slope[j], position[chart.followed[k]], chart.coupling[j, k])
         for k in range(held):
             subtract_multiple(slope[j], _precision(group.root, held + j, k), group.effects[k])
-        log_determinant += _sum_of_logs(spread[j, j])
+        log_determinant += sum_of_logs(spread[j, j])
     shifted = _multiply(spread, slope, np.bool_(False))
     for j in range(n_terms):
         copy_into(chart.shifted[j], shifted[j])

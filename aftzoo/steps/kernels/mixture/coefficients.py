@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from aftzoo.numerics.jit import jit
-from aftzoo.steps.kernels.arrays import copy_into
+from aftzoo.steps.kernels.arrays import copy_into, dot
 from aftzoo.steps.kernels.mixture.cholesky import factorise, solve_backward, solve_forward
 from aftzoo.steps.kernels.mixture.draws import stride, try_value
 from aftzoo.steps.kernels.mixture.effects import add_by_cluster, add_effects
@@ -70,10 +70,7 @@ def cross_products(
         for i in range(n_rows):
             weighted[i] = weights[i] * column[i]
         for b in range(a + 1):
-            total = 0.0
-            for i in range(weighted.size):
-                total += weighted[i] * plain[b, i]
-            products[a, b, 0] = total
+            products[a, b, 0] = dot(weighted, plain[b])
     return products
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from aftzoo.numerics.jit import jit, leaf
-from aftzoo.steps.kernels.arrays import copy_into
+from aftzoo.steps.kernels.arrays import copy_into, dot, sum_of_logs
 from aftzoo.steps.kernels.mixture.cholesky import factorise, solve_backward, solve_forward
 from aftzoo.steps.kernels.mixture.draws import accepts, stride, try_value
 from aftzoo.steps.kernels.mixture.state import EFFECT_SD, Prior, Rows, State
@@ -46,8 +46,7 @@ def _log_evidence(information: np.ndarray, slopes: np.ndarray, precision: np.nda
     factors, whitened, total = posterior_factors(information, precision), slopes.copy(), 0.0
     solve_forward(factors, whitened, len(precision))
     for t in range(len(precision)):
-        for c in range(slopes.shape[1]):
-            total += 0.5 * whitened[t, c] ** 2 - math.log(factors[t, t, c])
+        total += 0.5 * dot(whitened[t], whitened[t]) - sum_of_logs(factors[t, t])
     return total
 
 

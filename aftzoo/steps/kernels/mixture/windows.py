@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 
-from aftzoo.numerics.jit import jit
+from aftzoo.numerics.jit import jit, leaf
+from aftzoo.numerics.lane_normal import density_and_tail
+from aftzoo.numerics.lanes import WIDTH, any_lane, load, store, where
 from aftzoo.numerics.mixture import normalise
 from aftzoo.numerics.normal import normal_log_window
 from aftzoo.numerics.normal_quantile import truncated_normal_quantile
 from aftzoo.numerics.unequal_mixture import log_row
+from aftzoo.steps.kernels.arrays import count_above, sum_of_logs
 from aftzoo.steps.kernels.mixture.draws import choose
 from aftzoo.steps.kernels.mixture.state import Latent, Rows, State
 
-_ROOT_HALF = math.sqrt(0.5)
-_BELL_HEIGHT = 1 / math.sqrt(2 * math.pi)
+_NARROW = 1e-5
 _TINY = 1e-100  # Below this a row's likelihood may have lost terms to underflow, and is redone in log space.
 _MOST_REJECTIONS = 20
 
@@ -33,22 +35,33 @@ def place_windows(rows: Rows, state: State, latent: Latent) -> None:
         latent.lower[i], latent.upper[i] = rows.lower[i] - predictor[i], rows.upper[i] - predictor[i]
 
 
+@leaf
+def _window_probabilities(lower: np.ndarray, upper: np.ndarray, mean: float, shrink: float, result: np.ndarray) -> bool:
+    """Returns whether some window is too narrow for a difference of tails. Those are marked with a negative result."""
+    has_narrow = False
+    for i in range(0, result.size, WIDTH):
+        is_exact = load(lower, i) == load(upper, i)
+        low, high = (load(lower, i) - mean) * shrink, (load(upper, i) - mean) * shrink
+        is_mirrored = high < -low  # Subtracting within the nearer tail keeps the digits.
+        low, high = where(is_mirrored, -high, low), where(is_mirrored, -low, high)
+        density, probability = density_and_tail(low)
+        if any_lane(~is_exact & (high < math.inf)):
+            difference = probability - density_and_tail(high)[1]
+            is_narrow = ~is_exact & (difference < _NARROW * probability)
+            has_narrow |= any_lane(is_narrow)
+            probability = where(is_narrow, -1, difference)
+        store(result, i, where(is_exact, shrink * density, probability))
+    return has_narrow
+
+
 @jit
 def evaluate_component(state: State, latent: Latent, j: int) -> None:
     mean, shrink = state.components.means[j], 1 / state.components.sds[j]
     lower, upper, result = latent.lower, latent.upper, latent.likelihoods[j]
-    for i in range(result.size):
-        low, high = (lower[i] - mean) * shrink, (upper[i] - mean) * shrink
-        if lower[i] == upper[i]:
-            result[i] = _BELL_HEIGHT * shrink * math.exp(-0.5 * low * low)
-            continue
-        if high < -low:  # Subtracting within the nearer tail keeps the digits.
-            low, high = -high, -low
-        result[i] = tail = 0.5 * math.erfc(low * _ROOT_HALF)
-        if high < math.inf:
-            result[i] = tail - 0.5 * math.erfc(high * _ROOT_HALF)
-            if result[i] < 1e-6 * tail:
-                result[i] = math.exp(normal_log_window(low, high))
+    if _window_probabilities(lower, upper, mean, shrink, result):
+        for i in range(result.size):
+            if result[i] < 0:
+                result[i] = math.exp(normal_log_window((lower[i] - mean) * shrink, (upper[i] - mean) * shrink))
 
 
 @jit
@@ -67,6 +80,8 @@ def _mix(state: State, latent: Latent) -> tuple[np.ndarray, np.ndarray, float]:
 def log_likelihood(state: State, latent: Latent) -> float:
     """On the log scale of time, with the components in use already evaluated."""
     totals, shares, log_sum = _mix(state, latent)
+    if totals.size == latent.n_seen and count_above(totals, _TINY) == totals.size:
+        return sum_of_logs(totals)
     result, product = 0.0, 1.0
     for i in range(totals.size):
         if totals[i] > _TINY:
