@@ -1,13 +1,16 @@
-"""The measurements that the benchmarks share."""
+"""The measurements that the benchmarks share. They need Linux or macOS."""
 
 import logging
+import os
 import resource
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 import arviz as az
 import numpy as np
+import pymc as pm
 
 import aftzoo as zoo
 
@@ -16,22 +19,44 @@ QUIET = {"cores": 1, "progressbar": False, "random_seed": 1, "compute_convergenc
 logging.getLogger("pymc").setLevel(logging.WARNING)
 
 
-def peak_gigabytes() -> float:
-    """Of this process, so far."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+def peak_gigabytes(workers: int = 0) -> float:
+    """So far. With workers it is an upper bound, as the memory that they share counts once for each."""
+    own, child = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return (own + workers * child) / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
-def timed_fit(title: str, model: Any, only: str = "", **settings: Any) -> None:
+def timed(function: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[Any, dict[str, float]]:
+    """The function's result, and the time that it and its worker processes took."""
+    cpu, wall = sum(os.times()[:4]), time.perf_counter()
+    result = function(*args, **kwargs)
+    return result, {"cpu_s": sum(os.times()[:4]) - cpu, "wall_s": time.perf_counter() - wall}
+
+
+def compile_steps(model: pm.Model, method: str = "auto") -> None:
+    zoo.sample(model, method, draws=5, tune=5, chains=1, log_likelihood=False, **QUIET)
+
+
+def diagnostics(model: pm.Model, posterior: Any) -> dict[str, dict[str, float]]:
+    """Of each reported scalar, under a label such as beta[2]. A single chain is judged by its two halves."""
+    found = {}
+    for name in model.aftzoo_description.reported:
+        values = posterior[name].to_numpy()
+        if len(values) == 1:
+            values = values[0, values.shape[1] % 2 :].reshape(2, -1, *values.shape[2:])
+        for index in np.ndindex(values.shape[2:]):
+            draws = values[(..., *index)]
+            if np.ptp(draws) > 0:  # A prior may hold a variable fixed.
+                found[name + str(list(index) or "")] = {"ess": float(az.ess(draws)), "r_hat": float(az.rhat(draws))}
+    return found
+
+
+def report_fit(title: str, model: pm.Model, **settings: Any) -> None:
     """Print the CPU time of a fit, and the diagnostics of its worst reported variable."""
-    zoo.sample(model, settings.get("method", "auto"), draws=5, tune=5, chains=1, log_likelihood=False, **QUIET)
-    start = time.process_time()
-    posterior = zoo.sample(model, **QUIET, **settings)["posterior"]
-    seconds = time.process_time() - start
-    arrays = [posterior[name].to_numpy() for name in model.aftzoo_description.reported if only in name]
-    scalars = [array[(..., *index)] for array in arrays for index in np.ndindex(array.shape[2:])]
-    fewest, worst = min(float(az.ess(draws)) for draws in scalars), max(float(az.rhat(draws)) for draws in scalars)
+    compile_steps(model)
+    idata, times = timed(zoo.sample, model, **QUIET, **settings)
+    scalars = diagnostics(model, idata["posterior"]).values()
     print(
-        f"{title}: {seconds:.1f} s, least ESS {fewest:.0f}, {fewest / seconds:.3g} ESS/s, largest R-hat {worst:.3f}, "
-        f"peak memory so far {peak_gigabytes():.2f} GB",
+        f"{title}: {times['cpu_s']:.1f} s, least ESS {min(one['ess'] for one in scalars):.0f}, largest R-hat "
+        f"{max(one['r_hat'] for one in scalars):.3f}, peak memory so far {peak_gigabytes():.2f} GB",
         flush=True,
     )

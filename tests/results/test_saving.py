@@ -70,6 +70,16 @@ def test_a_result_of_format_1_still_opens():
     np.testing.assert_allclose(found, stored, atol=2e-3)
 
 
+@pytest.mark.quick
+@pytest.mark.parametrize("kind", ["entry", "epidemic"])
+def test_a_result_of_format_2_still_opens(kind):
+    """Both have an offset and weights. As for format 1, never regenerate them."""
+    idata, expected = az.from_netcdf(HERE / f"format_2_{kind}.nc"), json.loads((HERE / "format_2.json").read_text())
+    np.testing.assert_allclose(zoo.predict.survival(idata, NEW, [2, 4]), expected[kind], atol=1e-5)
+    stored, found = (result["log_likelihood"]["time"] for result in (idata, zoo.log_likelihood(idata)))
+    np.testing.assert_allclose(found, stored, atol=2e-3)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

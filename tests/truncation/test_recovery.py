@@ -13,6 +13,12 @@ from tests.joint import FALSE_ALARM
 
 pytestmark = pytest.mark.slow
 
+
+@pytest.fixture(scope="module")
+def _interpret_graphs():
+    """NUTS needs its graphs compiled, unlike the other tests in this folder."""
+
+
 LIMIT = stats.norm.isf(FALSE_ALARM / 4)
 LATE, NAIVE = "Surv(entry, time, status) ~ x", "Surv(time, status) ~ x"
 ONSET, EVENT = "Interval(ulo, uhi)", "Interval(vlo, vhi) ~ treated"

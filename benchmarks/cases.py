@@ -1,22 +1,16 @@
-"""Effective draws per CPU second of the models that replace bayesSurv, on its reference data.
+"""The reference cases. Each reads the CSV files that it names from a data folder."""
 
-    OPENBLAS_NUM_THREADS=1 python benchmarks/gspline.py DATA_FOLDER [CASE ...] [--method gibbs] [--only beta]
-
-A case reads the CSV files named below from the folder, and is skipped if they are absent. Each is a default fit of
-four chains on one core, warm-up included, after the kernels are compiled. Run it on Linux or macOS.
-"""
-
-import argparse
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
-from timing import timed_fit
 
 import aftzoo as zoo
+from aftzoo.numerics.smln import FAMILIES
 
 Reader = Callable[[str], pd.DataFrame]
 EMERGENCE = "Interval(Ebeg, Eend) ~ "
@@ -25,6 +19,9 @@ PREMOLARS = EMERGENCE + "Girl + DMF + Lower + Second"
 CARIES = EMERGENCE + "C(Tooth) + Girl + (1 | Idnr)", DECAY.replace("~", "~ C(Tooth) +") + " + (1 | Idnr)"
 INFECTION = "Surv(time, status) ~ treat + autosomal + age + steroids + prophylaxis + female + hospital + (1 | id)"
 SIMULATED = "Interval(ulo, uhi) ~ z1 + z2 + (1 | cluster)", "Interval(vlo, vhi) ~ x1 + x2 + (1 | cluster)"
+LUNG = "Surv(time, status) ~ treat + squamous + smallcell + adeno + karno + months + age + prior"
+FRAILTY = "Surv(time, status) ~ w1 + w2 + x + (1 | cluster)"
+CUTS = [0.01, 0.05, 0.2, 0.5, 1, 2]
 PAIRS: dict[str, Any] = {"pair": "Idnr", "margin": "Tooth"}
 UNIFORM_SD = {"effect_sd": pm.Uniform.dist(0, 100)}
 MIXTURE_PRIORS = UNIFORM_SD | {
@@ -35,7 +32,17 @@ MIXTURE_PRIORS = UNIFORM_SD | {
     "variance_shape": 2,
     "variance_scale": pm.Gamma.dist(0.2, 0.1),
 }
+
+
+def _veteran(family: str, read: Reader) -> pm.Model:
+    return zoo.smln_aft(LUNG, read("veteran"), family=family)
+
+
 CASES: dict[str, Callable[[Reader], pm.Model]] = {
+    **{f"veteran_{family}": partial(_veteran, family) for family in FAMILIES},
+    "sim_frailty": lambda read: zoo.frailty_ph(
+        FRAILTY, read("sim_frailty"), frailty_formula="~ x", cuts=CUTS, priors={"frailty_precision": 1}
+    ),
     "cgd_gspline": lambda read: zoo.gspline_aft(INFECTION, read("cgd"), effects="normal", priors=UNIFORM_SD),
     "cgd_mixture": lambda read: zoo.mixture_aft(INFECTION, read("cgd"), priors=MIXTURE_PRIORS),
     "premolars_intercept": lambda read: zoo.gspline_aft(PREMOLARS + " + (1 | Idnr)", read("premolars")),
@@ -55,26 +62,5 @@ CASES: dict[str, Callable[[Reader], pm.Model]] = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("cases", nargs="*", help=f"by default all of: {', '.join(CASES)}")
-    parser.add_argument("--method", default="auto", choices=["auto", "gibbs", "nuts"])
-    parser.add_argument("--only", default="", help="judge only the variables whose name contains this")
-    parser.add_argument("--draws", type=int, default=1000)
-    parser.add_argument("--tune", type=int, default=1000)
-    options = parser.parse_args()
-    if unknown := set(options.cases) - set(CASES):
-        parser.error(f"there is no case {min(unknown)!r}")
-    for name in options.cases or CASES:
-        try:
-            model = CASES[name](lambda stem: pd.read_csv(options.folder / f"{stem}.csv"))
-        except FileNotFoundError as error:
-            print(f"{name}: skipped, for want of {error.filename}")
-        else:
-            settings = {key: getattr(options, key) for key in ("only", "method", "draws", "tune")}
-            timed_fit(name, model, log_likelihood=False, **settings)
-
-
-if __name__ == "__main__":
-    main()
+def reader(folder: Path) -> Reader:
+    return lambda stem: pd.read_csv(folder / f"{stem}.csv")
