@@ -1,6 +1,7 @@
 """The standard normal density and tail of `Lanes`, with a relative error under 1e-12 until they underflow."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -17,7 +18,7 @@ _MIDDLE, _DEGREE = 5.0, 19
 def _mills_polynomial() -> np.ndarray:
     """With t = MIDDLE / (MIDDLE + z), Mills's ratio over t is smooth in 2 t - 1 for all z >= 0. Highest power first."""
 
-    def scaled_ratio(u: np.ndarray) -> np.ndarray:
+    def scaled_ratio(u: Any) -> Any:
         return erfcx(_MIDDLE * (1 - u) / (1 + u) / math.sqrt(2)) / (_BELL_HEIGHT * (1 + u))
 
     return chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled_ratio, _DEGREE))[::-1].copy()

@@ -126,6 +126,7 @@ def test_the_step_keeps_the_joint_distribution(name, method, size):
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "gibbs"])
 def test_priors_without_a_closed_form_keep_the_joint_distribution(method):
+    model_and_prior_points("called back", 6 * 300)  # Under Numba, PyTensor 2 divides a Cauchy draw by its scale.
     with pytensor.config.change_flags(mode="NUMBA"):
         assert_invariant(z_scores("called back", method, 300, 10), 300)
 

@@ -86,7 +86,7 @@ def test_split_rows_recover_a_covariate_that_changes_with_time():
 
 
 def late_gspline(formula):
-    priors = SMOOTH | {"effect_sd": pm.Gamma.dist(5, 20), "intercept": pm.Normal.dist(1, 0.5)}
+    priors = SMOOTH | {"effect_sd": pm.Gamma.dist(5, 20), "error_location": pm.Normal.dist(1, 0.5)}
     return zoo.gspline_aft(f"{formula} + (1 | g)", entrants(60), effects="normal", basis=BASIS, priors=priors)
 
 
@@ -100,7 +100,7 @@ def late_frailty(formula):
 
 def epidemic(formula):
     cases, until = zoo.simulate.epidemic(80, random_seed=1), 0 if formula == LATE else None
-    priors = SMOOTH | {"intercept": pm.Normal.dist(1.5, 0.5)}
+    priors = SMOOTH | {"error_location": pm.Normal.dist(1.5, 0.5)}
     return zoo.doubly_aft(ONSET, EVENT, cases, growth_rate=0.15, observed_until=until, basis=BASIS, priors=priors)
 
 

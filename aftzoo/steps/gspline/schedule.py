@@ -30,10 +30,12 @@ def plan(whole: Block, warmups: Sequence[Warmup], tune: bool, rng: np.random.Gen
     if len(warmups) > 1 and (np.mean(geometry.tension) < _LOOSE_ONSETS or DELAY in spiky):
         budgets = {WHOLE: budget / 2, DELAY: _DELAY_STEPS * budget}
     if 0 in spiky:
-        yield from [(WHOLE, "spikes")] * _SPIKE_TRAJECTORIES
+        for _ in range(_SPIKE_TRAJECTORIES):
+            yield WHOLE, "spikes"
     for block, steps in budgets.items():
         full, rigid = warmups[block].full, warmups[block].rigid
         if tune or rigid.settled > _STIFF * full.settled:
             yield block, "rigid"
         is_early = tune and full.iteration < _EARLY_DRAWS
-        yield from [(block, "full")] * (1 if is_early else full.count(steps, tune, rng, most=1 if tune else 2))
+        for _ in range(1 if is_early else full.count(steps, tune, rng, most=1 if tune else 2)):
+            yield block, "full"
