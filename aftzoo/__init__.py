@@ -2,7 +2,7 @@
 
 from importlib.metadata import PackageNotFoundError, version
 
-from aftzoo import steps
+from aftzoo import steps, studies
 from aftzoo.convergence import ConvergenceWarning
 from aftzoo.data import datasets, simulate
 from aftzoo.distributions import (
@@ -49,6 +49,7 @@ from aftzoo.results import (
 from aftzoo.results.bayessurv import read_bayessurv
 from aftzoo.resuming import resume
 from aftzoo.sampling import sample
+from aftzoo.studies import Study, study
 
 try:
     __version__ = version("aftzoo")
@@ -71,6 +72,7 @@ __all__ = [
     "IntervalCensored",
     "InverseWishart",
     "SqrtInverseGamma",
+    "Study",
     "attach",
     "bayes_factor",
     "bivariate_aft",
@@ -97,5 +99,7 @@ __all__ = [
     "simultaneous_pvalue",
     "smln_aft",
     "steps",
+    "studies",
+    "study",
     "summarize",
 ]

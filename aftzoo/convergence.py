@@ -75,19 +75,21 @@ def _modes(entries: Mapping[str, np.ndarray]) -> str | None:
     return None
 
 
+def scalar_draws(name: str, variable: Any) -> Iterator[tuple[str, np.ndarray]]:
+    """The label and the (chain, draw) array of each scalar in a DataArray."""
+    variable = variable.transpose("chain", "draw", ...)
+    values = variable.to_numpy()
+    for index in np.ndindex(values.shape[2:]):
+        labels = [str(variable[dim].to_numpy()[i]) for dim, i in zip(variable.dims[2:], index, strict=True)]
+        yield (f"{name}[{', '.join(labels)}]" if labels else name), values[(..., *index)]
+
+
 def _entries(posterior: Any, names: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
-    """The (chain, draw) array of each scalar."""
     for name in names:
-        if name not in posterior:
-            continue
-        variable = posterior[name].transpose("chain", "draw", ...)
-        values = variable.to_numpy()
-        for index in np.ndindex(values.shape[2:]):
-            labels = [str(variable[dim].to_numpy()[i]) for dim, i in zip(variable.dims[2:], index, strict=True)]
-            draws = values[(..., *index)]
+        for label, draws in scalar_draws(name, posterior[name]) if name in posterior else ():
             # What priors= held fixed is the same in every chain. A stuck chain differs from the others.
             if not np.ptp(draws) <= 1e-12 * np.abs(draws).max():
-                yield (f"{name}[{', '.join(labels)}]" if labels else name), draws
+                yield label, draws
 
 
 def _listing(items: Sequence[str]) -> str:

@@ -62,7 +62,7 @@ def sample(
     if not kwargs.get("return_inferencedata", True):
         raise ValueError("zoo.sample returns InferenceData. For a trace, call pm.sample with zoo.steps.for_model.")
     chains = kwargs["chains"] = kwargs.get("chains") or 4
-    kwargs["cores"] = kwargs.get("cores") or min(chains, _count_cores())
+    kwargs["cores"] = kwargs.get("cores") or min(chains, count_cores())
     start_rng, kwargs["random_seed"] = np.random.default_rng(kwargs.get("random_seed")).spawn(2)
     _require_room_for_draws(model, kwargs.get("draws", 1000) + (kwargs.get("tune") or 0), chains, keep_latent)
     given = kwargs.get("initvals")
@@ -116,7 +116,7 @@ def _has_room(idata: Any, n_rows: int) -> bool:
     return size <= _MOST_LOG_LIKELIHOOD_BYTES
 
 
-def _count_cores() -> int:
+def count_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

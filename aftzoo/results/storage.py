@@ -17,9 +17,12 @@ GROUP = "constant_data"
 VARIABLE = "aftzoo_description"
 
 
+def description_text(description: Description) -> str:
+    return json.dumps(_to_dict(description), allow_nan=False, separators=(",", ":"), default=_plain)
+
+
 def write_description(idata: Result, description: Description) -> None:
-    text = json.dumps(_to_dict(description), allow_nan=False, separators=(",", ":"), default=_plain)
-    group = groups_of(idata).get(GROUP, xr.Dataset())
+    text, group = description_text(description), groups_of(idata).get(GROUP, xr.Dataset())
     set_group(idata, GROUP, group.assign({VARIABLE: ((), np.array(text, dtype=object))}))
 
 

@@ -1,0 +1,54 @@
+"""What a study keeps of a fit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import arviz as az
+import numpy as np
+import pandas as pd
+
+from aftzoo.compat import Result
+from aftzoo.convergence import scalar_draws
+from aftzoo.results import read_description
+
+
+def summarise_reported(idata: Result, data: Any) -> pd.DataFrame:
+    """The default summary. Of a tuple of frames, the first holds the truth."""
+    first = data[0] if isinstance(data, tuple) else data
+    reported = {name: idata["posterior"][name] for name in read_description(idata).reported}
+    return tabulate(reported, getattr(first, "attrs", {}).get("truth"))
+
+
+def tabulate(draws: Mapping[str, Any], truth: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """A line for each scalar: `variable`, `mean`, `sd`, its 95% `lower` and `upper`, `ess` and `r_hat`.
+
+    Parameters
+    ----------
+    draws
+        Maps a name to a variable of the posterior, a prediction, or any arithmetic on them.
+    truth
+        Maps some of those names to their true values. They become the column `truth`, and `rank` is the share of
+        the draws below them.
+    """
+    lines = []
+    for name, variable in draws.items():
+        scalars, given = list(scalar_draws(name, variable)), (truth or {}).get(name, np.nan)
+        if np.size(given) not in (1, len(scalars)):
+            raise ValueError(
+                f"truth[{name!r}] has {np.size(given)} values, and the model has {len(scalars)}. Give one for each, "
+                "or leave that name out."
+            )
+        for (label, values), true in zip(scalars, np.resize(np.array(given, dtype=float), len(scalars)), strict=True):
+            lower, upper = np.quantile(values, [0.025, 0.975])
+            line = {"variable": label, "mean": values.mean(), "sd": values.std(), "lower": lower, "upper": upper}
+            line |= _diagnostics(values)
+            if truth:
+                line |= {"truth": true, "rank": np.nan if np.isnan(true) else np.mean(values < true)}
+            lines.append(line)
+    return pd.DataFrame(lines)
+
+
+def _diagnostics(values: np.ndarray) -> dict[str, float]:
+    if not np.ptp(values) > 0:
+        return {"ess": np.nan, "r_hat": np.nan}
+    return {"ess": float(az.ess(values)), "r_hat": float(az.rhat(values)) if len(values) > 1 else np.nan}

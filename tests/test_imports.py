@@ -1,0 +1,60 @@
+"""Imports run one way."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "aftzoo"
+PYMC = {"pymc", "pytensor"}
+BASE = {"compat", "data", "description", "distributions", "memory", "numerics"} | PYMC
+MAY_IMPORT = {
+    "compat": set(),
+    "memory": set(),
+    "data": set(),
+    "numerics": set(),
+    "kernels": {"numerics"},
+    "convergence": {"compat"},
+    "distributions": {"data", "numerics"} | PYMC,
+    "description": {"data", "distributions"},
+    "models": BASE,
+    "results": BASE,
+    "steps": BASE | {"kernels", "models"},
+    "sampling": BASE | {"convergence", "models", "results", "steps"},
+    "resuming": BASE | {"convergence", "models", "results", "sampling"},
+    "studies": BASE | {"convergence", "models", "results", "sampling"},
+}
+
+
+def layer_of(module):
+    parts = module.split(".")
+    if parts[0] != "aftzoo":
+        return parts[0] if parts[0] in PYMC else None
+    return "kernels" if parts[1:3] == ["steps", "kernels"] else [*parts, "the whole package"][1]
+
+
+def imported_layers(source):
+    modules = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            modules += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "A relative import would hide its layer."
+            modules += [f"{node.module}.{alias.name}" for alias in node.names]
+    return set(map(layer_of, modules)) - {None}
+
+
+@pytest.mark.quick
+def test_each_layer_imports_only_those_below_it():
+    faults = {}
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        module = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+        layer = layer_of(module)
+        if wrong := imported_layers(path.read_text(encoding="utf-8")) - {layer} - MAY_IMPORT[layer]:
+            faults[module] = wrong
+    assert not faults
+
+
+def test_every_form_of_import_is_seen():
+    source = "import numpy, pymc.math\nfrom aftzoo import models\ndef f():\n    from aftzoo.steps import kernels"
+    assert imported_layers(source) == {"pymc", "models", "kernels"}
