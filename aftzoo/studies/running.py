@@ -64,7 +64,7 @@ def study(
         Passed to `sample`. Log-likelihoods are left out unless asked for.
     """
     _check(model, replicates, priors, random_seed, sample_kwargs)
-    labelled: Mapping[str, Any] = priors or {"default": None}
+    labelled: Mapping[str, Any] = priors if priors else {"default": None}
     design = Design(model, data, labelled, summarize, int(random_seed), sample_kwargs)
     keys, path = [Key(label, number) for number in range(replicates) for label in design.priors], Path(folder)
     path.mkdir(parents=True, exist_ok=True)
