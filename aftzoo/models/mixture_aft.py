@@ -73,8 +73,7 @@ def mixture_aft(
         IntervalCensored(OBSERVED, log_times, windows.lower, windows.upper, log=True, entry=windows.entry, dims=ROW)
     options = {"max_components": int(max_components)}
     description = finish(model, "mixture_aft", sample, [part], chosen, REPORTED, options=options)
-    # Only beta has a default of fixed width: this model has no error_location to warn about.
-    shared.warn_if_defaults_are_narrow(description, Priors({**chosen.given, "error_location": 0}))
+    shared.warn_if_defaults_are_narrow(description, chosen, names=["beta"])
     if "variance_scale" not in chosen.fixed:
         _warn_of_ties(regression)
     return model

@@ -51,11 +51,14 @@ def add_gspline_regressions(parts: Sequence[Part], priors: Priors) -> list[Tenso
     return distributions
 
 
-def warn_if_defaults_are_narrow(description: Description, priors: Priors) -> None:
+def warn_if_defaults_are_narrow(
+    description: Description, priors: Priors, names: Sequence[str] = ("error_location", "beta")
+) -> None:
     """The default normal priors are vague only for coefficients of ordinary size."""
     for part, fit in zip(description.parts, rough_fits(description), strict=True):
         size = np.maximum(np.abs(fit.coefficients), np.sqrt(np.diag(fit.covariance)))
-        for name, sizes in {"error_location": size[-1:], "beta": size[:-1]}.items():
+        for name in names:
+            sizes = size[:-1] if name == "beta" else size[-1:]
             if sizes.size and sizes.max() > 3 * DEFAULT_SD and not priors.replaces(name, part):
                 warnings.warn(
                     f"The data allow {part.full_name(name)} to be about {sizes.max():.3g} in size, so its default "

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.exceptions import SamplingError
 from pymc.step_methods import BlockedStep
 from pymc.step_methods.compound import StepMethodState
 from pymc.step_methods.state import dataclass_state
@@ -83,6 +84,13 @@ class Step(BlockedStep):
         """Cached properties hold Numba's objects, which cannot be pickled. Each process builds its own."""
         is_cached = [isinstance(getattr(type(self), name, None), cached_property) for name in self.__dict__]
         return {name: value for (name, value), drop in zip(self.__dict__.items(), is_cached, strict=True) if not drop}
+
+
+def impossible_point() -> SamplingError:
+    return SamplingError(
+        "The posterior density is zero or NaN at a chain's current point. If you passed initvals, check that each is "
+        "finite and inside its prior's support; model.debug() shows the term at fault."
+    )
 
 
 @contextmanager

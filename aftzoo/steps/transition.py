@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from pymc.exceptions import SamplingError
+
+from aftzoo.steps.base import impossible_point
 
 # Advances a position and momentum in place, with the step size divided by the last argument. Returns the
 # rise in energy, which is infinite if the path was unstable.
@@ -22,10 +23,7 @@ def transition(integrate: Integrator, start: np.ndarray, rng: np.random.Generato
         position, momentum = start.copy(), first_momentum.copy()
         rise = integrate(position, momentum, refinement)
         if np.isnan(rise):
-            raise SamplingError(
-                "The posterior density is zero or NaN at a chain's current point. If you passed initvals, check that "
-                "each lies inside its prior's support; model.debug() shows the term at fault."
-            )
+            raise impossible_point()
         if rise < np.inf:
             accepted = rise < rng.standard_exponential() and all(
                 integrate(position.copy(), -momentum, coarser) == np.inf for coarser in _REFINEMENTS[:level]

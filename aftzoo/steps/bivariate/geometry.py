@@ -15,6 +15,7 @@ from aftzoo.steps.bivariate.part import PartState
 from aftzoo.steps.bivariate.step import Workspace
 from aftzoo.steps.kernels.bounds import constrain
 from aftzoo.steps.kernels.scalar_prior import log_prior
+from aftzoo.steps.mass import inverse_root
 
 # Axes on which the data say less than this share of what the prior says are left to the prior.
 _LEAST_CURVATURE = 0.2
@@ -65,7 +66,7 @@ def fit_geometry(
     now.restore(part)
     mass /= len(states)
     is_rigid = np.concatenate([chart.places.free < part.regression.stop, np.zeros(len(chart.at.shares), dtype=bool)])
-    return Geometry(chart.axes, _inverse_root(mass, np.ones_like(is_rigid)), _inverse_root(mass, is_rigid))
+    return Geometry(chart.axes, inverse_root(mass, np.ones_like(is_rigid)), inverse_root(mass, is_rigid))
 
 
 def _random_gradients(part: PartState, count: int, rng: np.random.Generator) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -110,12 +111,3 @@ def _prior_curvature(chart: Chart, position: np.ndarray) -> list[float]:
         least = _LEAST_BOUNDED_MASS * np.isfinite(limits).any()
         curvatures.append(max(np.nan_to_num(abs(slopes[1] - slopes[0]) / (2 * step)), least))
     return curvatures
-
-
-def _inverse_root(mass: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    factor, block = np.zeros_like(mass), np.ix_(moves, moves)
-    sizes = np.sqrt(np.diag(mass[block]))
-    sizes[sizes == 0] = 1.0
-    values, vectors = np.linalg.eigh(mass[block] / np.outer(sizes, sizes))
-    factor[block] = vectors / np.sqrt(values.clip(1e-14)) / sizes[:, None]
-    return factor

@@ -59,7 +59,7 @@ class BivariateHamiltonian(BivariateStep):
     """
 
     name = "bivariate_hamiltonian"
-    # Of the last part's full trajectory, except that the steps are those of all trajectories.
+    # Of the draw's last trajectory, except that the steps are those of all.
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         "trajectory_acceptance": (np.float64, []),
         "trajectory_step_size": (np.float64, []),

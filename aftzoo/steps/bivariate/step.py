@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.exceptions import SamplingError
 
 from aftzoo.data.pairs import Pairs
 from aftzoo.distributions.grid_penalty import grid_penalty
 from aftzoo.numerics.pair_likelihood import group_pairs
-from aftzoo.steps.base import Step
+from aftzoo.steps.base import Step, impossible_point
 from aftzoo.steps.bivariate.layout import ANCHOR_CORR, LOGWEIGHTS, SMOOTHING, Layout
 from aftzoo.steps.bivariate.onsets import Onsets
 from aftzoo.steps.bivariate.part import PartState
@@ -44,10 +43,7 @@ class Workspace:
             self.onsets.load(self.position.read(point))
             total += self.onsets.event_logs.sum()
         if not np.isfinite(total):
-            raise SamplingError(
-                "A chain is at a point of zero or NaN posterior density. Check initvals against the priors, "
-                "and see model.debug() for the term at fault."
-            )
+            raise impossible_point()
 
     def store(self, point: Point, rng: np.random.Generator) -> None:
         self.scalars.write(point, self.values)

@@ -13,6 +13,7 @@ from aftzoo.steps.kernels.gspline.chart import Chart, WeightChart
 from aftzoo.steps.kernels.gspline.effect_chart import EffectChart
 from aftzoo.steps.kernels.gspline.state import ABSENT
 from aftzoo.steps.kernels.gspline.trajectory import Metric
+from aftzoo.steps.mass import inverse_root
 
 # The likelihood is flat in an empty component's log-weight, and then rises like a wall. This much curvature is
 # assumed for every log-weight, so that none meets its wall too fast for the step size.
@@ -181,11 +182,6 @@ def make_metric(block: Block, at: Coordinates, geometry: Geometry, kind: Kind) -
     onset = block.splines[0]
     shapes_onset[at.weights[0]] = shapes_onset[[onset.smoothing, onset.scale]] = True
     moves = at.moving & {"full": ~is_spiky, "rigid": ~is_weight, "spikes": shapes_onset}[kind]
-    moving = np.ix_(moves, moves)
-    sizes = np.sqrt(np.diag(mass[moving]))
-    values, vectors = np.linalg.eigh(mass[moving] / np.outer(sizes, sizes))
-    shared = np.zeros_like(mass)
-    shared[moving] = vectors / np.sqrt(values.clip(1e-14)) / sizes[:, None]
     latent = geometry.latent**-0.5 * (kind != "spikes")
     latent[at.latent(at.onsets)] *= geometry.tension > _LEAST_TENSION
-    return Metric(shared, latent)
+    return Metric(inverse_root(mass, moves), latent)

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 import pymc as pm
-from pymc.exceptions import SamplingError
 
 from aftzoo.description import OBSERVED, Description, description_of
 from aftzoo.distributions.smln_priors import JeffreysNuRV, JeffreysPowerRV
@@ -83,13 +82,6 @@ class SMLNStep(Step):
         self.scalars.write(point, self.workspace.values)
         if self.effect_slot and self.moves_effects:
             self.effect_slot.write(point, self.workspace.effects)
-
-
-def impossible_point() -> SamplingError:
-    return SamplingError(
-        "The posterior density is zero or NaN at a chain's current point. If you passed initvals, check that each is "
-        "finite and inside its prior's support; model.debug() shows the term at fault."
-    )
 
 
 def _has_lone_effect(description: Description) -> bool:
