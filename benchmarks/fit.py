@@ -31,9 +31,8 @@ def _own_steps(model: pm.Model, method: str, options: argparse.Namespace) -> dic
     compile_steps(model, method)
     settings = QUIET | {"log_likelihood": False, "random_seed": options.seed}
     if method == "gibbs":
-        _, probe = timed(zoo.sample, model, method, draws=_PROBE_DRAWS, tune=0, chains=1, **settings)
-        _, longer = timed(zoo.sample, model, method, draws=3 * _PROBE_DRAWS, tune=0, chains=1, **settings)
-        per_draw = max(longer["wall_s"] - probe["wall_s"], longer["wall_s"] / 20) / (2 * _PROBE_DRAWS)
+        probe = zoo.sample(model, method, draws=_PROBE_DRAWS, tune=0, chains=1, **settings)
+        per_draw = probe["posterior"].attrs["sampling_time"] / _PROBE_DRAWS
         draws = int(np.clip(options.limit / (4 * 1.2 * per_draw), _FEWEST_DRAWS, _MOST_GIBBS_DRAWS))
         lengths = {"draws": draws, "tune": draws // 5}
     else:

@@ -22,6 +22,8 @@ from typing import Any
 
 import pandas as pd
 
+_ENOUGH_SECONDS = 8
+
 
 def measure(case: str, data: Path, records: Path, scripts: Path) -> dict[str, Any]:
     record = records / f"{case}.json"
@@ -30,7 +32,9 @@ def measure(case: str, data: Path, records: Path, scripts: Path) -> dict[str, An
         return {"note": "skipped, for want of a record"}
     if not _is_installed(peer["name"]):
         return {"note": f"skipped, as {peer['name']} is not installed"}
-    short, long = (_run(peer["command"], data, scripts, keep) for keep in (200, 2000))
+    short, long = (_run(peer["command"], data, scripts, keep) for keep in (20, 200))
+    if long.seconds < _ENOUGH_SECONDS:
+        short, long = long, _run(peer["command"], data, scripts, 2000)
     sweeps, seconds = long.sweeps - short.sweeps, long.seconds - short.seconds  # This leaves out R's start-up.
     scalars = {label: {"ess": rate * sweeps} for label, rate in peer["ess_per_sweep"].items()}
     note = f"{peer['name']}, {1000 * seconds / sweeps:.3g} ms a sweep"

@@ -16,7 +16,7 @@ import aftzoo as zoo
 
 QUIET = {"cores": 1, "progressbar": False, "random_seed": 1, "compute_convergence_checks": False}
 
-logging.getLogger("pymc").setLevel(logging.WARNING)
+logging.getLogger("pymc").setLevel(logging.ERROR)
 
 
 def peak_gigabytes(workers: int = 0) -> float:
