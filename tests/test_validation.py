@@ -1,0 +1,57 @@
+"""The calibration's verdict can fail, and its simulators still match their factories."""
+
+import numpy as np
+import pytest
+from calibration import DRAWS, summarise, uniformity
+from frailty_study import SURVIVAL, true_times
+from laws import Tailfree, random_gspline
+from scipy import stats
+from worlds import WORLDS
+
+import aftzoo as zoo
+
+
+def share_flagged(bias, width, level):
+    """Of calibrations with 200 replicates, where the posterior has this bias and width, in true posterior sds."""
+    rng = np.random.default_rng(1)
+    ranks = rng.binomial(DRAWS, stats.norm.cdf(rng.standard_normal((400, 200)), bias, width)) / DRAWS
+    return np.mean([uniformity(one)["p"] < level for one in ranks])
+
+
+def test_a_right_posterior_is_seldom_flagged():
+    assert share_flagged(0, 1, 0.05) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 400)
+
+
+@pytest.mark.parametrize(("bias", "width"), [(0.4, 1), (0, 0.75), (0, 1.4)])
+def test_a_wrong_posterior_is_flagged(bias, width):
+    assert share_flagged(bias, width, 1.5e-4) > 0.8
+
+
+def test_laws_agree_with_their_own_draws():
+    rng, n = np.random.default_rng(1), 20_000
+    first, second = random_gspline(rng, 0.3, 0.5), random_gspline(rng, -0.1, 0.8)
+    sums, law = first.draw(rng, n) + second.draw(rng, n), first.plus(second)
+    assert abs(np.mean(sums > 0.5) - law.above(0.5)) < 4 * 0.5 / np.sqrt(n)
+    assert abs(sums.std() / law.sd - 1) < 4 / np.sqrt(n)
+    tree = Tailfree.random(rng, rng.normal(size=(10, 2)), precision=0.2, scale=1.0)
+    values, weights = tree.nodes(np.ones(2))
+    draws = np.array([tree.draw(rng, np.ones(2)) for _ in range(2000)])
+    assert abs(draws.mean() - weights @ values) < 4 * draws.std() / np.sqrt(2000)
+
+
+@pytest.mark.parametrize("scenario", ["I", "III"])
+def test_true_curves_are_those_of_the_frailty_design(scenario):
+    rng, n = np.random.default_rng(1), 100_000
+    frailty = rng.standard_normal(n) + rng.choice([-1, 1], n) * np.exp(0.8) * (scenario == "I")
+    times = rng.exponential(np.exp(-2.5 - frailty))
+    survived = np.mean(times[:, None] > true_times(scenario, (0, 1, 2)), axis=0)
+    assert np.abs(survived - SURVIVAL).max() < 2 / np.sqrt(n)
+
+
+@pytest.mark.parametrize("factory", [name for name in zoo.__all__ if name.endswith(("_aft", "_ph"))])
+def test_every_factory_has_a_world_with_a_rank_for_each_truth(factory):
+    data = WORLDS[factory].simulate(np.random.default_rng(1))
+    settings = {"chains": 1, "tune": 10, "draws": 10, "compute_convergence_checks": False, "progressbar": False}
+    table = summarise(zoo.sample(WORLDS[factory].model(data), log_likelihood=False, **settings), data)
+    assert table["rank"].between(0, 1).all()
+    assert table.variable.str.contains("survival").any()
