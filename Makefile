@@ -7,7 +7,7 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
 
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-quick test-slow lint
+.PHONY: demo test test-quick test-slow lint manual notebooks
 
 demo: $(READY)
 	$(BIN)/python examples/demo.py build/demo.png
@@ -25,6 +25,12 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+manual: $(READY)
+	$(BIN)/sphinx-build -q -W -E -c docs -d build/doctrees . build/manual
+
+notebooks: $(READY)
+	$(BIN)/python notebooks/run.py
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)

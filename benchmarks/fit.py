@@ -50,7 +50,9 @@ def _nutpie(model: pm.Model, options: argparse.Namespace) -> dict[str, Any]:
     import nutpie
 
     (start,) = dispersed_starts(model, 1, np.random.default_rng(options.seed))
-    compiled, compiling = timed(nutpie.compile_pymc_model, model, initial_points=start, jitter_rvs=set())
+    # nutpie refuses a start at which any derivative is exactly zero, as it can be at a prior's centre.
+    centred = {variable for variable in model.free_RVs if not np.any(start.get(variable.name, 0))}
+    compiled, compiling = timed(nutpie.compile_pymc_model, model, initial_points=start, jitter_rvs=centred)
 
     def run() -> Any:
         sampler = nutpie.sample(compiled, chains=1, cores=1, seed=options.seed, progress_bar=False, blocking=False)

@@ -58,7 +58,7 @@ def _regression(rng: Rng, rows: pd.DataFrame, error: NormalMixture, effect: Norm
     survival = error.plus(effect).above(-_predictor(NEW, beta)[0])
     return times, {
         "beta": beta,
-        "intercept": error.mean,
+        "intercept": error.mean + effect.mean,
         "error_sd": error.sd,
         "effect_sd": effect.sd,
         "survival": survival,
@@ -66,7 +66,7 @@ def _regression(rng: Rng, rows: pd.DataFrame, error: NormalMixture, effect: Norm
 
 
 def _gspline_regression(rng: Rng, rows: pd.DataFrame) -> tuple[np.ndarray, dict]:
-    error, effect = random_gspline(rng, _location(rng), _scale(rng)), random_gspline(rng, 0, _scale(rng)).centred()
+    error, effect = random_gspline(rng, _location(rng), _scale(rng)), random_gspline(rng, 0, _scale(rng))
     return _regression(rng, rows, error, effect)
 
 
