@@ -5,19 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import _change_dist_size, change_dist_size
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor import TensorVariable
 
 from aftzoo.distributions.bounds import check_observed, close_windows, read_columns, refuse_rows, time_in_window
+from aftzoo.distributions.onset_position import onset_terms
 from aftzoo.distributions.parameters import as_float
 from aftzoo.distributions.rows import (
     RowKinds,
     check_has_logcdf,
     check_wrapped,
-    log_density,
     rows_logp,
     size_over_rows,
 )
@@ -191,21 +190,6 @@ def _logp(
     delay_logp = rows_logp(delay, kinds, shortest, longest, width, log=True, like=values[0][..., 0])
 
     return pt.switch(longest > 0, onset_logp + delay_logp, -np.inf)
-
-
-def onset_terms(
-    onset: TensorVariable, position: TensorVariable, start: np.ndarray, top: np.ndarray
-) -> tuple[TensorVariable, TensorVariable]:
-    """How long after `start` each onset is, and the log-density of its position."""
-    open_ended = np.isinf(top)
-    span = np.where(open_ended, np.where(start > 0, start, 1.0), top - start)
-    shrink = 1 - position * open_ended.astype(float)
-    reachable = shrink > 0
-    shrink = pt.switch(reachable, shrink, 1.0)
-    elapsed = span * position / shrink
-    log_jacobian = np.log(np.where(start == top, 1.0, span)) - 2 * pt.log(shrink)
-    logp = pt.switch(reachable, log_density(onset, start + elapsed, log=True) + log_jacobian, -np.inf)
-    return elapsed, check_parameters(logp, position >= 0, position <= 1, msg="0 <= position <= 1")
 
 
 @_support_point.register(DoublyCensoredRV)

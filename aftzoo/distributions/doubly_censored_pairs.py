@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor import TensorVariable
@@ -12,13 +11,9 @@ from pytensor.tensor import TensorVariable
 from aftzoo.distributions.bounds import check_observed
 from aftzoo.distributions.censored_pairs import members_in_turn, over_pairs, pair_logp
 from aftzoo.distributions.doubly_censored import _Windows
+from aftzoo.distributions.onset_position import check_position, place_onsets
 from aftzoo.distributions.parameters import as_float
 from aftzoo.distributions.rows import RowKinds, log_density, rows_logp
-
-
-def onset_spans(start: np.ndarray, top: np.ndarray) -> np.ndarray:
-    """The time that a position is a share of, or the odds of where the onset has no latest time."""
-    return np.where(np.isinf(top), np.where(start > 0, start, 1.0), top - start)
 
 
 class DoublyCensoredPairsRV(SymbolicRandomVariable):
@@ -106,20 +101,17 @@ def _logp(
 ) -> TensorVariable:
     windows = _Windows(*(bound.data.ravel() for bound in bounds))
     start, lower, upper = windows.onset_lower, windows.event_lower, windows.event_upper
-    n_pairs, span, share = start.size // 2, onset_spans(start, windows.top), position.reshape((start.size,))
-    rest = 1 - share * np.isinf(windows.top).astype(float)
-    divisor = pt.switch(rest > 0, rest, 1.0)
-    elapsed = span * share / divisor
+    n_pairs = start.size // 2
+    elapsed, log_jacobian = place_onsets(position.reshape((start.size,)), start, windows.top)
     shortest, longest = (lower - start) - elapsed, (upper - start) - elapsed
-    log_jacobian = np.log(np.where(span > 0, span, 1.0)) - 2 * pt.log(divisor)
-    by_member = pt.switch((rest > 0) & (longest > 0), log_jacobian, -np.inf)
+    by_member = pt.switch(longest > 0, log_jacobian, -np.inf)
 
     kinds = RowKinds(exact=lower == upper, has_lower=lower > start, has_upper=upper < np.inf)
     delays = shortest, longest, pt.constant(upper - lower)
     result = by_member.reshape((n_pairs, 2)).sum(axis=1)
     result += pair_logp(onset, n_pairs, lambda rv, like: log_density(rv, start + elapsed, log=True))
     result += pair_logp(delay, n_pairs, lambda rv, like: rows_logp(rv, kinds, *delays, log=True, like=like))
-    return check_parameters(result, position >= 0, position <= 1, msg="0 <= position <= 1")
+    return check_position(result, position)
 
 
 @_support_point.register(DoublyCensoredPairsRV)

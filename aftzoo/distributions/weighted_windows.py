@@ -10,8 +10,8 @@ from pymc.distributions.shape_utils import _change_dist_size, change_dist_size
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor import TensorVariable
 
-from aftzoo.distributions.doubly_censored import onset_terms
 from aftzoo.distributions.logspace import log_sum_exp
+from aftzoo.distributions.onset_position import onset_terms
 from aftzoo.distributions.rows import size_over_rows
 from aftzoo.distributions.window import log_window, to_log_scale
 

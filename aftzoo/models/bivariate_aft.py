@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.pytensorf import rvs_in_graph
 from pytensor.tensor import TensorVariable
 
 from aftzoo.data.pairs import MARGIN, PAIR, Pairs, prepare_pairs
@@ -25,6 +24,7 @@ from aftzoo.models.doubly_aft import POSITION
 from aftzoo.models.finish import finish, new_model
 from aftzoo.models.priors import Priors
 from aftzoo.models.regression import DEFAULT_SD, add_linear_predictor, gspline_parts, warn_if_defaults_are_narrow
+from aftzoo.models.support import support_of
 
 REPORTED = ("beta", "intercept", "error_sd", "error_corr")
 # Nearer 1 the anchor is a ridge of about one knot, which the likelihood cannot tell from any narrower one.
@@ -126,15 +126,10 @@ def _add_between(
     name: str, default: TensorVariable, part: Part, priors: Priors, low: float, high: float, dims: list[str]
 ) -> TensorVariable:
     """Add a variable, and refuse a prior that reaches outside the range in which it has a meaning."""
-    variable, model = priors.variable(name, default, part, dims=dims), pm.modelcontext(None)
+    variable = priors.variable(name, default, part, dims=dims)
     name, allowed = part.full_name(name), "positive" if high == np.inf else f"between {low} and {high}"
     if name in priors.fixed and not np.all((low < priors.fixed[name]) & (priors.fixed[name] < high)):
         raise ValueError(f"{name} cannot be held at {priors.fixed[name].tolist()}. It must be {allowed}.")
-    if variable in model.free_RVs:
-        transform, ends = model.rvs_to_transforms[variable], pt.constant([[-np.inf], [np.inf]])
-        ends = ends if transform is None else transform.backward(ends, *variable.owner.inputs)
-        with np.errstate(invalid="ignore"):
-            reached = np.array(low) if rvs_in_graph(ends) else ends.eval(mode="FAST_COMPILE")
-        if np.any((reached < low) | (reached > high)):
-            raise ValueError(f"{name} is {allowed}, but its prior allows other values. Truncate it, or choose another.")
+    if (support := support_of(variable)) is not None and np.any((support < low) | (support > high)):
+        raise ValueError(f"{name} is {allowed}, but its prior allows other values. Truncate it, or choose another.")
     return variable

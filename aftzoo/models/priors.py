@@ -9,13 +9,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
-from pymc.distributions.transforms import LogTransform
 from pymc.pytensorf import rvs_in_graph
 from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
 
 from aftzoo.description import Part
 from aftzoo.models.counts import add_truncated_count, check_fixed_count, create_with_parents
+from aftzoo.models.support import support_of
 
 
 class Priors:
@@ -172,13 +172,8 @@ def _create(prior: Any, name: str, dims: tuple[str, ...], positive: bool) -> Ten
 
 
 def _check_positive(variable: TensorVariable) -> None:
-    transform = pm.modelcontext(None).rvs_to_transforms[variable]
-    if isinstance(transform, LogTransform):
+    if (support := support_of(variable)) is None or support[0] >= 0:
         return
-    if transform is not None:
-        lowest = transform.backward(pt.constant(-np.inf), *variable.owner.inputs)
-        if rvs_in_graph(lowest) or lowest.eval(mode="FAST_COMPILE") >= 0:
-            return
     raise ValueError(
         f"{variable.name} is positive, but its prior allows negative values. "
         "Use a distribution such as pm.HalfNormal.dist(1), or truncate it at zero."

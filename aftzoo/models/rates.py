@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.pytensorf import rvs_in_graph
 from pytensor.tensor import TensorVariable
 
 from aftzoo.description import OBSERVED, Part
 from aftzoo.distributions.weighted_windows import Rate
 from aftzoo.models.priors import Priors
+from aftzoo.models.support import support_of
 
 RATES = ("sensitivity", "specificity")
 # Without this term, examiners who are always wrong could explain the data as well as ones who are always right.
@@ -39,18 +39,13 @@ def add_rates(part: Part, priors: Priors, raters: Sequence[Sequence[Any]], by: s
     return rates
 
 
-def _range_of(rate: TensorVariable, name: str) -> list[np.ndarray]:
+def _range_of(rate: TensorVariable, name: str) -> np.ndarray:
     """The least and greatest values of each entry, or 0 and 1 where other variables decide them."""
-    model, ends = pm.modelcontext(None), [rate, rate]
-    if rate in model.free_RVs:
-        transform, ends = model.rvs_to_transforms[rate], [pt.constant(-np.inf), pt.constant(np.inf)]
-        ends = ends if transform is None else [transform.backward(end, *rate.owner.inputs) for end in ends]
-    if rvs_in_graph(ends):
-        return [np.zeros(()), np.ones(())]
-    values = [np.asarray(end.eval(mode="FAST_COMPILE")) for end in ends]
-    if not all(((value >= 0) & (value <= 1)).all() for value in values):
+    if (support := support_of(rate)) is None:
+        return np.array([0.0, 1.0])
+    if not ((support >= 0) & (support <= 1)).all():
         raise ValueError(
             f"{name} is a probability, but its prior allows values outside 0 to 1. "
             "Use a distribution such as pm.Beta.dist(8, 2), or a number such as 0.9."
         )
-    return values
+    return support

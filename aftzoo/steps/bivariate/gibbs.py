@@ -78,18 +78,13 @@ class BivariateGibbs(BivariateStep):
             curvature, slope = loadings**2 @ precision, loadings @ (precision * terms)
             mean = grid[j] - vectors @ np.divide(slope, curvature, out=np.zeros(n_knots), where=curvature > 0)
             row_precision[:-1, :-1] = vectors * curvature @ vectors.T
-            others = _log_sum(np.delete(grid, j, axis=0))
+            others = np.logaddexp.reduce(np.delete(grid, j, axis=0), axis=None)
             row, held = np.append(grid[j], others), np.append(counts[j], counts.sum() - counts[j].sum())
             slice_logweights(row, held, np.append(mean, 0.0), row_precision, directions, self.rng)
             change = row[:-1] + (others - row[-1]) - grid[j]
             grid[j] += change
             terms += np.outer(loadings, change @ vectors)
         grid -= grid.mean()
-
-
-def _log_sum(logs: np.ndarray) -> float:
-    largest = logs.max()
-    return largest + np.log(np.exp(logs - largest).sum())
 
 
 def _normal_likelihood(mode: float, precision: float, x: float) -> float:

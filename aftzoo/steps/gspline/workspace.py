@@ -6,6 +6,7 @@ import numpy as np
 
 from aftzoo.data.reports import Reports
 from aftzoo.description import Part
+from aftzoo.distributions.onset_position import onset_spans
 from aftzoo.numerics.table import make_table
 from aftzoo.steps.gspline import rows
 from aftzoo.steps.gspline.layout import GroupNames, Layout, SplineNames
@@ -48,6 +49,7 @@ class Workspace:
             last = [np.zeros(self.order.size), np.full(self.order.size, np.inf)]
         # An onset cannot come after the end of its event's window.
         self.earliest, self.latest = first[0], np.minimum(first[1], last[1])
+        self.span = onset_spans(self.earliest, self.latest)
         self.onsets, arranged = no_onsets(), rows.in_order(self.order, self.earliest, self.latest)
         if self.is_doubly:
             log_odds, quantile, log_time, time, gradient = np.zeros((5, self.order.size))
@@ -80,7 +82,7 @@ class Workspace:
                 group.root[:] = 1 / self.values[group.sd]
         for name in self.layout.description.latent:
             position = slots[name].read(point)[self.order]
-            beyond = np.where(np.isfinite(self.latest), position, position / (1 - position)) * self._span()
+            beyond = np.where(np.isfinite(self.latest), position, position / (1 - position)) * self.span
             self.onsets.log_time[:] = np.log(self.earliest + beyond)
         tabulate(self.state)
         update_centres(self.state)
@@ -100,16 +102,11 @@ class Workspace:
                 slots[group_names.covariance].write(point, np.linalg.inv(group.root @ group.root.T))
         for name in self.free.intersection(self.layout.description.latent):
             exact = self.earliest == self.latest
-            share = (self.onsets.time - self.earliest) / np.where(exact, 1, self._span())
+            share = (self.onsets.time - self.earliest) / np.where(exact, 1, self.span)
             position = np.where(np.isfinite(self.latest), share, share / (1 + share))
             position[exact] = rng.random(exact.sum())  # These have no effect, so they keep their uniform prior.
             position[self.order] = position.copy()
             slots[name].write(point, position.clip(np.finfo(float).tiny, 1 - _EDGE))  # Against rounding only.
-
-    def _span(self) -> np.ndarray:
-        """The unit of an onset's position, as in `DoublyCensored`."""
-        open_ended = np.where(self.earliest > 0, self.earliest, 1.0)
-        return np.where(np.isfinite(self.latest), self.latest - self.earliest, open_ended)
 
     @staticmethod
     def _effects(names: GroupNames, group: Group) -> list[tuple[str, np.ndarray]]:
