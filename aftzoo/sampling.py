@@ -16,6 +16,7 @@ from aftzoo.memory import require_memory
 from aftzoo.models.prior_text import prior_lines
 from aftzoo.results import attach
 from aftzoo.steps.recipe import recipe_of
+from aftzoo.steps.recording import shared_trace
 from aftzoo.steps.rehearsal import rehearse
 from aftzoo.steps.starts import dispersed_starts
 from aftzoo.steps.sweeps import make_steps
@@ -65,21 +66,22 @@ def sample(
     kwargs["cores"] = kwargs.get("cores") or min(chains, count_cores())
     start_rng, kwargs["random_seed"] = np.random.default_rng(kwargs.get("random_seed")).spawn(2)
     _require_room_for_draws(model, kwargs.get("draws", 1000) + (kwargs.get("tune") or 0), chains, keep_latent)
-    given = kwargs.get("initvals")
-    starts = kwargs["initvals"] = _merge(dispersed_starts(model, chains, start_rng), given)
-    if "step" not in kwargs and (steps := make_steps(model, method)):
-        for start in starts if isinstance(given, Sequence) else starts[:1]:
-            rehearse(steps, model, start)
-        kwargs["step"] = steps
-        if method == "auto" and (tune := recipe_of(description).tune):
-            kwargs.setdefault("tune", tune)
-    elif "step" not in kwargs:
-        _set_nuts_defaults(kwargs)
     wanted = kwargs.get("var_names")
     if wanted is None or log_likelihood:
         hidden = () if keep_latent else description.latent
         needed = [variable.name for variable in model.unobserved_RVs if variable.name not in hidden]
         kwargs["var_names"] = list(dict.fromkeys([*needed, *(wanted or [])]))
+    given = kwargs.get("initvals")
+    starts = kwargs["initvals"] = _merge(dispersed_starts(model, chains, start_rng), given)
+    if "step" not in kwargs and (steps := make_steps(model, method)):
+        points = [rehearse(steps, model, start) for start in (starts if isinstance(given, Sequence) else starts[:1])]
+        kwargs["step"] = steps
+        if kwargs.get("trace") is None:
+            kwargs["trace"] = shared_trace(model, kwargs["var_names"], points[0])
+        if method == "auto" and (tune := recipe_of(description).tune):
+            kwargs.setdefault("tune", tune)
+    elif "step" not in kwargs:
+        _set_nuts_defaults(kwargs)
     # PyMC's own checks cover every cluster's effect, which can take longer than sampling.
     should_check = kwargs.pop("compute_convergence_checks", True)
     idata = attach(model, pm.sample(model=model, compute_convergence_checks=False, **kwargs), log_likelihood=False)

@@ -11,6 +11,7 @@ from pymc.exceptions import SamplingError
 from pymc.initial_point import make_initial_point_fn
 
 from aftzoo.steps.base import Step
+from aftzoo.steps.slots import Point
 
 _log = logging.getLogger("pymc.aftzoo")  # A child of PyMC's, so that it is shown and silenced with it.
 
@@ -29,7 +30,8 @@ class _Announcer(event.Listener):
         pass
 
 
-def rehearse(steps: Sequence[Step], model: pm.Model, start: Mapping[str, Any]) -> None:
+def rehearse(steps: Sequence[Step], model: pm.Model, start: Mapping[str, Any]) -> Point:
+    """Returns the start as a whole point."""
     point = make_initial_point_fn(model=model, overrides=dict(start), jitter_rvs=set())(0)
     for variable in model.free_RVs:
         if not np.isfinite(point[model.rvs_to_values[variable].name]).all():
@@ -41,3 +43,4 @@ def rehearse(steps: Sequence[Step], model: pm.Model, start: Mapping[str, Any]) -
             state = step.sampling_state
             step.update(dict(point))  # Unlike `step`, this lets Ctrl-C stop a compilation.
             step.sampling_state = state
+    return point

@@ -51,6 +51,14 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(model, idata, contex
     assert not np.isin(parallel[0], parallel[1]).any()
 
 
+@pytest.mark.quick
+def test_the_shared_trace_records_what_pymcs_own_would(model, idata, monkeypatch):
+    monkeypatch.setattr("aftzoo.sampling.shared_trace", lambda *_: None)
+    plain = quick(model)
+    assert plain["posterior"].sizes["chain"] > 1
+    xr.testing.assert_equal(plain["posterior"], idata["posterior"])
+
+
 def test_var_names_and_keep_latent(model):
     assert list(quick(model, var_names=["event_beta"], log_likelihood=True)["posterior"].data_vars) == ["event_beta"]
     assert list(quick(model, var_names=["event_beta"])["posterior"].data_vars) == ["event_beta"]
