@@ -20,6 +20,7 @@ FALSE_ALARM_RATE = 0.01
 
 
 def summarise(idata: Any, data: Any) -> pd.DataFrame:
+    idata = idata.sel(draw=slice(None, None, max(idata["posterior"].sizes["draw"] // DRAWS, 1)))
     truth, posterior = (data[0] if isinstance(data, tuple) else data).attrs["truth"], idata["posterior"]
     part = "event" if "event_beta" in posterior else None
     survival = zoo.predict.survival(idata, NEW, times=[1], part=part, progressbar=False).squeeze(["row", "time"])
@@ -52,9 +53,11 @@ def judge(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def main() -> int:
-    settings = {"summarize": summarise, "chains": 1, "tune": 200, "draws": DRAWS, "compute_convergence_checks": False}
+    settings = {"summarize": summarise, "chains": 1, "tune": 200, "compute_convergence_checks": False}
     cells = {
-        name: partial(zoo.study, world.model, world.simulate, random_seed=seed, **settings)
+        name: partial(
+            zoo.study, world.model, world.simulate, random_seed=seed, draws=DRAWS * world.thinning, **settings
+        )
         for seed, (name, world) in enumerate(WORLDS.items())
     }
     found = dict(command.run(__doc__, cells, replicates=200))

@@ -22,12 +22,15 @@ VISITS = np.arange(0.4, 4.1, 0.4)
 CUTS = [0.5, 1.5]
 GRID = zoo.Basis(n_knots=15, spacing=0.6, sd=0.4)
 REGRESSION = "x1 + x2 + (1 | cluster)"
+# A chain can stay for hundreds of draws where a G-spline has all its weight on an outer knot, or where it has not.
+LONG = 5
 Rng = np.random.Generator
 
 
 class World(NamedTuple):
     simulate: Callable[..., Any]
     model: Callable[[Any], pm.Model]
+    thinning: int = 1
 
 
 def _priors(*names: str) -> dict[str, Any]:
@@ -210,9 +213,9 @@ def _frailty_priors() -> dict[str, Any]:
 
 
 WORLDS = {
-    "gspline_aft": World(gspline, _clustered(zoo.gspline_aft, _gspline_priors)),
-    "doubly_aft": World(doubly, _doubly_model),
-    "misclassified_aft": World(misclassified, _misclassified_model),
+    "gspline_aft": World(gspline, _clustered(zoo.gspline_aft, _gspline_priors), LONG),
+    "doubly_aft": World(doubly, _doubly_model, LONG),
+    "misclassified_aft": World(misclassified, _misclassified_model, LONG),
     "bivariate_aft": World(bivariate, _bivariate_model),
     "mixture_aft": World(mixture, _clustered(zoo.mixture_aft, _mixture_priors)),
     "smln_aft": World(smln, _clustered(zoo.smln_aft, _smln_priors, family="student_t", resolution=0)),
