@@ -66,6 +66,8 @@ def read_sim(path: Path) -> SimFile:
     file = read_text(path)
     start = next((i for i, line in enumerate(file.lines) if _separators(line)), len(file.lines))
     header, rows = file.lines[start - 1].text if start else "", file.lines[start:]
+    if not rows:
+        _refuse_text_among_numbers(path, file.lines)
     separator, names = _read_header(header, rows[0]) if rows else (" ", header.split())
     if rows and names and (not names[0] or _has_unheaded_row_names(rows[0], separator, names)):
         names = names if names[0] else names[1:]
@@ -76,6 +78,16 @@ def read_sim(path: Path) -> SimFile:
     if rows and _stops_early(path, file, rows, separator, len(names)):
         return SimFile(path, names, rows[:-1], separator, rows[-1].number)
     return SimFile(path, names, rows, separator, None)
+
+
+def _refuse_text_among_numbers(path: Path, lines: list[Line]) -> None:
+    """One such line may be a title, or a first draw that was cut short."""
+    mixed = [line for line in lines if any(map(_is_number, re.split(r"[\s;,]+", line.text)))]
+    if len(mixed) > 1:
+        raise ValueError(
+            f"{path} has text among the numbers of every row, as in line {mixed[-1].number}. Remove any column that "
+            "was added, or use the file as bayesSurv wrote it."
+        )
 
 
 def _fields(line: Line, separator: str) -> list[str]:

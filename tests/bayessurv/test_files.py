@@ -91,6 +91,7 @@ def test_a_cut_that_cannot_be_ruled_out_is_named(run):
     ("name", "change", "message"),
     [
         ("beta", lambda lines: lines[:1], "beta.sim has no draws"),
+        ("beta", lambda lines: [f"note {line}" for line in lines], "beta.sim has text among the numbers of every row"),
         ("beta", lambda lines: lines[1:], "beta.sim has no header"),
         ("beta", lambda lines: [*lines[:3], "0.5 ?", *lines[4:]], r"line 4: '\?' is not a number"),
         ("beta", lambda lines: [*lines[:3], "0.5", *lines[4:]], "line 4: 1 values for 2 columns"),
