@@ -213,7 +213,7 @@ def _frailty_priors() -> dict[str, Any]:
 
 
 WORLDS = {
-    "gspline_aft": World(gspline, _clustered(zoo.gspline_aft, _gspline_priors), LONG),
+    "gspline_aft": World(gspline, _clustered(zoo.gspline_aft, _gspline_priors)),
     "doubly_aft": World(doubly, _doubly_model, LONG),
     "misclassified_aft": World(misclassified, _misclassified_model, LONG),
     "bivariate_aft": World(bivariate, _bivariate_model),
