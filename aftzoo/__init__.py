@@ -3,7 +3,18 @@
 from importlib.metadata import PackageNotFoundError, version
 
 from aftzoo import steps, studies
-from aftzoo.convergence import ConvergenceWarning
+from aftzoo.cautions import (
+    AccuracyWarning,
+    AftzooWarning,
+    BasisWarning,
+    ConvergenceWarning,
+    DataWarning,
+    DivergenceWarning,
+    ExtrapolationWarning,
+    IntegrationWarning,
+    PriorWarning,
+    SamplingWarning,
+)
 from aftzoo.data import datasets, simulate
 from aftzoo.distributions import (
     IGMRF,
@@ -60,17 +71,26 @@ __all__ = [
     "IGMRF",
     "LDTFP",
     "SMLN",
+    "AccuracyWarning",
+    "AftzooWarning",
     "Basis",
+    "BasisWarning",
     "BivariateGSpline",
     "BivariateIGMRF",
     "CensoredPairs",
     "ConvergenceWarning",
+    "DataWarning",
+    "DivergenceWarning",
     "DoublyCensored",
     "DoublyCensoredPairs",
     "ExponentialPower",
+    "ExtrapolationWarning",
     "GSpline",
+    "IntegrationWarning",
     "IntervalCensored",
     "InverseWishart",
+    "PriorWarning",
+    "SamplingWarning",
     "SqrtInverseGamma",
     "Study",
     "attach",

@@ -1,12 +1,12 @@
 """Warnings, in plain words, about a fit that cannot be trusted yet."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import arviz as az
 import numpy as np
 
+from aftzoo.cautions import ConvergenceWarning, warn
 from aftzoo.compat import groups_of
 
 MAX_R_HAT = 1.01
@@ -16,13 +16,9 @@ _DRAWS_TO_SEE_MODES = 200
 _SHOWN = 5
 
 
-class ConvergenceWarning(UserWarning):
-    """The draws may not represent the posterior."""
-
-
 def warn_if_unconverged(idata: Any, names: Sequence[str]) -> None:
     for message in _problems(idata, names):
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
 
 
 def _problems(idata: Any, names: Sequence[str]) -> Iterator[str]:

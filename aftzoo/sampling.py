@@ -2,13 +2,13 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pymc as pm
 
+from aftzoo.cautions import SamplingWarning, warn
 from aftzoo.compat import repair_observed
 from aftzoo.convergence import warn_if_unconverged
 from aftzoo.description import description_of
@@ -92,7 +92,7 @@ def sample(
         try:
             idata = attach(model, idata, progressbar=bool(kwargs.get("progressbar", True)) and not kwargs.get("quiet"))
         except KeyboardInterrupt:
-            warnings.warn("Interrupted before the log-likelihoods were ready. zoo.attach adds them.", stacklevel=2)
+            warn("Interrupted before the log-likelihoods were ready. zoo.attach adds them.", SamplingWarning)
     for name in set(idata["posterior"].data_vars) - set(kwargs["var_names"] if wanted is None else wanted):
         del idata["posterior"][name]
     return idata
@@ -109,11 +109,11 @@ def _require_room_for_draws(model: pm.Model, draws: int, chains: int, keep_laten
 def _has_room(idata: Any, n_rows: int) -> bool:
     size = 8 * n_rows * idata["posterior"].sizes["chain"] * idata["posterior"].sizes["draw"]
     if size > _MOST_LOG_LIKELIHOOD_BYTES:
-        warnings.warn(
+        warn(
             f"The pointwise log-likelihoods would take {size / 1e9:.1f} GB, so the result leaves them out. For az.loo, "
             "compute them on fewer draws, as in zoo.log_likelihood(idata.sel(draw=slice(None, None, 10))), or by "
             'cluster with level="cluster". log_likelihood=True keeps them all, and False silences this warning.',
-            stacklevel=3,
+            SamplingWarning,
         )
     return size <= _MOST_LOG_LIKELIHOOD_BYTES
 

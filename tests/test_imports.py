@@ -7,8 +7,10 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "aftzoo"
 PYMC = {"pymc", "pytensor"}
-BASE = {"compat", "data", "description", "distributions", "memory", "numerics"} | PYMC
+BASE = {"compat", "data", "description", "distributions", "numerics"} | PYMC
+SHARED = {"cautions", "memory"}  # Every layer may import these.
 MAY_IMPORT = {
+    "cautions": set(),
     "compat": set(),
     "memory": set(),
     "data": set(),
@@ -50,7 +52,7 @@ def test_each_layer_imports_only_those_below_it():
     for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
         module = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
         layer = layer_of(module)
-        if wrong := imported_layers(path.read_text(encoding="utf-8")) - {layer} - MAY_IMPORT[layer]:
+        if wrong := imported_layers(path.read_text(encoding="utf-8")) - {layer} - SHARED - MAY_IMPORT[layer]:
             faults[module] = wrong
     assert not faults
 

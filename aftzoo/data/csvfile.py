@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from aftzoo.data.messages import listing, warn
+from aftzoo.cautions import warn
+from aftzoo.data.messages import listing
 from aftzoo.data.textfile import Line, read_text, split_fields
 
 _SEPARATORS = ",;\t| "

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data import limits
 from aftzoo.data.coding import INTERCEPT, Column, build_matrix, code_terms
 from aftzoo.data.factors import Factor
 from aftzoo.data.formula import Predictors
 from aftzoo.data.levels import Level, as_level, level_codes, sorted_levels, warn_of_untidy_levels
-from aftzoo.data.messages import warn
 from aftzoo.data.table import Table, column_names, require_complete, select
 
 FORMAT_VERSION = 1
@@ -158,7 +158,7 @@ def _cluster_labels(column: str, table: Table) -> tuple[Level, ...]:
     labels = sorted_levels(values)
     warn_of_untidy_levels(f"Column {column!r}", labels)
     if len(labels) == 1:
-        warn(f"Column {column!r} has a single cluster, so the prior decides the spread between clusters.")
+        warn(f"Column {column!r} has a single cluster, so the prior decides the spread between clusters.", PriorWarning)
     return labels
 
 

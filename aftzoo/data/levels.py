@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from aftzoo.data.messages import listing, suggestion, warn
+from aftzoo.cautions import warn
+from aftzoo.data.messages import listing, suggestion
 from aftzoo.data.table import Table
 
 Level = str | int | float | bool

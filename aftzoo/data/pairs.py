@@ -5,10 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data.coding import require_full_rank
 from aftzoo.data.formula import parse_formula
 from aftzoo.data.levels import Level, as_level, level_codes, sorted_levels, warn_of_untidy_levels
-from aftzoo.data.messages import listing, warn
+from aftzoo.data.messages import listing
 from aftzoo.data.sample import Sample, assemble, prepare, prepare_doubly, read_table, refuse_entry
 from aftzoo.data.table import Table, column_names, require_complete, select
 from aftzoo.data.weights import repeated_rows, weight_columns
@@ -140,7 +141,10 @@ def _match(table: Table, pair: str, margin: str) -> Pairs:
     members = np.full((len(labels), 2), ABSENT)
     members[which, side] = np.arange(len(table))
     if (members == ABSENT).any(axis=1).all():
-        warn(f"No {pair} has both members, so the prior decides their dependence. Check that pair={pair!r} is right.")
+        warn(
+            f"No {pair} has both members, so the prior decides their dependence. Check that pair={pair!r} is right.",
+            PriorWarning,
+        )
     return Pairs(pair, margin, labels, margins, members)
 
 

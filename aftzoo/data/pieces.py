@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data import limits
-from aftzoo.data.messages import warn
 from aftzoo.data.sample import Regression
 from aftzoo.data.windows import Windows
 
@@ -34,7 +34,8 @@ def choose_cuts(cuts: Any, rule: str, regression: Regression) -> np.ndarray:
     if empty and not regression.windows.right_censored.all():
         warn(
             f"There are no events in the piece{'s' * (len(empty) > 1)} {', '.join(empty)}, so the prior of "
-            "log_baseline decides the hazard there. Remove a cut point to merge it with a neighbour."
+            "log_baseline decides the hazard there. Remove a cut point to merge it with a neighbour.",
+            PriorWarning,
         )
     return inner
 

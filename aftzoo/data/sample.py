@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data.coding import INTERCEPT, require_full_rank
 from aftzoo.data.encoder import Design, Encoder
 from aftzoo.data.formula import Formula, parse_formula
 from aftzoo.data.frames import plain_frame
-from aftzoo.data.messages import listing, warn
+from aftzoo.data.messages import listing
 from aftzoo.data.response import Response, read_windows, time_label
 from aftzoo.data.table import Table, name_rows, require_complete, select
 from aftzoo.data.weights import repeated_rows, weight_columns
@@ -149,7 +150,8 @@ def _regression(formula: Formula, windows: Windows, table: Table) -> Regression:
     if windows.right_censored.all():
         warn(
             f"{formula.response.text} has no events: every row is right-censored, so the prior decides the fit. "
-            "Check how the events are coded."
+            "Check how the events are coded.",
+            PriorWarning,
         )
     return Regression(formula.text, windows, design, encoder, time_label(formula.response), unit)
 

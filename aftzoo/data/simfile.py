@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from aftzoo.data.messages import listing, warn
+from aftzoo.cautions import warn
+from aftzoo.data.messages import listing
 from aftzoo.data.textfile import Line, TextFile, read_text, split_fields
 
 _OVERFLOW = 1e50  # What bayesSurv prints for a huge number.

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data.evaluate import Evaluator
 from aftzoo.data.expression import Expression, quote
 from aftzoo.data.formula import parse_formula
 from aftzoo.data.levels import Level, level_codes, sorted_levels, warn_of_untidy_levels
-from aftzoo.data.messages import listing, warn
+from aftzoo.data.messages import listing
 from aftzoo.data.reports import Reports
 from aftzoo.data.response import NoResponse, read_windows
 from aftzoo.data.sample import Sample, assemble, complete_rows, read_table, refuse_entry, time_unit
@@ -138,5 +139,5 @@ def _read_raters(table: Table, names: list[str]) -> tuple[np.ndarray, list[tuple
     counts = np.zeros([len(levels) for levels in raters], dtype=np.int64)
     np.add.at(counts, tuple(codes), 1)
     if idle := [tuple(levels[i] for levels, i in zip(raters, at, strict=True)) for at in np.argwhere(counts == 0)]:
-        warn(f"No visit has ({', '.join(names)}) = {listing(idle)}, so those rates keep their priors.")
+        warn(f"No visit has ({', '.join(names)}) = {listing(idle)}, so those rates keep their priors.", PriorWarning)
     return np.ravel_multi_index(tuple(codes), counts.shape), raters

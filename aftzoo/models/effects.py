@@ -1,6 +1,5 @@
 """Building block: cluster effects. They have mean zero, whatever their distribution."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -10,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from aftzoo.cautions import warn
 from aftzoo.data import Regression
 from aftzoo.description import Part
 from aftzoo.distributions import GSpline, InverseWishart, SqrtInverseGamma
@@ -32,7 +32,7 @@ def choose_effects(effects: str | None, regressions: Sequence[Regression], allow
     if effects == "correlated" and (None in columns or len(columns) > 1):
         raise ValueError('effects="correlated" needs a term such as (1 | cluster), on one column, in both formulas.')
     if effects is not None and columns == {None}:
-        warnings.warn(f"effects={effects!r} does nothing without a term such as (1 | cluster).", stacklevel=3)
+        warn(f"effects={effects!r} does nothing without a term such as (1 | cluster).")
     kinds: list[str | None] = []
     for regression in regressions:
         terms = list(regression.encoder.term_names)

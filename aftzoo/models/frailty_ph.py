@@ -7,8 +7,8 @@ import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
+from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data.cluster_covariates import cluster_design, prepare_frailty
-from aftzoo.data.messages import warn
 from aftzoo.data.pieces import choose_cuts, edges_of, piece_names
 from aftzoo.description import OBSERVED, ROW, Description, Part
 from aftzoo.distributions import IntervalCensored, SqrtInverseGamma
@@ -157,5 +157,6 @@ def _warn_if_defaults_pull(description: Description, priors: Priors) -> None:
         if pull > _TOLERABLE_PULL * DEFAULT_SD**2 and not priors.replaces(name) and "beta" not in priors.fixed:
             warn(
                 f"The default prior Normal(0, {DEFAULT_SD:g}) of {name} is not vague for these covariates, and will "
-                "pull their coefficients towards zero. Centre or rescale the columns, or pass a wider prior in priors=."
+                "pull their coefficients towards zero. Centre or rescale the columns, or pass a wider prior.",
+                PriorWarning,
             )

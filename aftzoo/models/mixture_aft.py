@@ -9,8 +9,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data import Regression, limits, prepare
-from aftzoo.data.messages import warn
 from aftzoo.description import OBSERVED, ROW, Description, Part
 from aftzoo.distributions import IntervalCensored, SqrtInverseGamma
 from aftzoo.distributions.log_gamma import LogGamma
@@ -107,7 +107,8 @@ def _add_means(regression: Regression, fit: RoughFit, priors: Priors) -> TensorV
     if distance > 2 * RANGE_IN_SDS and not priors.replaces("component_mean"):
         warn(
             f"The covariates lie {distance:.0f} sds from zero, so the default prior of component_mean has to be very "
-            "wide, which favours few components. Centre the columns, as in center(year)."
+            "wide, which favours few components. Centre the columns, as in center(year).",
+            PriorWarning,
         )
     default = pm.Normal.dist(fit.coefficients[-1], fit.sd * np.hypot(RANGE_IN_SDS, distance))
     means = priors.variable("component_mean", default, dims=["component"])
@@ -129,5 +130,6 @@ def _warn_of_ties(regression: Regression) -> None:
         warn(
             f"{repeats} exact times repeat an earlier one. Components can shrink onto tied times without limit, so "
             "the posterior may be improper. Give rounded times as windows, as in Interval(time - 0.5, time + 0.5), "
-            'or hold the variances away from zero with a number for priors["variance_scale"].'
+            'or hold the variances away from zero with a number for priors["variance_scale"].',
+            PriorWarning,
         )

@@ -1,6 +1,5 @@
 """Building blocks: a linear predictor, and a whole regression with a G-spline error."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -8,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data import Sample
 from aftzoo.description import Description, Part
 from aftzoo.distributions import Basis, GSpline
@@ -60,9 +60,9 @@ def warn_if_defaults_are_narrow(
         for name in names:
             sizes = size[:-1] if name == "beta" else size[-1:]
             if sizes.size and sizes.max() > 3 * DEFAULT_SD and not priors.replaces(name, part):
-                warnings.warn(
+                warn(
                     f"The data allow {part.full_name(name)} to be about {sizes.max():.3g} in size, so its default "
                     f"prior Normal(0, {DEFAULT_SD:g}) will pull it towards zero. Centre or rescale the columns, "
                     "or pass a wider prior in priors=.",
-                    stacklevel=3,
+                    PriorWarning,
                 )

@@ -5,7 +5,8 @@ import pymc as pm
 from pymc.distributions.continuous import FlatRV, HalfFlatRV
 from scipy import linalg, optimize, sparse
 
-from aftzoo.data.messages import listing, warn
+from aftzoo.cautions import PriorWarning, warn
+from aftzoo.data.messages import listing
 from aftzoo.description import Description
 from aftzoo.distributions.smln_priors import JeffreysScaleRV
 
@@ -34,7 +35,7 @@ def check_propriety(model: pm.Model, description: Description) -> None:
     if n_flat:
         _check_coefficients(description, columns[:, flat], names[flat], events)
     if n_events < n_flat and "sigma" not in description.fixed:
-        warn(f"The data have {counts}, so the posterior may be improper. Give {_PROPER_COEFFICIENTS}.")
+        warn(f"The data have {counts}, so the posterior may be improper. Give {_PROPER_COEFFICIENTS}.", PriorWarning)
     if _has_prior(model, "sigma", JeffreysScaleRV):
         _check_scale(description, columns)
     _warn_of_late_entries(description, columns[:, flat], events)
@@ -42,7 +43,8 @@ def check_propriety(model: pm.Model, description: Description) -> None:
     if n_tied := times.size - np.unique(times).size:
         warn(
             f"{n_tied} exact times repeat an earlier one. A continuous model gives ties no probability, and they can "
-            "make the posterior improper as sigma shrinks. Set resolution= to the unit in which times were recorded."
+            "make the posterior improper as sigma shrinks. Set resolution= to the unit in which times were recorded.",
+            PriorWarning,
         )
 
 
@@ -56,7 +58,8 @@ def _warn_of_late_entries(description: Description, columns: np.ndarray, events:
         warn(
             "Rows that enter late do not limit a flat coefficient from below, and the events of the other rows are too "
             "few to do so, so the posterior may be improper. Chains that converge have stayed far from that region, "
-            f"but a marginal likelihood has no meaning. To be safe, give {_PROPER_COEFFICIENTS}."
+            f"but a marginal likelihood has no meaning. To be safe, give {_PROPER_COEFFICIENTS}.",
+            PriorWarning,
         )
 
 
@@ -88,7 +91,8 @@ def _check_coefficients(description: Description, columns: np.ndarray, names: np
     if description.options["family"] == "student_t":
         warn(
             f"Only censored rows limit {culprits}. With small nu they do so too weakly for a flat prior, so the "
-            f"posterior may be improper. {remedy}"
+            f"posterior may be improper. {remedy}",
+            PriorWarning,
         )
 
 

@@ -1,12 +1,13 @@
 """Many integrals in a few dimensions at once, by importance sampling on shifted Sobol points."""
 
-import warnings
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from scipy.special import logit, softmax
 from scipy.stats import qmc
+
+from aftzoo.cautions import IntegrationWarning, warn
 
 _BITS = 30
 _REPLICATES = 8
@@ -43,7 +44,7 @@ def log_cubatures(
             if not active.size:
                 return result
     message = f"Some integrals over the effects have a standard error above {tolerance} on the log scale."
-    warnings.warn(message, RuntimeWarning, stacklevel=2)
+    warn(message, IntegrationWarning)
     return result
 
 

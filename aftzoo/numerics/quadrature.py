@@ -1,10 +1,11 @@
 """Adaptive Gauss-Kronrod quadrature of many positive integrands at once, in log space."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import legendre
+
+from aftzoo.cautions import IntegrationWarning, warn
 
 _MAX_HALVINGS = 45
 
@@ -57,7 +58,7 @@ def log_integrals(
         np.logaddexp.at(finished, owner[~rough], estimate[~rough])
         owner, width = np.tile(owner[rough], 2), np.tile(width[rough] / 2, 2)
         start = np.concatenate([start[rough], start[rough] + width[: rough.sum()]])
-    warnings.warn("An integral did not converge, and may be infinite. Do not rely on it.", RuntimeWarning, stacklevel=2)
+    warn("An integral did not converge, and may be infinite. Do not rely on it.", IntegrationWarning)
     return total
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
+from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.compat import Result, make_result, pareto_smoothed_loo
-from aftzoo.data.messages import warn
 from aftzoo.data.pairs import PAIR
 from aftzoo.description import OBSERVED, ROW
 from aftzoo.results.cluster_likelihood import CLUSTER, Clusters, cluster_log_likelihood
@@ -145,5 +145,6 @@ def _warn_if_unreliable(fit: Fit, pointwise: xr.DataArray, pareto_k: np.ndarray,
         )
     warn(
         f"Pareto k is above {limit:.2f} for {count} of {pointwise.shape[-1]} {unit}s, so elpd_loo, lpml and waic "
-        f"are unreliable. {remedy}"
+        f"are unreliable. {remedy}",
+        AccuracyWarning,
     )

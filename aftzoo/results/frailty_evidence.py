@@ -14,8 +14,9 @@ import pandas as pd
 from scipy.special import expit, logsumexp
 from scipy.stats import multivariate_t
 
+from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.compat import Result
-from aftzoo.data.messages import listing, suggestion, warn
+from aftzoo.data.messages import listing, suggestion
 from aftzoo.numerics.tailfree import leaf_edges, leaf_turns, split_levels, whitening
 from aftzoo.results.families.frailty import FrailtyFamily
 from aftzoo.results.family import Draw
@@ -74,7 +75,8 @@ def frailty_bayes_factor(
     if scarce := table.index[table["effective_draws"] < _FEWEST_EFFECTIVE].tolist():
         warn(
             f"The Bayes factor of {listing(scarce)} rests on few draws, as it must when the evidence for dependence is "
-            "strong. It then tends to overstate that evidence, by more than `error`. Raise draws= and max_draws=."
+            "strong. It then tends to overstate that evidence, by more than `error`. Raise draws= and max_draws=.",
+            AccuracyWarning,
         )
     return table
 

@@ -15,8 +15,8 @@ from pytensor.graph.replace import graph_replace
 from scipy import stats
 from scipy.special import logsumexp
 
+from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.compat import Result
-from aftzoo.data.messages import warn
 from aftzoo.description import OBSERVED, Description, description_of
 from aftzoo.distributions.smln_priors import JeffreysScaleRV
 from aftzoo.results.cluster_likelihood import Clusters
@@ -90,7 +90,8 @@ def marginal_likelihood(
     if not (effective := draws / (1 + variance)) >= max(_FEWEST_DRAWS / 2, draws / 50):
         warn(
             f"The {draws} importance draws are worth only {effective:.0f}, so the marginal likelihood may be further "
-            "off than its error says. Check that the chains have converged, and raise draws= there and here."
+            "off than its error says. Check that the chains have converged, and raise draws= there and here.",
+            AccuracyWarning,
         )
     return MarginalLikelihood(log_mean, (variance / draws) ** 0.5, _data_of(description), _improper_priors(model))
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.stats import rankdata
 
-from aftzoo.data.messages import warn
+from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.results.labels import OTHER
 
 SAMPLE_DIMS = ("chain", "draw", "sample")
@@ -113,7 +113,10 @@ def _rectangles(values: np.ndarray, prob: float) -> np.ndarray:
         bounds[:, k] = np.sort(values[:, k], axis=0)[[depth - 1, n_draws - depth]]
         shallowest = min(shallowest, depth)
     if shallowest == 1:
-        warn(f"{n_draws} draws are too few for this simultaneous band, which is just their range. Sample more.")
+        warn(
+            f"{n_draws} draws are too few for this simultaneous band, which is just their range. Sample more.",
+            AccuracyWarning,
+        )
     return bounds
 
 

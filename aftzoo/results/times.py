@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.compat import Result
-from aftzoo.data.messages import warn
 from aftzoo.numerics.quadrature import log_integrals
 from aftzoo.numerics.roots import decreasing_roots
 from aftzoo.results.curves import TOO_LARGE, EffectsChoice, row_coords
@@ -81,7 +81,10 @@ def mean(
 
     draws = _over_draws(forecast, compute, "mean", "Mean", average, progressbar)
     if (share := float(np.isinf(draws).mean())) > 0:
-        warn(f"The mean is infinite in {share:.1%} of the draws. Report zoo.predict.quantile or rmst instead.")
+        warn(
+            f"The mean is infinite in {share:.1%} of the draws. Report zoo.predict.quantile or rmst instead.",
+            AccuracyWarning,
+        )
     return draws
 
 

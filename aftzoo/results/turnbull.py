@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from aftzoo.data.messages import warn
+from aftzoo.cautions import AccuracyWarning, warn
 
 _MAX_ITERATIONS = 2000
 _TOLERANCE = 1e-7
@@ -61,5 +61,5 @@ def _maximise(first: np.ndarray, beyond: np.ndarray, shares: np.ndarray, size: i
         target, current = np.concatenate([[0], inner.clip(0, cdf[-1]), cdf[-1:]]), log_likelihood(cdf)
         trials = (cdf + step * (target - cdf) for step in 0.5 ** np.arange(8))
         cdf = next((trial for trial in trials if log_likelihood(trial) > current), cdf)
-    warn("The Turnbull estimate did not fully converge, so read it as approximate.")
+    warn("The Turnbull estimate did not fully converge, so read it as approximate.", AccuracyWarning)
     return np.diff(cdf)

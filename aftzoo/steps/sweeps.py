@@ -1,9 +1,8 @@
 """The steps that make up a sweep of a model."""
 
-import warnings
-
 import pymc as pm
 
+from aftzoo.cautions import SamplingWarning, warn
 from aftzoo.compat import repair_observed
 from aftzoo.description import description_of
 from aftzoo.steps.base import Step
@@ -41,9 +40,9 @@ def make_steps(model: pm.Model, method: str) -> list[Step]:
         )
     steps = [step(model=model) for step in recipe.sweeps[method] if step.can_update(model)]
     if not steps:
-        warnings.warn(
+        warn(
             f"No {method!r} step fits this model's priors and added terms, so PyMC's own steps will sample it. "
             "The posterior is the same, but sampling is slower.",
-            stacklevel=3,
+            SamplingWarning,
         )
     return steps

@@ -14,7 +14,7 @@ import pymc as pm
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from aftzoo.data.messages import warn
+from aftzoo.cautions import SamplingWarning, warn
 from aftzoo.sampling import count_cores
 from aftzoo.studies.folder import read_records, write_record
 from aftzoo.studies.outcome import Study
@@ -136,7 +136,11 @@ def _report(outcome: Study, n_fits: int) -> None:
     if len(outcome.failures):
         warn(
             f"{len(outcome.failures)} of {n_fits} fits failed, and summaries of the rest may be biased. See .failures; "
-            f"the same call tries them again. The first: {outcome.failures['error'][0].strip().splitlines()[-1]}"
+            f"the same call tries them again. The first: {outcome.failures['error'][0].strip().splitlines()[-1]}",
+            SamplingWarning,
         )
     if n_warned := len(outcome.warnings.drop_duplicates(list(Key._fields))):
-        warn(f"{n_warned} of {n_fits} fits gave warnings. See .warnings. The first: {outcome.warnings['warning'][0]}")
+        warn(
+            f"{n_warned} of {n_fits} fits gave warnings. See .warnings. The first: {outcome.warnings['warning'][0]}",
+            SamplingWarning,
+        )

@@ -7,7 +7,8 @@ from typing import Any
 
 import xarray as xr
 
-from aftzoo.data.messages import listing, warn
+from aftzoo.cautions import warn
+from aftzoo.data.messages import listing
 
 _FACTOR = re.compile(r"\b(?:C|factor|as\.factor)\(([^(),]+)(?:,(?:[^()]|\([^()]*\))*)?\)")
 _LEVEL = re.compile(r"\[T\.([^\]]*)\]")

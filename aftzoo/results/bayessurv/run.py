@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from aftzoo.data.messages import warn
+from aftzoo.cautions import warn
 from aftzoo.results.bayessurv.densities import is_mixture, read_gspline, read_mixture
 from aftzoo.results.bayessurv.effects import describe_covariance, read_covariance, read_effects
 from aftzoo.results.bayessurv.examiners import read_accuracy
