@@ -1,22 +1,19 @@
 """The ways in which this package compiles a function."""
 
-import hashlib
 import math
-import re
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import TypeVar
 
 import numba
 
+from aftzoo.numerics.cache import cache_for
+
 Function = TypeVar("Function", bound=Callable)
 
 # Infinities and NaNs keep their meaning: open bounds and rejected proposals depend on them.
-_OPTIONS = {"cache": True, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS = {"no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 # Left unsaid, these would be inherited from whichever caller is compiled first.
 _OPTIONS |= {"_nrt": True, "forceinline": False}
-_PACKAGE = Path(__file__).parents[1]
 
 
 def jit(function: Function) -> Function:
@@ -49,27 +46,14 @@ def inline(function: Function) -> Function:
 
 def on_lanes(function: Function) -> Function:
     """As `inline`, for a function that takes or returns `Lanes`, which Python cannot hold."""
-    return _compiled(function, forceinline=True, no_cpython_wrapper=True, _nrt=False, cache=False)
+    return _compiled(function, forceinline=True, no_cpython_wrapper=True, _nrt=False, cached=False)
 
 
-def _compiled(function: Function, **options: bool | str) -> Function:
-    return numba.njit(**_OPTIONS | options)(_stamped(function))
-
-
-def _stamped(function: Function) -> Function:
-    """Numba checks only a function's own file, so after an edit elsewhere it would run the old code of its callees."""
-    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
-    return function
-
-
-@cache
-def _digest(path: Path) -> str:
-    """Of a source file, and of the package's modules that it imports from."""
-    source = path.read_text(encoding="utf-8")
-    names = re.findall(r"^from aftzoo\.([\w.]+) import", source, re.MULTILINE)
-    modules = [_PACKAGE.joinpath(*name.split(".")).with_suffix(".py") for name in names]
-    imported = "".join(_digest(module) for module in modules if module.exists())
-    return hashlib.sha256((source + imported).encode()).hexdigest()[:8]
+def _compiled(function: Function, cached: bool = True, **options: bool | str) -> Function:
+    dispatcher = numba.njit(**_OPTIONS | options)(function)
+    if cached and not numba.config.DISABLE_JIT:
+        dispatcher._cache = cache_for(function)
+    return dispatcher
 
 
 @inline
