@@ -11,11 +11,14 @@ from pymc.step_methods.state import dataclass_state
 from aftzoo.steps.base import StepState
 from aftzoo.steps.bivariate.chart import Chart
 from aftzoo.steps.bivariate.geometry import Geometry, Snapshot, fit_geometry
+from aftzoo.steps.bivariate.log_posterior import log_posterior
 from aftzoo.steps.bivariate.part import PartState
 from aftzoo.steps.bivariate.step import BivariateStep, Workspace
 from aftzoo.steps.kernels.bivariate.trajectory import leapfrog
 from aftzoo.steps.pace import Pace
-from aftzoo.steps.transition import transition
+from aftzoo.steps.slots import Point
+from aftzoo.steps.statistics import DIVERGING, ENERGY, LOG_POSTERIOR, declare, energy_statistics, is_whole_model
+from aftzoo.steps.transition import Transition, transition
 
 _FULL_DURATION, _RIGID_DURATION = 6.0, 1.5
 _WINDOW_GROWTH, _SHORTEST_WINDOW, _STATES_A_WINDOW = 0.5, 6, 40
@@ -37,6 +40,7 @@ class Tuning:
     window: list[Snapshot] = field(default_factory=list)
     iteration: int = 0
     repeats: int = 1  # Of the full trajectory, after warm-up.
+    kinetic_energy: float = 0.0  # Where the last trajectory ended. Not every draw has one.
 
 
 @dataclass_state
@@ -59,17 +63,28 @@ class BivariateHamiltonian(BivariateStep):
     """
 
     name = "bivariate_hamiltonian"
-    # Of the draw's last trajectory, except that the steps are those of all.
+    # Of the draw's last trajectory, except that the steps and the divergence are those of all.
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         "trajectory_acceptance": (np.float64, []),
         "trajectory_step_size": (np.float64, []),
         "trajectory_steps": (np.int64, []),
+        DIVERGING: (np.bool_, []),
     }
     _state_class = BivariateState
 
     def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
         super().set_up(model, names)
         self.tunings: list[Tuning] = []
+        if is_whole_model(model, names):
+            declare(self, ENERGY, LOG_POSTERIOR)
+
+    def update(self, point: Point) -> Mapping[str, Any]:
+        statistics = dict(super().update(point))
+        if ENERGY in self.stats_dtypes_shapes:
+            kinetic_energy = sum(tuning.kinetic_energy for tuning in self.tunings)
+            with np.errstate(divide="ignore"):
+                statistics |= energy_statistics(log_posterior(self.workspace, point), kinetic_energy)
+        return statistics
 
     def sweep(self, space: Workspace) -> Mapping[str, Any]:
         self.tunings = self.tunings or [
@@ -89,13 +104,14 @@ class BivariateHamiltonian(BivariateStep):
             if self.tune:
                 self._learn(space, part, tuning)
         return {
-            "trajectory_acceptance": outcomes[-1][0] if outcomes else np.nan,
+            "trajectory_acceptance": outcomes[-1][0].acceptance if outcomes else np.nan,
             "trajectory_step_size": outcomes[-1][1] if outcomes else np.nan,
             "trajectory_steps": sum(n_steps for *_, n_steps in outcomes),
+            DIVERGING: any(move.diverged for move, *_ in outcomes),
         }
 
-    def _follow(self, space: Workspace, chart: Chart, tuning: Tuning, pace: Pace) -> tuple[float, float, int]:
-        """One trajectory: its probability of acceptance, its typical step size and its number of steps."""
+    def _follow(self, space: Workspace, chart: Chart, tuning: Tuning, pace: Pace) -> tuple[Transition, float, int]:
+        """One trajectory, its typical step size and its number of steps."""
         is_full, (step_size, n_steps) = pace is tuning.full, pace.draw(self.tune, self.rng)
         step_size, factor = min(step_size, pace.duration), tuning.geometry.full if is_full else tuning.geometry.rigid
 
@@ -105,11 +121,13 @@ class BivariateHamiltonian(BivariateStep):
             return leapfrog(chart.arrays, factor, is_full, position, momentum, step_size / refinement, count)
 
         before, start = Snapshot.of(chart.part), chart.locate()
-        position, acceptance, _ = transition(integrate, start, self.rng)
+        move = transition(integrate, start, self.rng)
+        chart.project(move.momentum)
+        tuning.kinetic_energy = move.momentum @ move.momentum / 2
         if self.tune:
-            pace.learn(acceptance)
-        if accepted := position is not start:
-            chart.move_to(position)
+            pace.learn(move.acceptance)
+        if accepted := move.position is not start:
+            chart.move_to(move.position)
         if accepted and space.onsets and chart.part is space.onsets.onset:
             chance, accepted = space.onsets.follow(self.rng)
             if self.tune:  # Where the events say much about the onsets, only short trajectories pass.
@@ -117,7 +135,7 @@ class BivariateHamiltonian(BivariateStep):
                 pace.duration = min(float(pace.duration * change), _FULL_DURATION if is_full else _RIGID_DURATION)
         if not accepted:
             before.restore(chart.part)
-        return acceptance, pace.size(self.tune), n_steps
+        return move, pace.size(self.tune), n_steps
 
     def _learn(self, space: Workspace, part: PartState, tuning: Tuning) -> None:
         tuning.iteration += 1

@@ -65,6 +65,10 @@ class Onsets:
             self._settle(elapsed, logs)
         return float(np.exp(-max(fall, 0.0))), accepted
 
+    def log_likelihood(self) -> float:
+        """Of the events, at the current onsets and the delay's current parameters."""
+        return self._event_logs(self.elapsed).sum()
+
     def _settle(self, elapsed: np.ndarray, event_logs: np.ndarray) -> None:
         self.elapsed, self.event_logs, self.event.rows = elapsed, event_logs, self._delays(elapsed)
 

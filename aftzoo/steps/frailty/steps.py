@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -11,6 +11,7 @@ from pymc.step_methods.state import dataclass_state
 
 from aftzoo.steps.base import Step, StepState
 from aftzoo.steps.frailty.layout import Layout
+from aftzoo.steps.frailty.log_posterior import log_posterior
 from aftzoo.steps.frailty.tuning import Tuning
 from aftzoo.steps.frailty.workspace import Workspace
 from aftzoo.steps.kernels.frailty.clusters import draw_frailties, draw_windows
@@ -20,10 +21,20 @@ from aftzoo.steps.kernels.frailty.splits import update_splits
 from aftzoo.steps.kernels.frailty.state import GIVEN, PRECISION, SCALE
 from aftzoo.steps.kernels.frailty.trajectory import follow_trajectory
 from aftzoo.steps.slots import Point
+from aftzoo.steps.statistics import DIVERGING, ENERGY, LOG_POSTERIOR, declare, energy_statistics, is_whole_model
 
 _FIRST_FRAILTY_DRAWS = 10
 _SHARE_GIVEN = 0.25  # Of the trajectories that visit every row.
 _ROUNDS = 2  # Of the moves that visit only the clusters.
+
+
+class Outcome(NamedTuple):
+    """Of one trajectory."""
+
+    acceptance: float
+    kinetic_energy: float
+    diverged: bool
+    n_steps: int
 
 
 @dataclass_state
@@ -35,6 +46,7 @@ class FrailtyStep(Step):
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         "trajectory_acceptance": (np.float64, []),
         "trajectory_steps": (np.int64, []),
+        DIVERGING: (np.bool_, []),
     }
     _state_class = FrailtyState
 
@@ -48,6 +60,8 @@ class FrailtyStep(Step):
             raise ValueError(f"{type(self).__name__} always moves frailty. Add it to vars.")
         self.scalars = self.layout.scalars(model, self.free)
         self.tunings: dict[tuple[int, bool], Tuning] = {}
+        if is_whole_model(model, names):
+            declare(self, ENERGY, LOG_POSTERIOR)
 
     @cached_property
     def workspace(self) -> Workspace:
@@ -65,11 +79,19 @@ class FrailtyStep(Step):
             for _ in range(_FIRST_FRAILTY_DRAWS):
                 draw_windows(space.clusters, self.rng)
                 self.draw_frailties()
-        statistics = self.sweep(space)
+        outcomes = self.sweep(space)
         space.store(point)
+        statistics = {
+            "trajectory_acceptance": outcomes[-1].acceptance,
+            "trajectory_steps": outcomes[-1].n_steps,
+            DIVERGING: any(outcome.diverged for outcome in outcomes),
+        }
+        if ENERGY in self.stats_dtypes_shapes:
+            with np.errstate(all="ignore"):  # A vague prior can let an empty piece's hazard underflow.
+                statistics |= energy_statistics(log_posterior(space, point), outcomes[-1].kinetic_energy)
         return statistics
 
-    def sweep(self, space: Workspace) -> Mapping[str, Any]:
+    def sweep(self, space: Workspace) -> list[Outcome]:
         """The moves that work on exact and imputed times."""
         raise NotImplementedError
 
@@ -82,7 +104,7 @@ class FrailtyStep(Step):
         if space.parameters.free[index]:
             slice_scalar(index, carries, space.parameters, space.clusters, space.tree, self.rng)
 
-    def follow(self, kind: int, *, by_cluster: bool = False) -> Mapping[str, Any]:
+    def follow(self, kind: int, *, by_cluster: bool = False) -> Outcome:
         """One trajectory, with the frailties given or integrated out. `by_cluster` needs a fresh summary."""
         space, tuning = self.workspace, self.tunings.setdefault((kind, by_cluster), Tuning(kind, by_cluster))
         if tuning.metric is None or (self.tune and tuning.wants_curvature):
@@ -90,15 +112,15 @@ class FrailtyStep(Step):
         assert tuning.metric is not None
         step_size, n_steps = tuning.draw_steps(self.rng)
         state = space.parameters, space.summary if by_cluster else space.rows, space.clusters, space.tree
-        acceptance = follow_trajectory(kind, *state, tuning.metric, step_size, n_steps, self.rng)
-        if np.isnan(acceptance):
+        outcome = Outcome(*follow_trajectory(kind, *state, tuning.metric, step_size, n_steps, self.rng), n_steps)
+        if np.isnan(outcome.acceptance):
             raise SamplingError(
                 "The posterior density is zero or undefined at the chain's current point. Check any initvals and "
                 "fixed values in priors=, or use zoo.sample, which finds a start. model.debug() shows the cause."
             )
         if self.tune:
-            tuning.learn_step_size(acceptance)
-        return {"trajectory_acceptance": acceptance, "trajectory_steps": n_steps}
+            tuning.learn_step_size(outcome.acceptance)
+        return outcome
 
 
 class FrailtyHamiltonian(FrailtyStep):
@@ -113,27 +135,26 @@ class FrailtyHamiltonian(FrailtyStep):
 
     name = "frailty_hamiltonian"
 
-    def sweep(self, space: Workspace) -> Mapping[str, Any]:
+    def sweep(self, space: Workspace) -> list[Outcome]:
         kind = space.clusters.kind
         if kind == GIVEN:
-            return self.follow(GIVEN)
+            return [self.follow(GIVEN)]
         is_first, is_given = not self.tunings, self.rng.random() < _SHARE_GIVEN
-        if is_first or is_given:
-            self.follow(GIVEN)
+        outcomes = [self.follow(GIVEN)] if is_first or is_given else []
         # Warm-up has no need of independent draws.
         for turn in range(1 if self.tune else _ROUNDS):
             draw_windows(space.clusters, self.rng)
             if turn == 0:
                 if is_first or not is_given:
-                    self.follow(kind)
+                    outcomes.append(self.follow(kind))
                 space.refresh_summary()
-            statistics = self.follow(kind, by_cluster=True)
+            outcomes.append(self.follow(kind, by_cluster=True))
             self.slice(PRECISION, carries=False)
             if space.tree.is_free:
                 self.slice(PRECISION, carries=True)
             self.draw_frailties()
         self.slice(SCALE, carries=True)
-        return statistics
+        return outcomes
 
 
 class FrailtyGibbs(FrailtyStep):
@@ -144,11 +165,11 @@ class FrailtyGibbs(FrailtyStep):
 
     name = "frailty_gibbs"
 
-    def sweep(self, space: Workspace) -> Mapping[str, Any]:
+    def sweep(self, space: Workspace) -> list[Outcome]:
         draw_windows(space.clusters, self.rng)
         self.draw_frailties()
-        statistics, values = self.follow(GIVEN), space.parameters.values
+        outcome, values = self.follow(GIVEN), space.parameters.values
         update_splits(space.tree, space.clusters.frailty, values[SCALE], values[PRECISION], self.rng)
         self.slice(SCALE, carries=False)
         self.slice(PRECISION, carries=False)
-        return statistics
+        return [outcome]

@@ -97,8 +97,9 @@ class Workspace:
             convert_scores(self.tree, self.clusters.frailty, values[SCALE], False)
         self.refresh_hazards()
 
-    def refresh_hazards(self) -> None:
-        find_hazards(self.rows, self.parameters.values, self.clusters.hazard)
+    def refresh_hazards(self) -> float:
+        """Returns the sum of the log hazards at the events."""
+        return find_hazards(self.rows, self.parameters.values, self.clusters.hazard)
 
     def refresh_summary(self) -> None:
         """Give each row of the summary the time at risk that reproduces its cluster's hazard."""

@@ -12,6 +12,7 @@ from aftzoo.steps.base import StepState
 from aftzoo.steps.gspline.block import Block
 from aftzoo.steps.gspline.geometry import first_geometry
 from aftzoo.steps.gspline.layout import Layout
+from aftzoo.steps.gspline.log_posterior import LogPosterior, movable_rates
 from aftzoo.steps.gspline.log_weight_slice import LogWeightSlice, draw_smoothing, slice_weights
 from aftzoo.steps.gspline.schedule import plan
 from aftzoo.steps.gspline.step import GSplineStep
@@ -22,6 +23,7 @@ from aftzoo.steps.kernels.gspline.latent import redraw_effects, redraw_onsets
 from aftzoo.steps.kernels.gspline.onsets import find_log_odds
 from aftzoo.steps.kernels.gspline.state import tabulate, update_centres
 from aftzoo.steps.slots import Point
+from aftzoo.steps.statistics import DIVERGING, ENERGY, LOG_POSTERIOR, declare, energy_statistics, is_whole_model
 
 _SPIKY = 20.0  # With less smoothing than this, slices move the log-weights further than trajectories do.
 _EFFECT_PROPOSALS = 2
@@ -54,6 +56,7 @@ class CollapsedHamiltonian(GSplineStep):
         "trajectory_acceptance": (np.float64, []),
         "trajectory_step_size": (np.float64, []),
         "trajectory_steps": (np.int64, []),
+        DIVERGING: (np.bool_, []),
     }
     _state_class = HamiltonianState
     merges_rows = True
@@ -67,6 +70,10 @@ class CollapsedHamiltonian(GSplineStep):
         if absent := [name for name in self.layout.latent if name not in names]:
             raise ValueError(f"CollapsedHamiltonian always moves {', '.join(absent)}. Add them to vars.")
         self.warmups: list[Warmup] = []
+        rates, self.log_posterior = movable_rates(self.layout), None
+        if is_whole_model(model, [*names, *rates]):
+            self.log_posterior = LogPosterior(model, self.layout)
+            declare(self, ENERGY, *([] if rates else [LOG_POSTERIOR]))  # The rates' step comes last, and records it.
 
     @cached_property
     def trajectories(self) -> list[Trajectories]:
@@ -91,11 +98,15 @@ class CollapsedHamiltonian(GSplineStep):
             for block, kind in plan(self.trajectories[0].block, self.warmups, self.tune, rng)
         ]
         space.store(point, rng)
-        return {
-            "trajectory_acceptance": np.mean([chance for chance, _ in outcomes]) if outcomes else np.nan,
+        statistics = {
+            "trajectory_acceptance": np.mean([move.acceptance for move, _ in outcomes]) if outcomes else np.nan,
             "trajectory_step_size": self.warmups[0].full.size(self.tune),
             "trajectory_steps": sum(n_steps for _, n_steps in outcomes),
+            DIVERGING: any(move.diverged for move, _ in outcomes),
         }
+        if self.log_posterior:
+            statistics |= energy_statistics(self.log_posterior(space, point), self.warmups[0].kinetic_energy)
+        return {name: statistics[name] for name in self.stats_dtypes_shapes}
 
     def _update_penalties(self) -> None:
         """Slices given the smoothing, which may therefore decide whether they are worth their cost."""

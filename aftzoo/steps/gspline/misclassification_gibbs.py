@@ -7,13 +7,13 @@ import numpy as np
 import pymc as pm
 from scipy.special import betaincc, betainccinv, xlog1py, xlogy
 
-from aftzoo.description import OBSERVED
-from aftzoo.models.rates import RESTRICTION
 from aftzoo.steps.gspline.gaps import impute_gaps
 from aftzoo.steps.gspline.layout import Layout
+from aftzoo.steps.gspline.log_posterior import LogPosterior, added_terms, beta_shapes, movable_rates
 from aftzoo.steps.gspline.step import GSplineStep
 from aftzoo.steps.slicing import slice_sample
-from aftzoo.steps.slots import Bounded, Point, constant_values, dependents
+from aftzoo.steps.slots import Point
+from aftzoo.steps.statistics import LOG_POSTERIOR, declare, is_whole_model
 
 
 class MisclassificationGibbs(GSplineStep):
@@ -28,21 +28,22 @@ class MisclassificationGibbs(GSplineStep):
 
     @classmethod
     def can_update(cls, model: pm.Model) -> list[str]:
-        layout = Layout(model)
-        return [name for name in layout.rates if isinstance(layout.slots[name], Bounded) and layout.stands_alone(name)]
+        return movable_rates(Layout(model))
 
     def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
-        super().set_up(model, names)
-        self.shapes: dict[str, list[np.ndarray]] = {}
+        movable = Layout(model).movable
+        knows_all = is_whole_model(model, [*names, *movable])
+        # This step ends a sweep, so it records the log-posterior, for which its workspace needs every prior.
+        super().set_up(model, [*names, *movable] if knows_all else names)
+        self.log_posterior = LogPosterior(model, self.layout) if knows_all else None
+        declare(self, *([LOG_POSTERIOR] if knows_all else []))
+        self.shapes: dict[str, Sequence[np.ndarray]] = {}
         self.log_priors: dict[str, Callable[[Point], float]] = {}
         for name in names:
-            variable = model[name]
-            terms = [term for term in dependents(model, variable) if term.name not in (OBSERVED, RESTRICTION)]
-            is_beta = isinstance(variable.owner.op, type(pm.Beta.rv_op)) and not terms
-            if is_beta and (shapes := constant_values(variable.owner.op.dist_params(variable.owner))):
+            if shapes := beta_shapes(model, name):
                 self.shapes[name] = shapes
             else:
-                logp = model.logp([variable, *terms], jacobian=True)
+                logp = model.logp([model[name], *added_terms(model, name)], jacobian=True)
                 self.log_priors[name] = model.compile_fn(logp, inputs=model.value_vars, on_unused_input="ignore")
 
     def update(self, point: Point) -> Mapping[str, Any]:
@@ -58,7 +59,7 @@ class MisclassificationGibbs(GSplineStep):
             elif name in self.log_priors:
                 for entry in np.ndindex(shape):
                     self._slice(point, name, entry, right[entry], wrong[entry], floor[entry])
-        return {}
+        return {LOG_POSTERIOR: self.log_posterior(space, point)} if self.log_posterior else {}
 
     def _draw(self, point: Point, name: str, alpha: np.ndarray, beta: np.ndarray, floor: np.ndarray) -> None:
         """From the Beta distribution above the floor."""

@@ -9,7 +9,7 @@ from aftzoo.steps.gspline.geometry import Coordinates, Geometry, Kind, make_char
 from aftzoo.steps.gspline.warmup import Warmup
 from aftzoo.steps.kernels.gspline.chart import find_position
 from aftzoo.steps.kernels.gspline.trajectory import Record, leapfrog
-from aftzoo.steps.transition import transition
+from aftzoo.steps.transition import Transition, transition
 
 _RECORD_INTERVAL = 0.3  # Gradients that are closer in time than this say much the same.
 
@@ -26,8 +26,8 @@ class Trajectories:
             self.geometry, self.chart = geometry, make_chart(*arguments)
             self.metrics = {kind: make_metric(*arguments, kind) for kind in get_args(Kind)}
 
-    def follow(self, warmup: Warmup, kind: Kind, tune: bool, rng: np.random.Generator) -> tuple[float, int]:
-        """One trajectory: its probability of acceptance, and its number of steps."""
+    def follow(self, warmup: Warmup, kind: Kind, tune: bool, rng: np.random.Generator) -> tuple[Transition, int]:
+        """One trajectory, and its number of steps."""
         self.adopt(warmup.geometry)
         state, prior, is_full = self.block.state, self.block.space.prior, kind == "full"
         pace, metric = getattr(warmup, kind), self.metrics[kind]
@@ -41,14 +41,15 @@ class Trajectories:
 
         start = np.empty(self.coordinates.size)
         find_position(state, self.chart, start)
-        position, acceptance, is_plain = transition(integrate, start, rng)
-        if not is_plain:  # A path of no steps brings the state there.
-            leapfrog(state, self.chart, prior, metric, position, np.zeros(start.size), 0.0, 0, self._no_record)
+        move = transition(integrate, start, rng)
+        if not move.is_plain:  # A path of no steps brings the state there.
+            leapfrog(state, self.chart, prior, metric, move.position, np.zeros(start.size), 0.0, 0, self._no_record)
+        warmup.kinetic_energy = move.momentum @ move.momentum / 2
         if tune:
-            pace.learn(acceptance)
-            if is_plain and is_full:
+            pace.learn(move.acceptance)
+            if move.is_plain and is_full:
                 warmup.add_trajectory(self.block, self.coordinates, metric, record)
-        return acceptance, n_steps
+        return move, n_steps
 
     def _blank_record(self, n_steps: int, stride: int) -> Record:
         at, by_row = self.coordinates, (len(self.block.parts), self.block.space.repeats.size)

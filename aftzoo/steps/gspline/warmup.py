@@ -49,6 +49,7 @@ class Warmup:
     window_end: int = _FIRST_WINDOW
     evidence: float = 0.0  # Roughly, the number of independent gradients behind the geometry.
     window: Window = field(default_factory=Window)
+    kinetic_energy: float = 0.0  # Where the last trajectory ended. Not every draw has one.
 
     def add_onset_proposals(self, log_ratios: np.ndarray) -> None:
         self.window.tension = self.window.tension - np.expm1(-np.abs(np.nan_to_num(log_ratios)))

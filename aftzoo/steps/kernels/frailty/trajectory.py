@@ -76,14 +76,16 @@ def follow_trajectory(
     step_size: float,
     n_steps: int,
     rng: np.random.Generator,
-) -> float:
-    """Returns the chance of acceptance, or NaN if the start has no finite density.
+) -> tuple[float, float, bool]:
+    """Returns the chance of acceptance, the kinetic energy where the chain is left, and whether the path diverged.
+
+    The chance is NaN if the start has no finite density.
 
     The masses follow the precision, which is valid because a trajectory does not move it.
     """
     basis, n_directions = metric.basis, metric.stiffness.size
     if n_directions == 0:
-        return 1.0
+        return 1.0, 0.0, False
     position, start = find_position(parameters, tree.coef), find_position(parameters, tree.coef)
     gradient, mass, momentum = np.empty(position.size), np.empty(n_directions), np.empty(n_directions)
     first_energy, energy = 0.0, 0.0
@@ -91,12 +93,13 @@ def follow_trajectory(
         mass[d] = metric.stiffness[d] + parameters.values[PRECISION] * metric.shrinkage[d]
         momentum[d] = math.sqrt(mass[d]) * rng.standard_normal()
         first_energy += momentum[d] * momentum[d] / mass[d] / 2
+    first_kinetic, potential = first_energy, 0.0
     for step in range(n_steps + 1):
-        energy = -log_posterior(kind, parameters, rows, clusters, tree, position, gradient)
+        potential = energy = -log_posterior(kind, parameters, rows, clusters, tree, position, gradient)
         if step == 0:
             first_energy += energy
             if not abs(energy) < math.inf:
-                return math.nan
+                return math.nan, math.nan, False
         if not -math.inf < energy < first_energy + _DIVERGENCE:
             energy = math.inf
             break
@@ -110,6 +113,7 @@ def follow_trajectory(
             for j in range(position.size):
                 position[j] += step_size * momentum[d] / mass[d] * basis[d, j]
     acceptance = math.exp(min(first_energy - energy, 0.0)) if energy < math.inf else 0.0
-    if not rng.random() < acceptance:
-        log_posterior(kind, parameters, rows, clusters, tree, start, gradient)
-    return acceptance
+    if rng.random() < acceptance:
+        return acceptance, energy - potential, False
+    log_posterior(kind, parameters, rows, clusters, tree, start, gradient)
+    return acceptance, first_kinetic, not energy < first_energy + _DIVERGENCE

@@ -1,0 +1,50 @@
+"""The statistics that every Hamiltonian step records for ArviZ: `diverging`, `energy` and `lp`."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from aftzoo.steps.base import Step
+from aftzoo.steps.slots import Bounded, Covariance, Point, Slot
+
+DIVERGING, ENERGY = "diverging", "energy"
+LOG_POSTERIOR = "model_logp"  # PyMC renames it "lp", and keeps only that of a draw's last step.
+
+
+def is_whole_model(model: pm.Model, names: Collection[str]) -> bool:
+    """Only then does a step know every term of the log-posterior. Otherwise the NUTS that follows records it."""
+    return all(variable.name in names for variable in model.free_RVs)
+
+
+def declare(step: Step, *names: str) -> None:
+    """Add statistics to those of the step's class."""
+    added = {name: (np.bool_ if name == DIVERGING else np.float64, []) for name in names}
+    shapes: dict[str, Any] = {**step.stats_dtypes_shapes, **added}
+    step.stats_dtypes_shapes = shapes
+    step.stats_dtypes = [{name: dtype for name, (dtype, _) in shapes.items()}]
+
+
+def energy_statistics(log_posterior: float, kinetic_energy: float) -> dict[str, float]:
+    return {LOG_POSTERIOR: log_posterior, ENERGY: kinetic_energy - log_posterior}
+
+
+def log_jacobian(slots: Iterable[Slot], point: Point) -> float:
+    """Of the maps from PyMC's unconstrained values to these variables, up to a constant."""
+    total = 0.0
+    for slot in slots:
+        if isinstance(slot, Bounded) and slot.has_lower and slot.has_upper:
+            total += log_logistic_density(point[slot.value_name])
+        elif isinstance(slot, Bounded) and (slot.has_lower or slot.has_upper):
+            total += point[slot.value_name].sum()
+        elif isinstance(slot, Covariance):
+            order = slot.transform.order
+            total += point[slot.value_name][slot.transform.diagonal] @ np.arange(order + 1, 1, -1)
+    return total
+
+
+def log_logistic_density(log_odds: np.ndarray) -> float:
+    """Summed. It is the density of the log-odds of a uniform variable."""
+    distance = np.abs(log_odds)
+    return -(distance + 2 * np.log1p(np.exp(-distance))).sum()
