@@ -10,8 +10,8 @@ import numpy as np
 from aftzoo.data import limits
 from aftzoo.data.expression import called_name
 from aftzoo.data.factors import Factor
-from aftzoo.data.formula import Term
 from aftzoo.data.messages import listing
+from aftzoo.data.terms import Term
 from aftzoo.data.transforms import TRANSFORMS
 
 _COLLINEARITY_TOLERANCE = 1e-7

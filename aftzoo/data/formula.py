@@ -2,17 +2,12 @@
 
 import re
 from dataclasses import dataclass
-
-import formulaic
-from formulaic.errors import FormulaicError
+from itertools import accumulate
 
 from aftzoo.data import limits
-from aftzoo.data.expression import QUOTED, Expression, called_name, dotted_name, hide_backticks, quote
+from aftzoo.data.expression import QUOTED, Expression, called_name, quote
 from aftzoo.data.response import NoResponse, Response, parse_response
-from aftzoo.data.term_count import deepest_nesting, most_terms
-
-Term = tuple[str, ...]
-"""The names of the factors to multiply. The intercept is the empty term."""
+from aftzoo.data.terms import Term, expand
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +58,7 @@ def parse_predictors(text: str) -> Predictors:
     """Read and check the text after the ~."""
     _check_size(text)
     fixed_text, cluster_text = _split_cluster_term(text)
-    factors: dict[str, Expression] = {}
-    fixed = _expand(fixed_text, factors)
+    fixed, factors = expand(fixed_text)
     if () not in fixed:
         raise ValueError(
             f"The intercept cannot be removed from {text.strip()!r}: it is the location of the error distribution. "
@@ -74,7 +68,8 @@ def parse_predictors(text: str) -> Predictors:
     cluster_column = None
     if cluster_text is not None:
         varying_text, cluster_column = _split_at_bar(cluster_text)
-        varying = _expand(varying_text, factors)
+        varying, varying_factors = expand(varying_text)
+        factors |= varying_factors
         if not varying or not varying_text.strip():
             raise ValueError(f"Nothing varies in ({cluster_text}). Write (1 | {quote(cluster_column)}).")
     offsets = tuple(name for name, factor in factors.items() if called_name(factor.tree) == "offset")
@@ -91,7 +86,12 @@ def parse_predictors(text: str) -> Predictors:
 def _check_size(text: str) -> None:
     remedy = "Compute long expressions as columns beforehand."
     limits.require_at_most(len(text), limits.FORMULA_LENGTH, "The formula has {} characters", remedy)
-    limits.require_at_most(deepest_nesting(text), limits.NESTING, "The formula's brackets are nested {} deep", remedy)
+    limits.require_at_most(_deepest_nesting(text), limits.NESTING, "The formula's brackets are nested {} deep", remedy)
+
+
+def _deepest_nesting(text: str) -> int:
+    steps = ((character in "([{") - (character in ")]}") for character in re.sub(QUOTED, "", text))
+    return max(accumulate(steps), default=0)
 
 
 def _outline(text: str) -> str:
@@ -137,49 +137,3 @@ def _split_at_bar(text: str) -> tuple[str, str]:
             "Combine the labels in one column beforehand, and put a name with spaces in backticks."
         )
     return text[:bar], cluster.strip("`")
-
-
-def _expand(text: str, factors: dict[str, Expression]) -> tuple[Term, ...]:
-    """The terms in the order written, intercept first. Their factors are added to `factors`."""
-    # formulaic rewrites some backticked names inside calls, so it sees only aliases.
-    hidden, quoted = hide_backticks(text)
-    remedy = "Cross fewer factors, or lower the power."
-    limits.require_at_most(
-        most_terms(text), limits.DESIGN_COLUMNS, "The formula expands to as many as {} terms", remedy
-    )
-    terms = []
-    for term in _formulaic_terms(hidden, text):
-        names = []
-        for factor in (factor for factor in term.factors if factor.expr != "1"):
-            source = quote(factor.expr) if factor.eval_method.value == "lookup" else factor.expr
-            for alias, original in quoted.items():
-                source = source.replace(alias, original)
-            expression = Expression.parse(source)
-            if not expression.columns:
-                raise ValueError(f"The term {source} uses no column. Remove it, or write arithmetic in I(...).")
-            names.append(dotted_name(expression.tree) or expression.text)
-            factors[names[-1]] = expression
-        terms.append(tuple(dict.fromkeys(names)))
-    return tuple(sorted(dict.fromkeys(terms), key=bool))
-
-
-def _formulaic_terms(hidden: str, text: str) -> formulaic.SimpleFormula:
-    advice = "Put arithmetic and comparisons in I(...), and a column name with spaces or punctuation in `backticks`."
-    if re.search(r"(?<![\w.])\.(?![\w.])", _outline(text)):
-        raise ValueError("A dot for all other columns is not supported. Name the covariates.")
-    if re.search(r"[\w.](\(_*\))?\s*(\^|\*\*)", _outline(text)):
-        raise ValueError(f"In {text.strip()!r}, a power crosses a term with itself and does nothing. Write I(x ** 2).")
-    try:
-        terms = formulaic.Formula(hidden, _ordering="none")
-    except (RecursionError, MemoryError):  # Python's parser raises the second when its stack is full.
-        raise ValueError("The formula is nested too deeply to read. Compute long expressions as columns.") from None
-    except (FormulaicError, SyntaxError, ValueError) as error:
-        reason = str(error).partition("\n")[0].rstrip(".")
-        if "|" not in reason:
-            raise ValueError(f"Cannot read {text.strip()!r}: {reason}. {advice}") from None
-        terms = None
-    if not isinstance(terms, formulaic.SimpleFormula):
-        raise ValueError(
-            f"Cannot read {text.strip()!r}. A cluster term is added on its own, in brackets: x + (1 | cluster)."
-        )
-    return terms

@@ -2,6 +2,7 @@
 
 FORMULA_LENGTH = 20_000  # Characters.
 NESTING = 30  # Brackets within brackets.
+EXPANSION = 2_000_000  # Factors multiplied while a formula's terms are worked out.
 DESIGN_COLUMNS = 2000
 DESIGN_CELLS = 200_000_000  # Rows times columns, at 8 bytes each.
 CLUSTER_TERMS = 50
