@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from aftzoo.data.circularity import require_known_at_start
 from aftzoo.data.coding import require_full_rank
 from aftzoo.data.encoder import Encoder
 from aftzoo.data.formula import Predictors, parse_formula, parse_predictors
@@ -28,6 +29,7 @@ def prepare_frailty(
             "Add a term such as (1 | cluster)."
         )
     table = read_table([parsed], data, missing, predictors.columns, weights)
+    require_known_at_start(parsed.predictors.columns + predictors.columns, parsed.response)
     windows = read_windows(parsed.response, table, positive=True, may_be_blank=None)
     sample = assemble([parsed], [windows], table, predictors.columns)
     clusters = _one_row_a_cluster(table, sample.regressions[0], predictors.columns)

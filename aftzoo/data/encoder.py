@@ -1,7 +1,7 @@
 """The map from a frame's columns to design matrices, which a saved result carries with it."""
 
 import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,12 +9,13 @@ import numpy as np
 from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data import limits
 from aftzoo.data.coding import INTERCEPT, Column, build_matrix, code_terms
+from aftzoo.data.comparisons import ranked_columns
 from aftzoo.data.factors import Factor
 from aftzoo.data.formula import Predictors
 from aftzoo.data.levels import Level, as_level, level_codes, sorted_levels, warn_of_untidy_levels
 from aftzoo.data.table import Table, column_names, require_complete, select
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # It adds "orders". An encoding without any is still written as version 1.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,8 @@ class Encoder:
     """What each text column held, so that a misspelling is also caught inside `I(dose == "high")`."""
     offsets: tuple[str, ...] = ()
     """The factors that are added with a coefficient of 1."""
+    orders: dict[str, tuple[Level, ...]] = field(default_factory=dict)
+    """The categories of each ordered column in a comparison such as `I(stage >= "mid")`, lowest first."""
 
     @classmethod
     def fit(cls, predictors: Predictors, table: Table) -> Self:
@@ -59,7 +62,9 @@ class Encoder:
         labels = () if cluster is None else _cluster_labels(cluster, table)
         varying, remedy = code_terms(predictors.varying, factors), "Let fewer effects vary by cluster."
         limits.require_at_most(len(varying), limits.CLUSTER_TERMS, "The cluster term has {} columns", remedy)
-        return cls(factors, fixed, varying, cluster, labels, text_values, predictors.offsets)
+        ranked = (name for factor in factors.values() for name in ranked_columns(factor.expression.tree))
+        orders = {name: table.orders[name] for name in ranked if name in table.orders}
+        return cls(factors, fixed, varying, cluster, labels, text_values, predictors.offsets, orders)
 
     @property
     def coef_names(self) -> tuple[str, ...]:
@@ -87,10 +92,10 @@ class Encoder:
 
     def encode_table(self, table: Table) -> Design:
         """The design of rows that are already known to be complete."""
+        table = replace(table, orders=self.orders)
         for name, known in self.text_values.items():
-            level_codes(f"Column {name!r}", table.columns[name], known, table)
-        cells, remedy = len(table) * len(self.fixed + self.varying), "Use fewer rows at a time, or fewer columns."
-        limits.require_at_most(cells, limits.DESIGN_CELLS, "The design would have {} rows times columns", remedy)
+            level_codes(f"Column {name!r}", table.columns[name], self.orders.get(name, known), table)
+        limits.require_design_fits(len(table), len(self.fixed + self.varying), copies=2)
         blocks = {name: factor.block(table) for name, factor in self.factors.items()}
         fixed, varying = (build_matrix(columns, blocks, len(table)) for columns in (self.fixed, self.varying))
         offset = sum((blocks[name][:, 0] for name in self.offsets), np.zeros(len(table)))
@@ -109,7 +114,7 @@ class Encoder:
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON, which every later release must be able to read."""
         return {
-            "version": FORMAT_VERSION,
+            "version": FORMAT_VERSION if self.orders else 1,
             "factors": {name: copy.deepcopy(factor.to_dict()) for name, factor in self.factors.items()},
             "fixed": _columns_to_list(self.fixed),
             "varying": _columns_to_list(self.varying),
@@ -117,16 +122,17 @@ class Encoder:
             "cluster_labels": list(self.cluster_labels),
             "text_values": {name: list(values) for name, values in self.text_values.items()},
             "offsets": list(self.offsets),
+            **({"orders": {name: list(order) for name, order in self.orders.items()}} if self.orders else {}),
         }
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         """The inverse of `to_dict`. An expression that uses anything beyond the fixed list is a ValueError."""
         try:
-            if stored["version"] != FORMAT_VERSION:
+            if stored["version"] not in range(1, FORMAT_VERSION + 1):
                 raise ValueError(
                     f"The covariate encoding has format version {stored['version']!r}, and this release reads "
-                    f"version {FORMAT_VERSION}. Upgrade aftzoo."
+                    f"up to version {FORMAT_VERSION}. Upgrade aftzoo."
                 )
             encoder = cls(
                 {name: Factor.from_dict(factor) for name, factor in stored["factors"].items()},
@@ -136,6 +142,7 @@ class Encoder:
                 tuple(stored["cluster_labels"]),
                 {name: tuple(values) for name, values in stored["text_values"].items()},
                 tuple(stored.get("offsets", ())),
+                {name: tuple(order) for name, order in stored.get("orders", {}).items()},
             )
             encoder._check_references()
         except (LookupError, TypeError, AttributeError) as error:

@@ -8,12 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from aftzoo.data.durations import DAYS, days_per_unit, time_unit
 from aftzoo.data.evaluate import Evaluator
-from aftzoo.data.expression import Expression, quote
+from aftzoo.data.expression import Expression
 from aftzoo.data.formula import parse_formula
 from aftzoo.data.frames import floats_to_list
 from aftzoo.data.response import read_windows
-from aftzoo.data.sample import Sample, assemble, read_table, refuse_entry, require_room, time_unit
+from aftzoo.data.sample import Sample, assemble, read_table, refuse_entry, require_known_in_turn, require_room
 from aftzoo.data.table import Table
 from aftzoo.data.window_sums import WindowSums, sum_over_onsets
 from aftzoo.data.windows import Windows
@@ -70,6 +71,7 @@ def prepare_epidemic(
     names = [value for value in settings.values() if isinstance(value, str)]
     table = read_table(parsed, data, missing, names, weights)
     unit = time_unit([formula.response for formula in parsed], table)
+    require_known_in_turn(*parsed)
     onsets, events = (read_windows(one.response, table, positive=False, may_be_blank=None) for one in parsed)
     if (is_open := np.isinf(onsets.lower) | np.isinf(onsets.upper)).any():
         raise ValueError(
@@ -78,9 +80,9 @@ def prepare_epidemic(
         )
     require_room(onsets, events, parsed, table)
     growth_rate = _read_setting("growth_rate", settings["growth_rate"], 0.0, table)
-    until = _read_setting("observed_until", settings["observed_until"], np.inf, table)
+    until = _read_end(settings["observed_until"], events, unit, table)
     _check_growth(growth_rate, onsets, table)
-    _check_truncation(settings["observed_until"], until, events, unit, table)
+    _check_truncation(until, events, table)
     delays = Windows(np.maximum(events.lower - onsets.upper, 0), events.upper - onsets.lower)
     sample = assemble(parsed[1:], [delays], table)
     regression = replace(sample.regressions[0], time_label="Time from onset to event", time_unit=unit)
@@ -90,7 +92,7 @@ def prepare_epidemic(
 
 def _read_setting(name: str, value: Any, default: float, table: Table) -> np.ndarray:
     if isinstance(value, str):
-        return Evaluator(table).numbers(Expression.parse(quote(value)).tree)
+        return Evaluator(table).numbers(Expression.of_column(value).tree)
     if value is not None and (isinstance(value, bool) or not isinstance(value, Real) or value != value):
         raise TypeError(f"{name} must be a number in the unit of the times, or the name of a column, not {value!r}.")
     return np.full(len(table), default if value is None else float(value))
@@ -106,12 +108,21 @@ def _check_growth(rate: np.ndarray, onsets: Windows, table: Table) -> None:
         )
 
 
-def _check_truncation(given: Any, until: np.ndarray, events: Windows, unit: str | None, table: Table) -> None:
-    if isinstance(given, str) and (given in table.durations) != (unit is not None):
+def _read_end(given: Any, events: Windows, unit: str | None, table: Table) -> np.ndarray:
+    """`observed_until`, in the unit of the windows."""
+    until = _read_setting("observed_until", given, np.inf, table)
+    if given in table.durations and (days := days_per_unit(unit)):
+        # Rounding must not put the end of a window after the same moment in observed_until.
+        return np.where(np.isclose(until / days, events.upper, rtol=1e-13, atol=0), events.upper, until / days)
+    if isinstance(given, str) and (given in table.durations or unit == DAYS):
         raise ValueError(
             f"Of {given!r} and the windows, one holds timedeltas and the other plain numbers, whose unit is unknown. "
             'Convert the numbers, as in pd.to_timedelta(column, unit="D").'
         )
+    return until
+
+
+def _check_truncation(until: np.ndarray, events: Windows, table: Table) -> None:
     if (is_late := events.upper > until).any():
         raise ValueError(
             f"The event window ends after observed_until in {table.name_rows(is_late)}. Under right truncation a row "

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from aftzoo.data.comparisons import RANKING, ranks, refuse_to_rank_text, shared_order, warn_of_absent_values
 from aftzoo.data.expression import (
     ARITHMETIC,
     COMPARISONS,
@@ -17,7 +18,7 @@ from aftzoo.data.expression import (
     literal,
     transform_options,
 )
-from aftzoo.data.levels import text_for_numbers
+from aftzoo.data.levels import as_level, looks_numeric, text_for_numbers
 from aftzoo.data.table import Table
 from aftzoo.data.transforms import TRANSFORMS, Learnt, OutsideKnotsError
 
@@ -26,6 +27,19 @@ def subject(node: ast.expr) -> str:
     """How a message that starts with an expression names it."""
     name = dotted_name(node)
     return ast.unparse(node) if name is None else f"Column {name!r}"
+
+
+def constant(node: ast.expr) -> float:
+    """The value of arithmetic on written-out numbers, and NaN for anything else."""
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            return float(number)
+        case ast.UnaryOp(op=ast.USub()):
+            return -constant(node.operand)
+        case ast.BinOp(op=op) if type(op) in ARITHMETIC:
+            with np.errstate(all="ignore"):
+                return float(ARITHMETIC[type(op)](constant(node.left), constant(node.right)))
+    return np.nan
 
 
 @dataclass
@@ -113,17 +127,35 @@ class Evaluator:
             choices = literal(node.comparators[0])
             if any(isinstance(choice, str) != (values.dtype == object) for choice in choices):
                 raise ValueError(f"{ast.unparse(node)} compares text with numbers. Check the quotes and the dtype.")
+            self._note_absent(node, left, values, choices)
             return np.isin(values, choices, invert=isinstance(node.ops[0], ast.NotIn))
         result = np.ones(len(self.table), dtype=bool)
         for op, right in zip(node.ops, node.comparators, strict=True):
             others = self.values(right)
-            if isinstance(right, ast.Constant) and others.dtype == object and values.dtype != object:
-                raise ValueError(f"{ast.unparse(node)} compares numbers with text. Remove the quotes.")
-            if not (values.dtype == others.dtype == object and isinstance(op, ast.Eq | ast.NotEq)):
-                values, others = self._as_numbers(left, values), self._as_numbers(right, others)
-            result &= COMPARISONS[type(op)](values, others)
+            result &= COMPARISONS[type(op)](*self._comparable(node, op, (left, right), (values, others)))
             left, values = right, others
         return result
+
+    def _comparable(
+        self, node: ast.Compare, op: ast.cmpop, sides: tuple[ast.expr, ast.expr], values: tuple[np.ndarray, np.ndarray]
+    ) -> list[np.ndarray]:
+        """The two sides of one comparison: as ranks, as text or as numbers."""
+        is_ranking, is_text = isinstance(op, RANKING), [one.dtype == object for one in values]
+        if is_ranking and (order := shared_order(node, sides, self.table)):
+            return [ranks(node, one, order, self.table) for one in values]
+        for this, other in ((0, 1), (1, 0)):
+            if isinstance(sides[other], ast.Constant) and is_text[other] and not is_text[this]:
+                raise ValueError(f"{ast.unparse(node)} compares numbers with text. Remove the quotes.")
+            if is_ranking and all(is_text) and not looks_numeric(values[this]):
+                refuse_to_rank_text(node, sides[this], values[this])
+            is_written_out = isinstance(sides[other], ast.Constant) or not np.isnan(constant(sides[other]))
+            if is_written_out and not is_ranking and is_text[this] == is_text[other]:
+                self._note_absent(node, sides[this], values[this], [as_level(values[other][:1].tolist()[0])])
+        return list(values) if all(is_text) and not is_ranking else list(map(self._as_numbers, sides, values))
+
+    def _note_absent(self, node: ast.Compare, side: ast.expr, values: np.ndarray, wanted: list[Any]) -> None:
+        if self.learnt is None:  # New data may well lack a level.
+            warn_of_absent_values(node, side, values, wanted)
 
     def _call(self, call: ast.Call) -> np.ndarray:
         name = called_name(call) or ""

@@ -13,6 +13,7 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
+from aftzoo.data.other_spellings import function_remedy, operator_remedy
 from aftzoo.data.transforms import TRANSFORMS
 
 QUOTED = r"""`[^`]*`|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
@@ -40,7 +41,8 @@ COMPARISONS: dict[type, Callable[..., Any]] = {
 CONSTANTS = {"np.inf": np.inf, "np.pi": np.pi}
 
 _ALL_ARITIES = _ARITIES | {"I": 1, "where": 3, "offset": 1}
-_OTHER_SPELLINGS = {"factor": "C", "as.factor": "C", "relevel": "C", "ns": "cr", "ifelse": "where"}
+# What Python's parser cannot read: names in backticks, R's as.factor and is.na, and keywords such as Boundary.knots.
+_FOREIGN_NAME = r"`[^`]*`|(?<![\w.])(?:[ai]s\.[\w.]+|[^\W\d]\w*\.[\w.]+(?=\s*=(?!=)))"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,11 @@ class Expression:
         return cls.from_tree(parse_tree(text), whole_term=True)
 
     @classmethod
+    def of_column(cls, name: str) -> Self:
+        """A column that an argument names, whatever characters its name has."""
+        return cls(quote(name), ast.Name(f"`{name}`"), (name,))
+
+    @classmethod
     def from_tree(cls, tree: ast.expr, *, whole_term: bool = False) -> Self:
         """Check a tree. Only a whole term may be a factor or a basis of several columns."""
         try:
@@ -70,37 +77,42 @@ def quote(column: str) -> str:
     return column if column.isascii() and column.isidentifier() and not keyword.iskeyword(column) else f"`{column}`"
 
 
-def hide_backticks(text: str) -> tuple[str, dict[str, str]]:
-    """The text with a plain alias for each name in backticks, and what each alias stands for."""
+def _hide_foreign_names(text: str) -> tuple[str, dict[str, str]]:
+    """The text with a plain alias for each such name, and what each alias stands for."""
     prefix = "_quoted"
     while prefix in text:
         prefix += "_"
-    quoted = dict.fromkeys(found for found in re.findall(QUOTED, text) if found.startswith("`"))
-    aliases = {name: f"{prefix}{number}_" for number, name in enumerate(quoted)}
-    hidden = re.sub(QUOTED, lambda match: f" {aliases[match[0]]} " if match[0] in aliases else match[0], text)
-    return hidden, {alias: name for name, alias in aliases.items()}
+    aliases: dict[str, str] = {}
+
+    def hide(match: re.Match) -> str:
+        return f" {aliases.setdefault(match[1], f'{prefix}{len(aliases)}_')} " if match[1] else match[0]
+
+    return re.sub(f"({_FOREIGN_NAME})|{QUOTED}", hide, text), {alias: name for name, alias in aliases.items()}
 
 
 def parse_tree(text: str) -> ast.expr:
     """Python's tree for the text, in which a name in backticks is a `Name` that keeps its backticks."""
-    hidden, names = hide_backticks(text)
+    hidden, names = _hide_foreign_names(text)
     try:
         tree = ast.parse(hidden.strip(), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise ValueError(
-            f"Cannot read {text.strip()!r}. Check its commas and brackets, and put a column name that has spaces, "
-            "dots or other punctuation in backticks, as in `EBEG.16`."
-        ) from None
+        remedy = operator_remedy(re.sub(QUOTED, "_", text)) or (
+            "Check its commas and brackets, and put a column name that has spaces, dots or other punctuation in "
+            "backticks, as in `EBEG.16`."
+        )
+        raise ValueError(f"Cannot read {text.strip()!r}. {remedy}") from None
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
             node.id = names.get(node.id, node.id)
+        elif isinstance(node, ast.keyword) and node.arg:
+            node.arg = names.get(node.arg, node.arg)
     return tree
 
 
 def dotted_name(node: ast.expr) -> str | None:
     """The name that a node spells. A dot is part of a name, as in R, and never reaches into an object."""
     if isinstance(node, ast.Name):
-        return node.id.strip("`")
+        return node.id.removeprefix("`").removesuffix("`")
     if isinstance(node, ast.Attribute) and (start := dotted_name(node.value)):
         return f"{start}.{node.attr}"
     return None
@@ -112,6 +124,20 @@ def called_name(node: ast.expr) -> str | None:
     return name and re.sub(r"^(np|numpy)\.", "", name)
 
 
+def value_operands(node: ast.expr) -> list[ast.expr]:
+    """The parts of a checked node whose values reach its result, and do not just choose a branch of `where`."""
+    if isinstance(node, ast.Call):
+        return [] if called_name(node) == "c" else node.args[called_name(node) == "where" :]
+    return [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
+
+
+def value_columns(node: ast.expr) -> set[str]:
+    """The columns whose values reach the result."""
+    if (name := dotted_name(node)) is not None:
+        return {name} - CONSTANTS.keys()
+    return set().union(*map(value_columns, value_operands(node)))
+
+
 def literal(node: ast.expr) -> Any:
     """The value of a written-out number, text, or list of them."""
     match node:
@@ -119,14 +145,24 @@ def literal(node: ast.expr) -> Any:
             return value
         case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float() as number)):
             return -number
-        case ast.List(elts=items) | ast.Tuple(elts=items) if not any(hasattr(item, "elts") for item in items):
-            return [literal(item) for item in items]
+        case ast.Name(id="TRUE" | "FALSE" as truth):
+            return truth == "TRUE"
+    if (items := _items(node)) is not None and all(_items(item) is None for item in items):
+        return [literal(item) for item in items]
     _refuse(node, "Write out a number, a text in quotes, or a list of them")
+
+
+def _items(node: ast.expr) -> list[ast.expr] | None:
+    """The members of a list, which may also be written as R's c(...)."""
+    if isinstance(node, ast.Call) and called_name(node) == "c" and not node.keywords:
+        return node.args
+    return node.elts if isinstance(node, ast.List | ast.Tuple) else None
 
 
 def transform_options(call: ast.Call) -> tuple[list[Any], dict[str, Any]]:
     """The arguments of a transform after its first."""
-    return [literal(arg) for arg in call.args[1:]], {str(item.arg): literal(item.value) for item in call.keywords}
+    keywords = {str(item.arg).replace(".", "_"): literal(item.value) for item in call.keywords}
+    return [literal(arg) for arg in call.args[1:]], keywords
 
 
 def factor_options(call: ast.Call) -> tuple[list[Any] | None, Any]:
@@ -134,7 +170,7 @@ def factor_options(call: ast.Call) -> tuple[list[Any] | None, Any]:
     levels = reference = None
     for name, node in [("contrasts", arg) for arg in call.args[1:]] + [(k.arg, k.value) for k in call.keywords]:
         is_treatment = (called_name(node) or dotted_name(node)) in ("contr.treatment", "Treatment")
-        if name == "levels" and isinstance(node, ast.List | ast.Tuple):
+        if name == "levels" and _items(node) is not None:
             levels = literal(node)
         elif name in ("reference", "ref"):
             reference = literal(node)
@@ -164,7 +200,7 @@ def _check(node: ast.expr, whole_term: bool = False) -> list[str]:
             children = [node.operand]
         case ast.BoolOp():
             children = node.values
-        case ast.Compare(ops=[ast.In() | ast.NotIn()], comparators=[ast.List() | ast.Tuple() as choices]):
+        case ast.Compare(ops=[ast.In() | ast.NotIn()], comparators=[choices]) if _items(choices) is not None:
             literal(choices)
             children = [node.left]
         case ast.Compare(ops=ops) if all(type(op) in COMPARISONS for op in ops):
@@ -181,8 +217,8 @@ def _check_call(call: ast.Call, whole_term: bool) -> list[ast.expr]:
     name = called_name(call) or ""
     if name == "offset" and not whole_term:
         _refuse(call, "An offset is a term of its own, added to the others, as in x + offset(log(size))")
-    if name in _OTHER_SPELLINGS:
-        _refuse(call, f"Write {_OTHER_SPELLINGS[name]}(...) in place of {name}(...)")
+    if remedy := function_remedy(name, call):
+        _refuse(call, remedy)
     if name in _ALL_ARITIES:
         if len(call.args) != _ALL_ARITIES[name] or call.keywords:
             _refuse(call, f"{name} takes {_ALL_ARITIES[name]} argument(s), without keywords")

@@ -29,6 +29,11 @@ def sorted_levels(values: np.ndarray) -> tuple[Level, ...]:
     return tuple(as_level(value) for value in sorted(pd.unique(values).tolist()))
 
 
+def present_levels(values: np.ndarray) -> tuple[Level, ...]:
+    """As `sorted_levels`, for values of which some may be missing."""
+    return sorted_levels(values[~pd.isna(values)])
+
+
 def level_codes(what: str, values: np.ndarray, levels: Sequence[Level], table: Table) -> np.ndarray:
     """The position of each value among the levels; an error for a value that is not one."""
     position = {level: code for code, level in enumerate(levels)}

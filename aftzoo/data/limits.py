@@ -1,5 +1,7 @@
 """The largest inputs that are accepted. Each is far above real use, and is checked before the work that it guards."""
 
+from aftzoo.memory import require_memory
+
 FORMULA_LENGTH = 20_000  # Characters.
 NESTING = 30  # Brackets within brackets.
 EXPANSION = 2_000_000  # Factors multiplied while a formula's terms are worked out.
@@ -12,6 +14,13 @@ GRID_KNOTS = 151  # Along each margin of a bivariate G-spline.
 SPACING_RATIO = 100  # Between the spacing of the knots and the sd of a component, either way.
 COMPONENTS = 1000
 PIECES = 1000
+
+
+def require_design_fits(n_rows: int, n_columns: int, copies: int) -> None:
+    """`copies` is how many arrays of the design's size are held at once."""
+    remedy = "Use fewer rows or columns, or put a factor of many levels in a cluster term"
+    require_at_most(n_rows * n_columns, DESIGN_CELLS, "The design would have {} rows times columns", f"{remedy}.")
+    require_memory((n_rows, n_columns), remedy, "The design", copies)
 
 
 def require_at_most(count: float, limit: int, what: str, remedy: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from aftzoo.data.evaluate import Evaluator, subject
-from aftzoo.data.expression import CONSTANTS, Expression, called_name, dotted_name, parse_tree
+from aftzoo.data.expression import Expression, called_name, dotted_name, parse_tree, value_columns
 from aftzoo.data.levels import sorted_levels
 from aftzoo.data.messages import listing
 from aftzoo.data.table import Table
@@ -56,10 +56,11 @@ class Surv:
             codes = sorted_levels(status)
             times = self.time.text if self.entry is None else f"{self.entry.text}, {self.time.text}"
             example = 2 if 2 in codes else codes[0] if status.dtype == object and len(codes) == 1 else codes[-1]
+            bounds = "" if self.entry is None else f" If the event lies between the two times, write Interval({times})."
             raise ValueError(
                 f"{subject(self.status.tree)} must be 1 or True for an event and 0 or False for censoring, but holds "
                 f"{listing(codes)} (see {table.name_rows(other)}). Packages disagree on such codes, so say which "
-                f"one is the event. If it is {example!r}: Surv({times}, {self.status.text} == {example!r})."
+                f"one is the event. If it is {example!r}: Surv({times}, {self.status.text} == {example!r}).{bounds}"
             )
         return status == 1
 
@@ -89,7 +90,7 @@ class Interval:
 
         They are those that only steer a condition, and the origin in `Interval(lower - origin, upper - origin)`.
         """
-        lower, upper = _value_columns(self.lower.tree), _value_columns(self.upper.tree)
+        lower, upper = value_columns(self.lower.tree), value_columns(self.upper.tree)
         origins = lower & upper if lower - upper and upper - lower else set()
         origins |= set(_columns_of(self.entry))
         return tuple(name for name in self.columns if name in origins or name not in lower | upper)
@@ -97,6 +98,43 @@ class Interval:
     def bounds(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper bounds, NaN where missing, not yet checked against each other."""
         return _read_bound(self.lower, table), _read_bound(self.upper, table)
+
+
+@dataclass(frozen=True, eq=False)
+class CodedInterval:
+    """R's type="interval". The codes 0 to 3 mean after `time`, at it, before it, and between it and `time2`."""
+
+    text: str
+    time: Expression
+    time2: Expression
+    status: Expression
+    entry: Expression | None = None
+
+    @property
+    def times(self) -> tuple[Expression, ...]:
+        """The arguments that hold times."""
+        return self.time, self.time2
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Every column read."""
+        return self.required + self.time2.columns
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The columns in which a missing value has no meaning."""
+        return self.time.columns + self.status.columns + _columns_of(self.entry)
+
+    def bounds(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper bounds, NaN where missing, not yet checked against each other."""
+        time, code = Evaluator(table).finite(self.time.tree), Evaluator(table).numbers(self.status.tree)
+        if (other := ~np.isin(code, (0, 1, 2, 3))).any():
+            raise ValueError(
+                f"{subject(self.status.tree)} holds {listing(sorted_levels(code[other]))} in {table.name_rows(other)}. "
+                "Write 0 for right-censored, 1 for exact, 2 for left-censored and 3 for interval-censored."
+            )
+        time2 = Evaluator(table).require_finite(self.time2.tree, np.where(code == 3, _read_bound(self.time2, table), 0))
+        return np.where(code == 2, np.nan, time), np.select([code == 0, code == 3], [np.inf, time2], time)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +150,7 @@ class NoResponse:
         raise ValueError(f"The formula {self.formula!r} needs a response before the ~. {_FORMS}")
 
 
-Response = Surv | Interval | NoResponse
+Response = Surv | Interval | CodedInterval | NoResponse
 
 
 def parse_response(text: str) -> Response:
@@ -123,13 +161,15 @@ def parse_response(text: str) -> Response:
         raise ValueError(f"{text!r} is not a response. {_FORMS}")
     keywords = {str(item.arg): item.value for item in call.keywords if ast.unparse(item.value) != "None"}
     kind = ast.unparse(keywords.pop("type")).strip("'") if name == "Surv" and "type" in keywords else "right"
-    if kind not in ("right", "counting", "interval2"):
+    if kind not in ("right", "counting", "interval", "interval2"):
         raise ValueError(f"The type {kind!r} in {text} is not supported. {_FORMS}")
     args = [arg for position, arg in enumerate(call.args) if position != 2 or ast.unparse(arg) != "None"]
     roles = _roles(name, kind, len(args) + len(keywords), set(keywords))
     if len(args) > len(roles) or set(keywords) != set(roles[len(args) :]):
         raise ValueError(f"{text} has the wrong arguments. {_FORMS}")
     given = list(map(Expression.from_tree, [*args, *(keywords[role] for role in roles[len(args) :])]))
+    if kind == "interval":
+        return CodedInterval(text, *given)
     if name == "Interval" or kind == "interval2":
         return Interval(text, *given)
     return Surv(text, *given) if roles[-1] == "entry" or len(given) == 2 else Surv(text, given[1], given[2], given[0])
@@ -142,6 +182,8 @@ def _roles(name: str, kind: str, n_arguments: int, keywords: set[str]) -> list[s
         return ["lower", "upper", "entry"][: max(n_arguments, 2)]
     if kind == "interval2":
         return ["time", "time2", *entry]
+    if kind == "interval":
+        return ["time", "time2", status, *entry]
     is_counting = not entry and (kind == "counting" or n_arguments == 3)
     return ["time", "time2", status] if is_counting else ["time", status, *entry]
 
@@ -175,7 +217,9 @@ def read_windows(response: Response, table: Table, *, positive: bool, may_be_bla
         refuse(
             (np.isfinite(lower) & (lower < 0)) | (upper < 0),
             "negative times",
-            "Measure from an earlier origin, or replace a code such as -1 or -99 with a missing value.",
+            "Measure from an earlier origin, or replace a code such as -1 or -99 with a missing value. Negative "
+            "delays, such as some serial intervals, are not supported in a model of log time. "
+            "gspline_aft(..., log=False) takes values of either sign.",
         )
         lower = np.maximum(lower, 0.0)
     lower = np.where(np.isnan(lower), 0.0 if positive else -np.inf, lower)
@@ -199,7 +243,8 @@ def read_windows(response: Response, table: Table, *, positive: bool, may_be_bla
     refuse(
         (entry > earliest) & (entry >= np.where(np.isinf(upper), lower, upper)),
         "an entry at or after its exit",
-        "Such a row was never at risk. Check the order of the columns, or remove it.",
+        "Such a row was never at risk. Check the order of the columns, or remove it. If the two times are bounds on "
+        "the event, write Interval(lower, upper).",
     )
     # The event is known to have come after entry.
     return Windows(np.maximum(lower, entry), upper, positive, entry)
@@ -207,17 +252,6 @@ def read_windows(response: Response, table: Table, *, positive: bool, may_be_bla
 
 def _columns_of(expression: Expression | None) -> tuple[str, ...]:
     return () if expression is None else expression.columns
-
-
-def _value_columns(node: ast.expr) -> set[str]:
-    """The columns whose values reach the result, and do not just choose a branch of `where`."""
-    if (name := dotted_name(node)) is not None:
-        return {name} - CONSTANTS.keys()
-    if isinstance(node, ast.Call):
-        children = node.args[1:] if called_name(node) == "where" else node.args
-    else:
-        children = [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
-    return set().union(*map(_value_columns, children))
 
 
 def _read_bound(bound: Expression, table: Table) -> np.ndarray:

@@ -1,5 +1,6 @@
 """From formulas and a user's frame to the checked arrays that a model is built on."""
 
+import ast
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,15 +9,22 @@ import numpy as np
 import pandas as pd
 
 from aftzoo.cautions import PriorWarning, warn
+from aftzoo.data import limits
+from aftzoo.data.circularity import require_known_at_start
 from aftzoo.data.coding import INTERCEPT, require_full_rank
+from aftzoo.data.durations import time_unit
 from aftzoo.data.encoder import Design, Encoder
+from aftzoo.data.expression import Expression
 from aftzoo.data.formula import Formula, parse_formula
 from aftzoo.data.frames import plain_frame
 from aftzoo.data.messages import listing
-from aftzoo.data.response import Response, read_windows, time_label
+from aftzoo.data.response import Interval, read_windows, time_label
+from aftzoo.data.response_advice import refuse_misread
 from aftzoo.data.table import Table, name_rows, require_complete, select
 from aftzoo.data.weights import repeated_rows, weight_columns
 from aftzoo.data.windows import Windows
+
+_COPIES_IN_A_FIT = 6  # Of the design, at the peak of building a model.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +37,7 @@ class Regression:
     encoder: Encoder
     time_label: str
     time_unit: str | None
-    """Either "days", if the times were timedeltas, or None."""
+    """None unless the times were timedeltas. Then "days", or what arithmetic made of them: see `durations.py`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +69,8 @@ def prepare(
         raise ValueError("formulas is empty. Give at least one formula.")
     parsed = [parse_formula(formula) for formula in formulas]
     table = read_table(parsed, data, missing, weights=weights)
+    for formula in parsed:
+        require_known_at_start(formula.predictors.columns, formula.response)
     windows = [read_windows(formula.response, table, positive=positive, may_be_blank=None) for formula in parsed]
     return assemble(parsed, windows, table)
 
@@ -75,10 +85,18 @@ def prepare_doubly(onset: str, event: str, data: Any, *, missing: str = "raise",
     refuse_entry(parsed, "A doubly censored model")
     table = read_table(parsed, data, missing, weights=weights)
     time_unit([first, second], table)
+    require_known_in_turn(*parsed)
     onsets = read_windows(first, table, positive=True, may_be_blank=None)
     events = read_windows(second, table, positive=True, may_be_blank=onsets.right_censored)
     require_room(onsets, events, parsed, table)
     return assemble(parsed, [onsets, events], table)
+
+
+def require_known_in_turn(onset: Formula, event: Formula) -> None:
+    """The onset is known when the delay starts, so it may be a covariate of the delay. The event is never known."""
+    require_known_at_start(onset.predictors.columns, onset.response)
+    for formula in (onset, event):
+        require_known_at_start(formula.predictors.columns, event.response, known=onset.response.columns)
 
 
 def refuse_entry(formulas: Sequence[Formula], model: str) -> None:
@@ -93,11 +111,21 @@ def refuse_entry(formulas: Sequence[Formula], model: str) -> None:
 def require_room(onsets: Windows, events: Windows, formulas: Sequence[Formula], table: Table) -> None:
     (first, second), no_room = (formula.response for formula in formulas), events.upper <= onsets.lower
     if no_room.any():
+        bounds = "event_lower - onset_upper, event_upper - onset_lower"
+        if isinstance(first, Interval) and isinstance(second, Interval):
+            bounds = f"{_difference(second.lower, first.upper)}, {_difference(second.upper, first.lower)}"
         raise ValueError(
             f"The event window {second.text} ends at or before the start of the onset window {first.text} in "
-            f"{table.name_rows(no_room)}, which leaves no room for a delay. Measure both from the same origin, not "
-            "the event from the onset. If they were recorded as simultaneous, widen both to the recording resolution."
+            f"{table.name_rows(no_room)}, which leaves no room for a delay. Negative delays, such as some serial "
+            "intervals, are not supported here, and dropping those rows would bias the rest. If they are real, fit "
+            f"the bounds on each delay: gspline_aft('Interval({bounds}) ~ 1', data, log=False), which allows for "
+            "neither growth nor truncation. Otherwise measure both windows from the same origin, not the event from "
+            "the onset. If they were recorded as simultaneous, widen both to the recording resolution."
         )
+
+
+def _difference(left: Expression, right: Expression) -> str:
+    return ast.unparse(ast.BinOp(left.tree, ast.Sub(), right.tree))
 
 
 def read_table(
@@ -108,9 +136,13 @@ def read_table(
     if missing not in ("raise", "drop"):
         raise ValueError(f"missing must be 'raise' or 'drop', not {missing!r}.")
     frame = select(data, [*(name for f in formulas for name in f.response.columns + f.predictors.columns), *extra])
+    for formula in formulas:
+        refuse_misread(formula.response, frame)
     needed = [name for f in formulas for name in f.response.required + f.predictors.columns]
     required = list(dict.fromkeys([*needed, *extra]))
     table = Table.read(frame, complete_rows(frame, required, missing, "rows"))
+    for formula in formulas:
+        time_unit([formula.response], table)  # Mixed units would otherwise show as impossible windows.
     return table if weights is None else table.take(repeated_rows(table, weights))
 
 
@@ -143,6 +175,7 @@ def assemble(
 def _regression(formula: Formula, windows: Windows, table: Table) -> Regression:
     unit = time_unit([formula.response], table)
     encoder = Encoder.fit(formula.predictors, table)
+    limits.require_design_fits(len(table), len(encoder.fixed + encoder.varying), _COPIES_IN_A_FIT)
     design = encoder.encode_table(table)
     require_full_rank(design.fixed, encoder.coef_names, beside_intercept=True)
     start = int(INTERCEPT in encoder.varying)
@@ -154,27 +187,6 @@ def _regression(formula: Formula, windows: Windows, table: Table) -> Regression:
             PriorWarning,
         )
     return Regression(formula.text, windows, design, encoder, time_label(formula.response), unit)
-
-
-def time_unit(responses: Sequence[Response], table: Table) -> str | None:
-    """The unit that the responses share. Plain numbers beside timedeltas have an unknown one."""
-    durations, numbers = [], []
-    for time in (time for response in responses for time in (*response.times, response.entry) if time):
-        if table.durations.intersection(time.columns):
-            durations.append(time.text)
-        elif any(_shows_a_unit(table.columns[name]) for name in time.columns):
-            numbers.append(time.text)
-    if durations and numbers:
-        raise ValueError(
-            f"The times mix timedeltas ({listing(durations)}) with plain numbers ({listing(numbers)}), whose unit "
-            'is unknown. Convert the numbers, as in pd.to_timedelta(column, unit="D").'
-        )
-    return "days" if durations else None
-
-
-def _shows_a_unit(values: np.ndarray) -> bool:
-    """Zero, infinity and missing mean the same in every unit."""
-    return values.dtype != object and bool((np.isfinite(values) & (values != 0)).any())
 
 
 def _row_labels(index: pd.Index) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Columns of a pandas or Polars frame, reduced to plain NumPy arrays."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -29,21 +29,26 @@ class Table:
     """Columns that were timedeltas and are now days."""
     n_dropped: int = 0
     """For missing values."""
+    orders: dict[str, tuple[Any, ...]] = field(default_factory=dict)
+    """All the categories of each ordered categorical, unless they are numbers that already increase."""
 
     @classmethod
     def read(cls, frame: pd.DataFrame, keep: np.ndarray | None = None) -> Self:
         """Convert the rows to keep of a frame that `select` returned."""
         positions = np.arange(len(frame)) if keep is None else np.flatnonzero(keep)
-        columns, categories, durations = {}, {}, set()
+        columns, categories, durations, orders = {}, {}, set(), {}
         for name in frame.columns:
             series = frame[name].iloc[positions]
             if isinstance(series.dtype, pd.CategoricalDtype):
                 columns[name], categories[name] = _read_categorical(name, series)
+                if series.cat.ordered and not _are_increasing_numbers(levels := _read_categories(name, series)):
+                    orders[name] = tuple(levels.tolist())
                 continue
             columns[name], is_duration = _read_plain(name, series)
             if is_duration:
                 durations.add(name)
-        return cls(columns, frame.index, positions, categories, frozenset(durations), len(frame) - len(positions))
+        n_dropped = len(frame) - len(positions)
+        return cls(columns, frame.index, positions, categories, frozenset(durations), n_dropped, orders)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -103,7 +108,7 @@ def _is_polars(data: Any) -> bool:
 
 def _from_polars(series: Any) -> pd.Series:
     if type(series.dtype).__name__ == "Enum":
-        return pd.Series(pd.Categorical(series.to_list(), categories=series.dtype.categories.to_list()))
+        return pd.Series(pd.Categorical(series.to_list(), categories=series.dtype.categories.to_list(), ordered=True))
     if type(series.dtype).__name__ == "Categorical":
         return pd.Series(pd.Categorical(series.to_list()))
     # Through NumPy, a null would turn long integer labels into inexact floats.
@@ -114,6 +119,8 @@ def _no_such_column(name: str, data: Any) -> str:
     start, available = f"The data has no column {name!r}.", [str(column) for column in data.columns]
     if isinstance(data, pd.DataFrame) and name in data.index.names:
         return f"{start} It is in the index: pass data.reset_index()."
+    if name in ("TRUE", "FALSE"):
+        return f"{start} For R's {name}, write {name.title()}."
     if reason := why_no_column(name, data):
         return f"{start} {reason}"
     return (
@@ -124,14 +131,20 @@ def _no_such_column(name: str, data: Any) -> str:
 
 def _read_categorical(name: str, series: pd.Series) -> tuple[np.ndarray, list[Any]]:
     series = series.cat.remove_unused_categories()
-    levels = pd.Series(series.cat.categories)
-    if _kind(levels) in _DATES:
-        levels = levels.astype(str)
-    values, _ = _read_plain(name, levels)
+    values = _read_categories(name, series)
     codes = series.cat.codes.to_numpy()
     if (codes < 0).any():
         return np.append(values, np.nan)[codes], values.tolist()
     return values[codes], values.tolist()
+
+
+def _read_categories(name: str, series: pd.Series) -> np.ndarray:
+    levels = pd.Series(series.cat.categories)
+    return _read_plain(name, levels.astype(str) if _kind(levels) in _DATES else levels)[0]
+
+
+def _are_increasing_numbers(values: np.ndarray) -> bool:
+    return values.dtype != object and bool((values[:-1] < values[1:]).all())
 
 
 def _kind(series: pd.Series) -> str:

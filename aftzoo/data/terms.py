@@ -7,6 +7,7 @@ from typing import NoReturn
 from aftzoo.cautions import warn
 from aftzoo.data import limits
 from aftzoo.data.expression import QUOTED, Expression, dotted_name, quote
+from aftzoo.data.other_spellings import operator_remedy
 
 Term = tuple[str, ...]
 """The names of the factors to multiply. The intercept is the empty term."""
@@ -120,8 +121,6 @@ class _Parser:
         start = self.tokens.pop().start()
         if self._next() in ("(", "["):
             return self._through_brackets(start)
-        if self.text.startswith("::", start + len(word)):
-            self._refuse(f"Leave out {word}::, since a formula knows no packages.")
         return word if re.fullmatch(r"`.*|[0-9.]+", word) else quote(word)
 
     def _through_brackets(self, start: int) -> str:
@@ -150,8 +149,12 @@ class _Parser:
     def _refuse(self, remedy: str | None = None) -> NoReturn:
         if self._next() == "|":
             remedy = "A cluster term is added on its own, in brackets: x + (1 | cluster)."
-        remedy = remedy or (
-            "Put arithmetic and comparisons in I(...), and a column name with spaces or punctuation in `backticks`."
+        remedy = (
+            remedy
+            or operator_remedy(re.sub(rf"{QUOTED}|%in%", "_", self.text))
+            or (
+                "Put arithmetic and comparisons in I(...), and a column name with spaces or punctuation in `backticks`."
+            )
         )
         problem = f"{self._next()!r} is out of place" if self.tokens else "it ends too soon"
         raise ValueError(f"Cannot read {self.text.strip()!r}: {problem}. {remedy}")

@@ -10,9 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
+from aftzoo.data import limits
+
 MAX_BASIS_COLUMNS = 100
 
 Learnt = dict[str, Any]
+Knots = float | Sequence[float]
 
 
 class Transform(NamedTuple):
@@ -65,6 +68,7 @@ def _learn_poly(x: np.ndarray, degree: int = 1, raw: bool = False) -> Learnt:
 
 
 def _poly(x: np.ndarray, shifts: list[float], overlaps: list[float], norms: list[float]) -> np.ndarray:
+    _require_room(x, len(norms))
     powers = [np.zeros_like(x), np.full_like(x, 1 / norms[0])]
     for shift, overlap, norm in zip(shifts, overlaps, norms[1:], strict=True):
         powers.append(((x - shift) * powers[-1] - overlap * powers[-2]) / norm)
@@ -74,7 +78,7 @@ def _poly(x: np.ndarray, shifts: list[float], overlaps: list[float], norms: list
 def _learn_b_spline(
     x: np.ndarray,
     df: int | None = None,
-    knots: Sequence[float] | None = None,
+    knots: Knots | None = None,
     degree: int = 3,
     *,
     lower_bound: float | None = None,
@@ -99,6 +103,7 @@ def _b_spline(x: np.ndarray, knots: list[float], degree: int, extrapolation: str
             "lower_bound= and upper_bound=, with extrapolation='extend', or with cr()",
             outside,
         )
+    _require_room(x, len(knots) + degree)
     if extrapolation == "clip":
         x = np.clip(x, knots[0], knots[-1])
     basis = BSpline.design_matrix(x, np.pad(knots, degree, mode="edge"), degree, extrapolate=True)
@@ -109,7 +114,7 @@ def _b_spline(x: np.ndarray, knots: list[float], degree: int, extrapolation: str
 def _learn_natural_spline(
     x: np.ndarray,
     df: int | None = None,
-    knots: Sequence[float] | None = None,
+    knots: Knots | None = None,
     *,
     lower_bound: float | None = None,
     upper_bound: float | None = None,
@@ -129,13 +134,57 @@ def _learn_natural_spline(
 
 
 def _natural_spline(x: np.ndarray, knots: list[float], heights: list[list[float]]) -> np.ndarray:
-    spline = CubicSpline(knots, heights, bc_type="natural")
+    return _linear_beyond(x, knots, CubicSpline(knots, heights, bc_type="natural"))
+
+
+def _learn_r_spline(
+    x: np.ndarray,
+    df: int | None = None,
+    knots: Knots | None = None,
+    *,
+    lower_bound: float | None = None,
+    upper_bound: float | None = None,
+    Boundary_knots: Sequence[float] | None = None,
+) -> Learnt:
+    """The natural spline of R's `ns`: knots at quantiles of all rows, and columns that are 0 at the lower bound."""
+    if Boundary_knots is not None:
+        if np.shape(Boundary_knots) != (2,) or (lower_bound, upper_bound) != (None, None):
+            raise ValueError("give Boundary.knots= two numbers, or give lower_bound= and upper_bound=")
+        lower_bound, upper_bound = sorted(Boundary_knots)
+    if df is not None:
+        _require_count("df", df, 1)
+    placed = _candidate_knots(x, None if df is None else df - 1, knots, lower_bound, upper_bound)
+    (lower, *inner, upper), inside = placed, [knot for knot in placed if placed[0] < knot < placed[-1]]
+    if knots is None and inside:
+        # As in R, a quantile that ties put on a bound moves an eighth of the way to the next knot.
+        inner = np.clip(inner, lower + (inside[0] - lower) / 8, upper - (upper - inside[-1]) / 8).tolist()
+    # A cubic may repeat a knot three times and stay continuous.
+    _require_increasing([lower, *dict.fromkeys(inner), upper] if np.all(np.less(inner[:-3], inner[3:])) else placed)
+    padded = np.pad([lower, *inner, upper], 3, mode="edge")
+    b_splines = np.eye(len(padded) - 4)[:, 1:]
+    # Keep the combinations whose second derivative is zero at both bounds.
+    rotation, _ = np.linalg.qr(BSpline(padded, b_splines, 3)([lower, upper], 2).T, mode="complete")
+    return {"knots": [lower, *inner, upper], "coefficients": (b_splines @ rotation[:, 2:]).tolist()}
+
+
+def _r_spline(x: np.ndarray, knots: list[float], coefficients: list[list[float]]) -> np.ndarray:
+    return _linear_beyond(x, knots, BSpline(np.pad(knots, 3, mode="edge"), coefficients, 3))
+
+
+def _linear_beyond(x: np.ndarray, knots: list[float], spline: Callable[..., np.ndarray]) -> np.ndarray:
+    _require_room(x, len(knots))
     inside = np.clip(x, knots[0], knots[-1])
     return spline(inside) + (x - inside)[:, None] * spline(inside, 1)
 
 
 def _place_knots(
-    x: np.ndarray, n_inner: int | None, inner: Sequence[float] | None, lower: float | None, upper: float | None
+    x: np.ndarray, n_inner: int | None, inner: Knots | None, lower: float | None, upper: float | None
+) -> list[float]:
+    return _require_increasing(_candidate_knots(x, n_inner, inner, lower, upper))
+
+
+def _candidate_knots(
+    x: np.ndarray, n_inner: int | None, inner: Knots | None, lower: float | None, upper: float | None
 ) -> list[float]:
     if n_inner is not None and inner is not None:
         raise ValueError("give df= or knots=, not both")
@@ -145,10 +194,19 @@ def _place_knots(
         raise ValueError(f"no value lies between the bounds {lower:g} and {upper:g}, so widen them")
     if inner is None:
         inner = np.quantile(covered, np.linspace(0, 1, (n_inner or 0) + 2)[1:-1]).tolist()
-    knots = [float(knot) for knot in (lower, *sorted(inner), upper)]
+    if np.size(inner) > MAX_BASIS_COLUMNS:
+        raise ValueError(f"it has {np.size(inner)} knots, and the limit is {MAX_BASIS_COLUMNS}")
+    return [float(knot) for knot in (lower, *sorted(np.ravel(inner)), upper)]
+
+
+def _require_increasing(knots: list[float]) -> list[float]:
     if not np.all(np.diff(knots) > 0):
         raise ValueError(f"the bounds and knots {knots} do not increase, so lower df or give other knots")
     return knots
+
+
+def _require_room(x: np.ndarray, n_columns: int) -> None:
+    limits.require_design_fits(len(x), n_columns, copies=3)
 
 
 def _require_count(name: str, value: object, least: int) -> None:
@@ -163,4 +221,5 @@ TRANSFORMS = {
     "poly": Transform(_learn_poly, _poly, is_basis=True),
     "bs": Transform(_learn_b_spline, _b_spline, is_basis=True),
     "cr": Transform(_learn_natural_spline, _natural_spline, is_basis=True),
+    "ns": Transform(_learn_r_spline, _r_spline, is_basis=True),
 }

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from aftzoo.cautions import PriorWarning, warn
+from aftzoo.data.circularity import require_known_at_start
+from aftzoo.data.durations import DAYS, time_unit
 from aftzoo.data.evaluate import Evaluator
-from aftzoo.data.expression import Expression, quote
+from aftzoo.data.expression import Expression
 from aftzoo.data.formula import parse_formula
 from aftzoo.data.levels import Level, level_codes, sorted_levels, warn_of_untidy_levels
 from aftzoo.data.messages import listing
 from aftzoo.data.reports import Reports
 from aftzoo.data.response import NoResponse, read_windows
-from aftzoo.data.sample import Sample, assemble, complete_rows, read_table, refuse_entry, time_unit
+from aftzoo.data.sample import Sample, assemble, complete_rows, read_table, refuse_entry
 from aftzoo.data.table import Table, column_names, select
 from aftzoo.data.weights import repeated_rows, weight_columns
 
@@ -49,6 +51,7 @@ def prepare_visits(
     by_unit = [] if columns.by is None or columns.by in column_names(visits) else [columns.by]
     refuse_entry(parsed, "misclassified_aft")
     units = read_table(parsed, data, missing, [columns.unit, *by_unit, *weight_columns(weights)])
+    require_known_at_start(parsed[0].predictors.columns, parsed[0].response)
     names = [name for name in columns if name is not None and name not in by_unit]
     table, row = _match(_select_visits(visits, names), select(data, [columns.unit]), units, columns.unit, missing)
     if by_unit:
@@ -68,15 +71,26 @@ def prepare_visits(
         units, reports = units.take(rows), reports.of_rows(rows)
 
     windows = [read_windows(one.response, units, positive=True, may_be_blank=None) for one in parsed[:-1]]
-    unit_of_time = "days" if columns.time in table.durations else None
-    if windows and time_unit([parsed[0].response], units) != unit_of_time:
-        raise ValueError(
-            "One of the onset's window and the visits' times holds timedeltas, and the other plain numbers, whose "
-            'unit is unknown. Convert the numbers, as in pd.to_timedelta(column, unit="D").'
-        )
+    unit_of_time = DAYS if columns.time in table.durations else None
+    if windows:
+        unit_of_time = _shared_unit(time_unit([parsed[0].response], units), unit_of_time)
     sample = assemble(parsed, [*windows, reports.best_windows(windows[0].lower if windows else 0.0)], units)
     event = replace(sample.regressions[-1], time_label=columns.time, time_unit=unit_of_time)
     return Visits(replace(sample, regressions=(*sample.regressions[:-1], event)), reports, raters)
+
+
+def _shared_unit(of_onset: str | None, of_visits: str | None) -> str | None:
+    if (of_onset == DAYS) == (of_visits == DAYS):
+        return of_onset
+    if of_onset and of_visits:
+        raise ValueError(
+            f"The onset's window is in {of_onset}, and the visits' timedeltas are read as days. Take the arithmetic "
+            "out of the onset, or give the visits' times as plain numbers in its unit."
+        )
+    raise ValueError(
+        "One of the onset's window and the visits' times holds timedeltas, and the other plain numbers, whose "
+        'unit is unknown. Convert the numbers, as in pd.to_timedelta(column, unit="D").'
+    )
 
 
 def _select_visits(visits: Any, names: list[str]) -> pd.DataFrame:
@@ -109,7 +123,7 @@ def _match(visits: pd.DataFrame, labels: pd.DataFrame, units: Table, name: str, 
 
 
 def _read_times(table: Table, name: str) -> np.ndarray:
-    time = Evaluator(table).finite(Expression.parse(quote(name)).tree)
+    time = Evaluator(table).finite(Expression.of_column(name).tree)
     if (time < 0).any():
         raise ValueError(
             f"In visits, {name!r} is negative in {table.name_rows(time < 0)}. Measure from an earlier origin, or "

@@ -6,7 +6,7 @@ import numpy as np
 
 from aftzoo.data import limits
 from aftzoo.data.evaluate import Evaluator
-from aftzoo.data.expression import Expression, quote
+from aftzoo.data.expression import Expression
 from aftzoo.data.table import Table
 
 
@@ -21,7 +21,7 @@ def weight_columns(weights: Any) -> list[str]:
 
 def repeated_rows(table: Table, weights: str) -> np.ndarray:
     """The position of each of the table's rows, as often as its weight says."""
-    counts = Evaluator(table).finite(Expression.parse(quote(weights)).tree)
+    counts = Evaluator(table).finite(Expression.of_column(weights).tree)
     if (bad := (counts < 0) | (counts != np.round(counts))).any():
         raise ValueError(
             f"Column {weights!r} must hold whole numbers of 0 or more, which it does not in {table.name_rows(bad)}. "

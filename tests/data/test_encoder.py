@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -9,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from aftzoo.data import Encoder, prepare
 
-RICH = "dose * center(log(age)) + bs(weight, df=4) + cr(age, df=2) + (poly(age, 2) + scale(weight) | centre)"
+RICH = "dose * center(log(age)) + bs(weight, df=4) + cr(age, df=2) + ns(centre, df=2)"
+RICH += " + (poly(age, 2) + scale(weight) | centre)"
 
 
 def fit(data, right):
@@ -67,18 +66,11 @@ def test_natural_spline_is_linear_beyond_the_data(patients):
     assert not np.allclose(far[0], far[1])
 
 
-def test_a_new_process_encodes_identically(patients):
+def test_json_alone_encodes_identically(patients):
     sample = prepare([f"Surv(time, status) ~ {RICH}"], patients)
     (fitted,) = sample.regressions
-    script = (
-        "import json, sys, pandas; from aftzoo.data import Encoder; stored, rows = json.load(sys.stdin);"
-        "design = Encoder.from_dict(stored).encode(pandas.DataFrame(rows));"
-        "print(json.dumps([design.fixed.tolist(), design.varying.tolist(), design.cluster.tolist()]))"
-    )
-    text = json.dumps([fitted.encoder.to_dict(), sample.frame.to_dict("list")], allow_nan=False)
-    output = subprocess.run([sys.executable, "-c", script], input=text, capture_output=True, text=True, check=True)
-    design = fitted.design
-    assert json.loads(output.stdout) == [design.fixed.tolist(), design.varying.tolist(), design.cluster.tolist()]
+    stored, rows = json.loads(json.dumps([fitted.encoder.to_dict(), sample.frame.to_dict("list")], allow_nan=False))
+    np.testing.assert_equal(vars(Encoder.from_dict(stored).encode(pd.DataFrame(rows))), vars(fitted.design))
 
 
 @pytest.fixture
@@ -120,7 +112,7 @@ def test_an_edited_expression_is_refused_unrun(version_1, tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"version": 2}, "Upgrade"), ({"factors": {}}, "damaged"), ({"fixed": None}, "damaged")],
+    [({"version": 3}, "Upgrade"), ({"factors": {}}, "damaged"), ({"fixed": None}, "damaged")],
 )
 def test_unreadable_encodings(version_1, change, message):
     with pytest.raises(ValueError, match=message):

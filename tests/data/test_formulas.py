@@ -1,8 +1,11 @@
+from contextlib import suppress
+
 import formulaic
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from aftzoo.cautions import DataWarning
 from aftzoo.data import parse_formula, prepare
 
 
@@ -56,6 +59,45 @@ def test_names_in_written_order(patients, right, names):
     assert fit(patients, right).encoder.coef_names == names
 
 
+def sum_of_terms(rng, depth):
+    if depth == 0 or rng.random() < 0.2:
+        return rng.choice(["a", "b", "c", "d", "log(e)", "`f g`"])
+    one, other = sum_of_terms(rng, depth - 1), sum_of_terms(rng, depth - 1)
+    forms = ["{} + {}", "{} - {}", "{}*{}", "{}:{}", "({} + {})", "({} + z) / {}", "(y + z + {} + {}) ** 2"]
+    return rng.choice(forms).format(one, other)
+
+
+def test_terms_and_their_order_agree_with_formulaic():
+    rng, n_compared = np.random.default_rng(0), 0
+    for right in (sum_of_terms(rng, 3) for _ in range(300)):
+        with suppress(TypeError):  # formulaic fails where nothing is left on one side of a /.
+            expected = [
+                tuple(factor.expr for factor in term.factors) for term in formulaic.Formula(right, _ordering="none")
+            ]
+            assert list(parse_formula(f"~ {right}").predictors.fixed[1:]) == expected[1:], right
+            n_compared += 1
+    assert n_compared > 280
+
+
+@pytest.mark.parametrize(
+    ("right", "same"),
+    [
+        ("age %in% sex", "sex:age"),
+        ("sex + age %in% sex", "sex / age"),
+        ("(age + weight) %in% (sex + dose)", "sex:dose:age + sex:dose:weight"),
+        ("treat * age %in% sex", "treat + sex:age + treat:sex:age"),
+    ],
+)
+def test_in_nests_as_in_r(patients, right, same):
+    assert fit(patients, right).encoder.coef_names == fit(patients, same).encoder.coef_names
+
+
+@pytest.mark.parametrize("right", ["sex * (age + age^2)", "(age) ** 2"])
+def test_an_idle_power_in_brackets_warns(patients, right):
+    with pytest.warns(DataWarning, match=r"does nothing. Write I\(x \*\* 2\)"):
+        fit(patients, right)
+
+
 def test_no_covariates(patients):
     fitted = fit(patients, "1")
     assert fitted.design.fixed.shape == fitted.design.varying.shape == (60, 0)
@@ -104,7 +146,8 @@ def test_cluster_terms(patients, right, fixed, varying):
         ("I(age^2)", r"x \*\* 2"),
         ("age + age^2", "does nothing"),
         ("log(age) ** 2", "does nothing"),
-        ("factor(centre)", r"Write C\("),
+        ("(age + weight) ** 0", "whole number"),
+        ("age:2", "uses no column"),
         ("C(dose, contr.sum)", "treatment coding"),
         ("C(dose, reference='Low')", "'Low', which no row has"),
         ("C(dose, levels=['low', 'high'])", "unknown level 'mid'"),
