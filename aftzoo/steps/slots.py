@@ -168,10 +168,20 @@ def constant_values(expressions: Sequence[Any]) -> list[np.ndarray] | None:
 
 
 def dependents(model: pm.Model, variable: TensorVariable) -> list[TensorVariable]:
-    """The other random variables and potentials whose log-density involves this variable."""
+    """The other random variables and potentials whose log-density changes when this variable alone is moved.
+
+    A point holds the other variables on their transformed scales. So one whose transform reads this variable, as
+    bounds that follow it do, moves too, and so do the terms that involve that one.
+    """
+    moved = {variable}
+    for other in model.free_RVs:  # Parents come before their children.
+        if (transform := model.rvs_to_transforms[other]) is not None:
+            natural = transform.backward(model.rvs_to_values[other], *other.owner.inputs)
+            if moved.intersection(ancestors([natural], blockers=model.basic_RVs)):
+                moved.add(other)
     found = []
-    for term in [*model.basic_RVs, *model.potentials]:
-        starts = term.owner.inputs if term in model.basic_RVs else [term]
-        if term is not variable and variable in ancestors(starts, blockers=model.basic_RVs):
+    for term in dict.fromkeys([*model.basic_RVs, *model.potentials]):
+        starts = [term] if term in model.potentials else term.owner.inputs
+        if term is not variable and moved.intersection(ancestors(starts, blockers=model.basic_RVs)):
             found.append(term)
     return found

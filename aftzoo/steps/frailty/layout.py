@@ -38,7 +38,11 @@ class Layout:
 
     def scalars(self, model: pm.Model, free: Collection[str]) -> Scalars:
         """The scalars' prior, for a step that knows the likelihood, the frailties' density and the tree's default."""
-        known = [OBSERVED, "frailty", *(["tree_coef"] if self.has_default_tree_prior else [])]
+        known = [
+            OBSERVED,
+            *(["frailty"] if self.part.effects else []),
+            *(["tree_coef"] if self.has_default_tree_prior else []),
+        ]
         handled = [model[name] for name in known if name in model.named_vars]
         return Scalars(model, {name: (self.slots[name], size) for name, size in self.sizes.items()}, free, handled)
 

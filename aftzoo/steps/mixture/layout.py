@@ -82,4 +82,5 @@ class Layout:
         if name in self.sizes and name not in self.core:
             return True
         # The kernels do not call back for the others, so a term that the user added must not involve them.
-        return all(term.name in (OBSERVED, "effect") for term in dependents(model, model[name]))
+        known = (OBSERVED, "effect") if self.part.effects else (OBSERVED,)
+        return all(term.name in known for term in dependents(model, model[name]))
