@@ -21,7 +21,9 @@ class _Announcer(event.Listener):
 
     def on_start(self, compilation: Any) -> None:
         dispatcher = compilation.data["dispatcher"]
-        is_kernel = getattr(dispatcher, "stats", None) and dispatcher.py_func.__module__.startswith("aftzoo.")
+        # PyTensor compiles functions that it has generated, and those belong to no module.
+        module = getattr(getattr(dispatcher, "py_func", None), "__module__", None) or ""
+        is_kernel = module.startswith("aftzoo.") and hasattr(dispatcher, "stats")
         if is_kernel and dispatcher.stats.cache_path and not self.announced:
             self.announced = True
             _log.info("Compiling aftzoo's samplers. This takes about a minute, and is kept on disk for next time.")
