@@ -1,5 +1,6 @@
 """Every difference between PyMC 5 with ArviZ 0 (InferenceData) and PyMC 6 with ArviZ 1 (DataTree)."""
 
+import platform
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +12,8 @@ import xarray as xr
 Result = Any
 """What the installed PyMC returns from sampling."""
 
+_OLD_ARVIZ = az.__version__.startswith("0.")
+
 
 def groups_of(result: Result) -> dict[str, xr.Dataset]:
     """The result's groups, which share their arrays with it."""
@@ -21,6 +24,13 @@ def groups_of(result: Result) -> dict[str, xr.Dataset]:
     raise TypeError(
         f"Expected the whole result of zoo.sample, an InferenceData or a DataTree, not a {type(result).__name__}."
     )
+
+
+def read_into_memory(result: Result) -> None:
+    """ArviZ reads a saved result lazily and keeps its file open, so that nothing can be saved over it."""
+    for data in [result] if isinstance(result, xr.DataTree) else groups_of(result).values():
+        data.load()
+        data.close()
 
 
 def set_group(result: Result, name: str, group: xr.Dataset) -> None:
@@ -35,21 +45,55 @@ def set_group(result: Result, name: str, group: xr.Dataset) -> None:
 
 def make_result(groups: Mapping[str, xr.Dataset]) -> Result:
     """A new result, of the type that the installed ArviZ works on."""
-    if az.__version__.startswith("0."):
+    if _OLD_ARVIZ:
         return az.InferenceData(**groups)
     return xr.DataTree.from_dict(dict(groups))
 
 
 def repair_observed(model: Any) -> None:
     """PyMC 5.28's `sample_posterior_predictive` lists each observed variable again, which breaks the model's logp."""
-    del model.observed_RVs[len(set(model.observed_RVs)) :]
+    listed = model.observed_RVs
+    for position in reversed(range(len(listed))):
+        if listed[position] in [*listed[:position], *model.free_RVs]:
+            del listed[position]
+
+
+def default_start_method() -> str | None:
+    """PyMC 5.28 forks on Apple Silicon, where Accelerate crashes in a forked process. None leaves it to PyMC."""
+    return "spawn" if (platform.system(), platform.machine()) == ("Darwin", "arm64") else None
+
+
+def compile_settings(kwargs: Mapping[str, Any]) -> dict[str, Any]:
+    """The `compile_kwargs` that `pm.sample` makes of its arguments. Only PyMC 6 has `backend`."""
+    backend = kwargs.get("backend")
+    mode = {} if backend is None else {"mode": "CVM" if backend == "c" else backend}
+    return {**(kwargs.get("compile_kwargs") or {}), **mode}
+
+
+class BeginsChains:
+    """For a step method. PyMC 5 calls `set_rng` before each chain, and PyMC 6 calls `setup_chain`."""
+
+    def begin_chain(self, rng: np.random.Generator, *lengths: int) -> None:
+        raise NotImplementedError
+
+    def set_rng(self, rng: np.random.Generator) -> None:
+        self.begin_chain(rng)
+
+    def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
+        self.begin_chain(rng, tune, draws)
+
+
+def begin_chain(step: Any, rng: np.random.Generator, *lengths: int) -> None:
+    """Pass that call on to any step method."""
+    (step.setup_chain if lengths else step.set_rng)(rng, *lengths)
 
 
 def pareto_smoothed_loo(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
     """Each unit's elpd and Pareto k, from a (chain, draw, unit) array. The caller judges k."""
     group = xr.Dataset({"value": (("chain", "draw", "unit"), log_likelihood)})
+    result, scale = make_result({"posterior": group, "log_likelihood": group}), {"scale": "log"} if _OLD_ARVIZ else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        loo = az.loo(make_result({"posterior": group, "log_likelihood": group}), pointwise=True, reff=efficiency)
-    elpd = loo.loo_i if az.__version__.startswith("0.") else loo.elpd_i
+        loo = az.loo(result, pointwise=True, reff=efficiency, **scale)
+    elpd = loo.loo_i if _OLD_ARVIZ else loo.elpd_i
     return np.asarray(elpd), np.asarray(loo.pareto_k)

@@ -56,6 +56,7 @@ def description_of(model: Any) -> Description:
     if description is None:
         raise TypeError(
             f"Expected a model from an aftzoo factory such as zoo.gspline_aft, not this {type(model).__name__}. "
-            "Sample any other model, or a copy made by pm.do or Model.copy, with pm.sample."
+            "A copy made by pm.do, pm.observe or Model.copy is no longer one. For other times call the factory again, "
+            'and hold a variable fixed with priors={"name": value}. Sample any other model with pm.sample.'
         )
     return description

@@ -1,92 +1,167 @@
 """`resume`: more draws from where a result's chains stopped."""
 
-import json
+import hashlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
-from aftzoo.compat import Result, groups_of, make_result
-from aftzoo.convergence import warn_if_unconverged
-from aftzoo.data import Windows
-from aftzoo.description import Description, description_of
-from aftzoo.models.prior_text import prior_lines
-from aftzoo.results import read_description
-from aftzoo.sampling import METHOD, PRIORS, sample
+from aftzoo.cautions import SamplingWarning, warn
+from aftzoo.compat import Result, groups_of, make_result, read_into_memory, set_group
+from aftzoo.description import OBSERVED, ROW, description_of
+from aftzoo.fingerprint import FINGERPRINT
+from aftzoo.machine import count_cores
+from aftzoo.provenance import METHOD, difference
+from aftzoo.results import log_likelihood, read_description
+from aftzoo.results.storage import VARIABLE
+from aftzoo.sampling import conclude, draw, has_room, shows_progress
+
+UNJOINED = "unjoined_posterior"
+_FROM_THE_PRIOR = ("prior", "prior_predictive")  # Groups whose draws are not those of the chains.
 
 
 def resume(model: pm.Model, idata: Result, draws: int = 1000, *, tune: int = 500, **kwargs: Any) -> Result:
     """Continue each chain from its last draw, and return a new result with the old draws and the new.
 
+    The chains advance together, so after Ctrl-C the result has the new draws so far.
+
     Parameters
     ----------
     model
-        The model that gave `idata`, or one built again by the same call.
+        The model that gave `idata`, or one built again by the same call. Any other is refused.
     idata
-        A result of `sample` or `resume`, which may have been saved and loaded. It is not changed.
+        A result of `sample` or `resume`, which may have been saved and loaded. Its contents are not changed. If it
+        came from a file, it is read into memory and the file is closed, so the new result can be saved there.
     draws
         How many draws to add to each chain.
     tune
         A result does not hold the steps' tuning, so they learn it again in this many discarded draws.
     **kwargs
-        Passed to `sample`. The method is by default the one used before.
+        As for `sample`. The method is by default the one used before. ``random_seed`` is combined with the chains'
+        last draws, so the same seed gives new draws each time that a result is extended.
     """
-    description, stored, old = description_of(model), read_description(idata), groups_of(idata)
+    description, stored = description_of(model), read_description(idata)
+    read_into_memory(idata)
+    old = groups_of(idata)
     posterior = old["posterior"]
-    if difference := _difference(model, description, stored, posterior.attrs.get(PRIORS)):
-        raise ValueError(f"This result is from a model with other {difference}. Rebuild that model, or use zoo.sample.")
+    if found := difference(model, stored, posterior.attrs) or _other_observations(model, old):
+        raise ValueError(f"This result is from a model with {found}. Rebuild that model, or use zoo.sample.")
     if refused := sorted({"chains", "initvals", "var_names"} & set(kwargs)):
         raise TypeError(f"resume takes {' and '.join(refused)} from the result. Leave that out, or use zoo.sample.")
-    free = [variable.name for variable in model.free_RVs]
-    if absent := [name for name in free if name not in posterior and name not in description.latent]:
-        raise ValueError(f"The result lacks {', '.join(absent)}, so its chains cannot go on. Use the whole result.")
-    last = posterior[[name for name in free if name in posterior]].isel(draw=-1)
-    starts = [{name: values.sel(chain=chain).to_numpy() for name, values in last.items()} for chain in last["chain"]]
-    kwargs.setdefault("method", posterior.attrs.get(METHOD, "auto"))
-    kwargs.setdefault("log_likelihood", "log_likelihood" in old)
-    kwargs.setdefault("keep_latent", any(name in posterior for name in description.latent))
+    starts = _last_draws(model, posterior)
+    wants_log_likelihood = kwargs.pop("log_likelihood", None)
     should_check = kwargs.pop("compute_convergence_checks", True)
-    kwargs |= {"draws": draws, "tune": tune, "chains": len(starts)}
-    new = groups_of(sample(model, initvals=starts, compute_convergence_checks=False, **kwargs))
+    kwargs.setdefault("method", posterior.attrs.get(METHOD, "auto"))
+    kwargs.setdefault("keep_latent", any(name in posterior for name in description.latent))
+    kwargs["cores"] = kwargs.get("cores") or (len(starts) if count_cores() > 1 else 1)
+    kwargs["random_seed"] = _new_seed(kwargs.get("random_seed"), starts, posterior.sizes["draw"])
+    try:
+        more, interrupted = draw(
+            model, draws=draws, tune=tune, chains=len(starts), initvals=starts, in_turns=True, **kwargs
+        )
+    except KeyboardInterrupt:
+        warn("Interrupted before there were new draws, so the result is as it was.", SamplingWarning)
+        return make_result(old)
+    new = groups_of(more)
     if new["posterior"].sizes["chain"] < len(starts):
-        raise KeyboardInterrupt("Interrupted before every chain had new draws. The earlier result is unchanged.")
-    kept = {name: group for name, group in new.items() if name in old or "draw" not in group.dims}
-    joined = make_result(
-        {name: _join(old[name], group) if "draw" in group.dims else group for name, group in kept.items()}
-    )
-    if should_check:
-        warn_if_unconverged(joined, description.reported)
+        warn(
+            f"Interrupted before every chain had new draws, so the posterior is as it was, and the group {UNJOINED!r} "
+            "has those of the chains that ran. With cores=1, or without cores=, the chains advance together.",
+            SamplingWarning,
+        )
+        return make_result(old | {UNJOINED: new["posterior"]})
+    joined = make_result(_join_groups(old, new))
+    if interrupted:
+        later = "" if wants_log_likelihood else " zoo.log_likelihood adds the log-likelihoods."
+        warn(f"Interrupted, with {new['posterior'].sizes['draw']} new draws a chain.{later}", SamplingWarning)
+    if wants_log_likelihood is None:
+        wants_log_likelihood = "log_likelihood" in old and not interrupted
+
+    def add_log_likelihood() -> None:
+        is_auto = wants_log_likelihood == "auto"
+        if has_room(joined, len(description.sample.rows)) if is_auto else wants_log_likelihood:
+            set_group(joined, "log_likelihood", _log_likelihoods(old, joined, shows_progress(kwargs)))
+
+    conclude(model, joined, should_check, add_log_likelihood)
     return joined
 
 
-def _difference(model: pm.Model, built: Description, stored: Description, priors: str | None) -> str | None:
-    def settings(description: Description) -> list[Any]:
-        parts = [(part.regression.formula, part.effects, dict(part.bases)) for part in description.parts]
-        return [description.factory, description.log, parts, json.dumps(description.options, default=list)]
+def _other_observations(model: pm.Model, groups: Mapping[str, xr.Dataset]) -> str | None:
+    """A result without a fingerprint still has PyMC's record of the model's data."""
+    if FINGERPRINT in groups["posterior"].attrs or "observed_data" not in groups:
+        return None
+    values = {variable.name: model.rvs_to_values[variable] for variable in model.observed_RVs}
+    recorded = {**groups["constant_data"].data_vars, **groups["observed_data"].data_vars}
+    values |= {variable.name: variable for variable in model.data_vars if variable.name in recorded}
 
-    def entry(windows: Windows) -> np.ndarray:
-        return np.zeros(0) if windows.entry is None else windows.entry
+    def is_same(name: Any) -> bool:
+        if name not in values or name not in recorded:
+            return False
+        now, before = np.ravel(values[name].eval(mode="FAST_COMPILE")), np.ravel(recorded[name])
+        return now.shape == before.shape and np.allclose(now, before, rtol=1e-9, atol=0, equal_nan=True)
 
-    def arrays(description: Description) -> list[np.ndarray]:
-        pairs = [(part.regression.windows, part.regression.design) for part in description.parts]
-        return [
-            array for w, d in pairs for array in (w.lower, w.upper, entry(w), d.fixed, d.varying, d.cluster, d.offset)
-        ]
+    changed = [str(name) for name in recorded | values if name not in (OBSERVED, VARIABLE) and not is_same(name)]
+    return f"other terms, or other data in them ({', '.join(changed)})" if changed else None
 
-    if settings(built) != settings(stored):
-        return "formulas or settings"
-    if not all(
-        a.shape == b.shape and np.allclose(a, b, 1e-9, 1e-12)
-        for a, b in zip(arrays(built), arrays(stored), strict=True)
-    ):
-        return "data"
-    if priors is not None and (changed := set(priors.split("\n")) - set(prior_lines(model))):
-        return f"priors ({'; '.join(sorted(changed))})"
-    return None
+
+def _last_draws(model: pm.Model, posterior: xr.Dataset) -> list[dict[Any, np.ndarray]]:
+    free, latent = [variable.name for variable in model.free_RVs], description_of(model).latent
+    if absent := [name for name in free if name not in posterior and name not in latent]:
+        raise ValueError(f"The result lacks {', '.join(absent)}, so its chains cannot go on. Use the whole result.")
+    if not (posterior.sizes.get("chain") and posterior.sizes.get("draw")):
+        raise ValueError("The result needs chains and draws to go on from. Select with lists, as in chain=[0].")
+    last = posterior[[name for name in free if name in posterior]].isel(draw=-1)
+    return [
+        {name: values.isel(chain=i).to_numpy() for name, values in last.items()} for i in range(last.sizes["chain"])
+    ]
+
+
+def _new_seed(seed: Any, starts: list[dict[Any, np.ndarray]], n_draws: int) -> list[int] | None:
+    """Chains that reuse their random numbers soon repeat their draws too, wherever they start."""
+    if seed is None:
+        return None
+    place = hashlib.sha256(b"".join(values.tobytes() for start in starts for values in start.values()))
+    return [*np.random.default_rng(seed).integers(2**32, size=4).tolist(), n_draws, *place.digest()[:16]]
+
+
+def _join_groups(old: Mapping[str, xr.Dataset], new: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    groups = {name: old[name] for name in _FROM_THE_PRIOR if name in old}
+    for name, group in new.items():
+        if "draw" not in group.dims:
+            groups[name] = group
+        elif name in old and np.array_equal(old[name]["chain"], old["posterior"]["chain"]):
+            groups[name] = _join(old[name], group)
+    groups["posterior"].attrs = new["posterior"].attrs | old["posterior"].attrs
+    return groups
 
 
 def _join(old: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
-    shared = [name for name in new.data_vars if name in old]
+    """Of the variables that both have. Another release, or another method, records other statistics."""
+
+    def shape(values: xr.DataArray) -> dict[Any, int]:
+        return {dim: size for dim, size in values.sizes.items() if dim != "draw"}
+
+    shared = [name for name, values in new.items() if name in old and shape(old[name]) == shape(values)]
     new = new.assign_coords(chain=old["chain"], draw=int(old["draw"].max()) + 1 + np.arange(new.sizes["draw"]))
-    return xr.concat([old[shared], new[shared]], dim="draw", join="outer", combine_attrs="override")
+    if not shared:
+        return xr.Dataset(coords={"chain": old["chain"], "draw": np.append(old["draw"], new["draw"])})
+    return xr.concat([old[shared], new[shared]], dim="draw", join="override", combine_attrs="override")
+
+
+def _log_likelihoods(old: Mapping[str, xr.Dataset], joined: Result, progressbar: bool) -> xr.Dataset:
+    """Of all the draws, by row or by cluster as the old ones are. Those are reused if they are whole."""
+    stored, groups = old.get("log_likelihood", xr.Dataset()).get(OBSERVED), groups_of(joined)
+
+    def compute(first: int) -> xr.Dataset:
+        level: Any = None if stored is None else ROW if ROW in stored.dims else "cluster" if stored.ndim == 3 else None
+        part = make_result(groups | {"posterior": groups["posterior"].isel(draw=slice(first, None))})
+        return groups_of(log_likelihood(part, level, progressbar=progressbar))["log_likelihood"]
+
+    if stored is not None and all(np.array_equal(stored[dim], old["posterior"][dim]) for dim in ("chain", "draw")):
+        later = compute(stored.sizes["draw"])
+        dims = later[OBSERVED].dims
+        if stored.dims == dims and all(np.array_equal(stored[dim], later[dim]) for dim in dims[2:]):
+            return _join(stored.to_dataset(), later)
+    return compute(0)

@@ -1,19 +1,24 @@
 """`sample`: a call of `pm.sample` with the right steps and starts."""
 
 import math
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
 import pymc as pm
 
 from aftzoo.cautions import SamplingWarning, warn
-from aftzoo.compat import repair_observed
+from aftzoo.chains.checkpoint import Checkpoint
+from aftzoo.chains.run import Run, run_chains
+from aftzoo.chains.sweep import step_settings
+from aftzoo.compat import Result, default_start_method, repair_observed
 from aftzoo.convergence import warn_if_unconverged
 from aftzoo.description import description_of
+from aftzoo.fingerprint import digest_value
+from aftzoo.machine import count_cores
 from aftzoo.memory import require_memory
-from aftzoo.models.prior_text import prior_lines
+from aftzoo.provenance import METHOD, provenance
 from aftzoo.results import attach
 from aftzoo.steps.recipe import recipe_of
 from aftzoo.steps.recording import shared_trace
@@ -21,10 +26,10 @@ from aftzoo.steps.rehearsal import rehearse
 from aftzoo.steps.starts import dispersed_starts
 from aftzoo.steps.sweeps import make_steps
 
-# Attributes of the posterior group.
-METHOD = "aftzoo_method"
-PRIORS = "aftzoo_priors"
 _MOST_LOG_LIKELIHOOD_BYTES = 5e8
+_DEFAULT_DRAWS = _DEFAULT_TUNE = 1000
+# The arguments of pm.sample that decide the draws, apart from the seed, the starts and those of the steps.
+_DECISIVE = ("draws", "tune", "chains", "init", "n_init", "discard_tuned_samples")
 
 
 def sample(
@@ -33,6 +38,7 @@ def sample(
     *,
     log_likelihood: bool | Literal["auto"] = "auto",
     keep_latent: bool = False,
+    checkpoint: str | PathLike[str] | None = None,
     **kwargs: Any,
 ) -> Any:
     """Sample the posterior of a factory's model, and warn if a reported variable has not converged.
@@ -49,6 +55,9 @@ def sample(
         unless they would take over 500 MB, and then warns.
     keep_latent
         Whether to keep the free variables that have a value for each row, such as ``onset_position``.
+    checkpoint
+        A file in which the chains are saved every few seconds. If the process is stopped or killed, the same call
+        continues from there, and gives the draws that an unbroken run would have. Any other call is refused.
     **kwargs
         Passed to ``pm.sample``: ``draws``, ``tune``, ``random_seed`` and so on. The defaults here are
         four chains, on as many cores as there are, and for some models a shorter warm-up.
@@ -57,56 +66,133 @@ def sample(
     Returns
     -------
     What ``pm.sample`` returns, with a description of the model that predictions and plots read.
+    After Ctrl-C it holds the draws so far.
     """
+    run = fit(model, method, log_likelihood=log_likelihood, keep_latent=keep_latent, checkpoint=checkpoint, **kwargs)
+    return run.idata
+
+
+def fit(model: pm.Model, method: str = "auto", *, log_likelihood: bool | str = "auto", **kwargs: Any) -> Run:
+    """As `sample`, for a caller that must know of an interrupt."""
+    description, wanted = description_of(model), kwargs.get("var_names")
+    if wanted is not None and log_likelihood:
+        kwargs["var_names"] = list(dict.fromkeys([*_recorded(model, kwargs.get("keep_latent", False)), *wanted]))
+    should_check = kwargs.pop("compute_convergence_checks", True)
+    idata, interrupted = draw(model, method, **kwargs)
+    if interrupted:
+        sizes = idata["posterior"].sizes
+        later = " zoo.attach adds the log-likelihoods." if log_likelihood == "auto" else ""
+        warn(f"Interrupted, with {sizes['chain']} chain(s) of {sizes['draw']} draws.{later}", SamplingWarning)
+
+    def add_log_likelihood() -> None:
+        is_auto = log_likelihood == "auto"
+        if (not interrupted and has_room(idata, len(description.sample.rows))) if is_auto else log_likelihood:
+            attach(model, idata, progressbar=shows_progress(kwargs))
+
+    is_complete = conclude(model, idata, should_check, add_log_likelihood)
+    for name in set() if wanted is None else set(idata["posterior"].data_vars) - set(wanted):
+        del idata["posterior"][name]
+    return Run(idata, interrupted or not is_complete)
+
+
+def draw(
+    model: pm.Model,
+    method: str,
+    *,
+    keep_latent: bool = False,
+    checkpoint: str | PathLike[str] | None = None,
+    in_turns: bool = False,
+    **kwargs: Any,
+) -> Run:
+    """The draws with their description, unchecked. With `in_turns`, chains on one core advance together."""
     description = description_of(model)
     repair_observed(model)
     if not kwargs.get("return_inferencedata", True):
         raise ValueError("zoo.sample returns InferenceData. For a trace, call pm.sample with zoo.steps.for_model.")
     chains = kwargs["chains"] = kwargs.get("chains") or 4
     kwargs["cores"] = kwargs.get("cores") or min(chains, count_cores())
-    start_rng, kwargs["random_seed"] = np.random.default_rng(kwargs.get("random_seed")).spawn(2)
-    _require_room_for_draws(model, kwargs.get("draws", 1000) + (kwargs.get("tune") or 0), chains, keep_latent)
-    wanted = kwargs.get("var_names")
-    if wanted is None or log_likelihood:
-        hidden = () if keep_latent else description.latent
-        needed = [variable.name for variable in model.unobserved_RVs if variable.name not in hidden]
-        kwargs["var_names"] = list(dict.fromkeys([*needed, *(wanted or [])]))
-    given = kwargs.get("initvals")
-    starts = kwargs["initvals"] = _merge(dispersed_starts(model, chains, start_rng), given)
-    if "step" not in kwargs and (steps := make_steps(model, method)):
+    kwargs["mp_ctx"] = kwargs.get("mp_ctx") or default_start_method()
+    kwargs.setdefault("draws", _DEFAULT_DRAWS)
+    _require_room_for_draws(model, kwargs["draws"] + (kwargs.get("tune") or 0), chains, keep_latent)
+    if kwargs.get("var_names") is None:
+        kwargs["var_names"] = _recorded(model, keep_latent)
+    steps = [] if "step" in kwargs else make_steps(model, method)
+    if kwargs.get("tune") is None and kwargs.get("nuts_sampler") in (None, "pymc"):
+        kwargs["tune"] = (steps and method == "auto" and recipe_of(description).tune) or _DEFAULT_TUNE
+    attributes, given = provenance(model, method), kwargs.get("initvals")
+    own_starts, saved = _name_starts(given, chains), None if checkpoint is None else Checkpoint(checkpoint)
+    rng = _claim(saved, model, attributes, own_starts, kwargs) if saved else kwargs.get("random_seed")
+    start_rng, kwargs["random_seed"] = np.random.default_rng(rng).spawn(2)
+    dispersed = dispersed_starts(model, chains, start_rng)
+    starts = kwargs["initvals"] = [{**start, **own} for start, own in zip(dispersed, own_starts, strict=True)]
+    if steps:
         points = [rehearse(steps, model, start) for start in (starts if isinstance(given, Sequence) else starts[:1])]
         kwargs["step"] = steps
         if kwargs.get("trace") is None:
             kwargs["trace"] = shared_trace(model, kwargs["var_names"], points[0])
-        if method == "auto" and (tune := recipe_of(description).tune):
-            kwargs.setdefault("tune", tune)
     elif "step" not in kwargs:
         _set_nuts_defaults(kwargs)
-    # PyMC's own checks cover every cluster's effect, which can take longer than sampling.
-    should_check = kwargs.pop("compute_convergence_checks", True)
-    idata = attach(model, pm.sample(model=model, compute_convergence_checks=False, **kwargs), log_likelihood=False)
-    idata["posterior"].attrs.update({METHOD: method, PRIORS: "\n".join(prior_lines(model))})
-    if should_check:
-        warn_if_unconverged(idata, description.reported)
-    if _has_room(idata, len(description.sample.rows)) if log_likelihood == "auto" else log_likelihood:
-        try:
-            idata = attach(model, idata, progressbar=bool(kwargs.get("progressbar", True)) and not kwargs.get("quiet"))
-        except KeyboardInterrupt:
-            warn("Interrupted before the log-likelihoods were ready. zoo.attach adds them.", SamplingWarning)
-    for name in set(idata["posterior"].data_vars) - set(kwargs["var_names"] if wanted is None else wanted):
-        del idata["posterior"][name]
-    return idata
+    return run_chains(model, attributes, saved, in_turns, kwargs)
+
+
+def conclude(model: pm.Model, idata: Result, should_check: bool, add_log_likelihood: Callable[[], None]) -> bool:
+    """The work that follows sampling. Ctrl-C ends it and keeps the draws, and then this returns False."""
+    undone = "the convergence check, which az.summary can replace, or the log-likelihoods"
+    try:
+        if should_check:  # PyMC's own checks cover every cluster's effect, which can take longer than sampling.
+            warn_if_unconverged(idata, description_of(model).reported)
+        undone = "the log-likelihoods"
+        add_log_likelihood()
+    except KeyboardInterrupt:
+        warn(f"Interrupted. The result has its draws, without {undone}, which zoo.attach adds.", SamplingWarning)
+        return False
+    return True
+
+
+def shows_progress(kwargs: Mapping[str, Any]) -> bool:
+    return bool(kwargs.get("progressbar", True)) and not kwargs.get("quiet")
+
+
+def _recorded(model: pm.Model, keep_latent: bool) -> list[str]:
+    hidden = () if keep_latent else description_of(model).latent
+    return [variable.name for variable in model.unobserved_RVs if variable.name not in hidden]
+
+
+def _claim(
+    checkpoint: Checkpoint,
+    model: pm.Model,
+    attributes: Mapping[str, str],
+    starts: Sequence[Mapping[str, Any]],
+    kwargs: dict[str, Any],
+) -> np.random.Generator:
+    """Returns the generator of the call that began the checkpoint, which may have had no seed."""
+    if kwargs.get("nuts_sampler") not in (None, "pymc"):
+        raise ValueError(f"checkpoint= needs PyMC's own sampler. Leave out nuts_sampler={kwargs['nuts_sampler']!r}.")
+    seed, steps = kwargs.get("random_seed"), kwargs.get("step") or []
+    generator: Any = np.random.default_rng(seed).bit_generator
+    entropy = {name: np.asarray(value).tolist() for name, value in generator.seed_seq.state.items()}
+    settings = {name: digest_value(kwargs[name]) for name in [*_DECISIVE, *step_settings(kwargs)] if name in kwargs}
+    settings = settings | {
+        "method": attributes[METHOD],
+        "random_seed": None if seed is None else [entropy["entropy"], entropy["spawn_key"]],
+        "initvals": [{name: digest_value(value) for name, value in start.items()} for start in starts if start],
+        "var_names or keep_latent": sorted(kwargs["var_names"]),
+        "step": [
+            [type(one).__name__, *map(str, one.vars)] for one in (steps if isinstance(steps, Sequence) else [steps])
+        ],
+    }
+    entropy = checkpoint.claim(model, attributes, settings, entropy)
+    return np.random.Generator(type(generator)(np.random.SeedSequence(**entropy)))
 
 
 def _require_room_for_draws(model: pm.Model, draws: int, chains: int, keep_latent: bool) -> None:
     """PyMC holds the warm-up's draws too, until it is done."""
-    hidden = () if keep_latent else description_of(model).latent
-    shapes = [model.named_vars_to_dims.get(one.name, ()) for one in model.unobserved_RVs if one.name not in hidden]
+    shapes = [model.named_vars_to_dims.get(name, ()) for name in _recorded(model, keep_latent)]
     size = sum(math.prod(len(model.coords.get(dim) or [0]) for dim in dims) for dims in shapes)
     require_memory((chains, draws, size), "Ask for fewer draws or chains")
 
 
-def _has_room(idata: Any, n_rows: int) -> bool:
+def has_room(idata: Any, n_rows: int) -> bool:
     size = 8 * n_rows * idata["posterior"].sizes["chain"] * idata["posterior"].sizes["draw"]
     if size > _MOST_LOG_LIKELIHOOD_BYTES:
         warn(
@@ -118,19 +204,12 @@ def _has_room(idata: Any, n_rows: int) -> bool:
     return size <= _MOST_LOG_LIKELIHOOD_BYTES
 
 
-def count_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _merge(starts: Sequence[Mapping[str, Any]], given: Any) -> list[dict[Any, Any]]:
-    given = given if isinstance(given, Sequence) else [given] * len(starts)
-    if len(given) != len(starts):
-        raise ValueError(f"initvals has {len(given)} entries for {len(starts)} chains. Give one dict, or one a chain.")
-    merged = []
-    for start, own in zip(starts, given, strict=True):
-        named = {getattr(key, "name", key): value for key, value in (own or {}).items()}
-        merged.append({**start, **named})
-    return merged
+def _name_starts(given: Any, chains: int) -> list[dict[str, Any]]:
+    """``initvals`` as one dict a chain, keyed by name."""
+    given = given if isinstance(given, Sequence) else [given] * chains
+    if len(given) != chains:
+        raise ValueError(f"initvals has {len(given)} entries for {chains} chains. Give one dict, or one a chain.")
+    return [{getattr(key, "name", key): value for key, value in (own or {}).items()} for own in given]
 
 
 def _set_nuts_defaults(kwargs: dict[str, Any]) -> None:

@@ -7,11 +7,12 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "aftzoo"
 PYMC = {"pymc", "pytensor"}
-BASE = {"compat", "data", "description", "distributions", "numerics"} | PYMC
-SHARED = {"cautions", "memory"}  # Every layer may import these.
+BASE = {"compat", "data", "description", "distributions", "fingerprint", "numerics"} | PYMC
+SHARED = {"cautions", "machine", "memory"}  # Every layer may import these.
 MAY_IMPORT = {
     "cautions": set(),
     "compat": set(),
+    "machine": set(),
     "memory": set(),
     "data": set(),
     "numerics": set(),
@@ -19,11 +20,14 @@ MAY_IMPORT = {
     "convergence": {"compat"},
     "distributions": {"data", "numerics"} | PYMC,
     "description": {"data", "distributions"},
+    "fingerprint": {"description"} | PYMC,
     "models": BASE,
     "results": BASE,
     "steps": BASE | {"kernels", "models"},
-    "sampling": BASE | {"convergence", "models", "results", "steps"},
-    "resuming": BASE | {"convergence", "models", "results", "sampling"},
+    "provenance": BASE | {"models"},
+    "chains": BASE | {"provenance", "results", "steps"},
+    "sampling": BASE | {"chains", "convergence", "models", "provenance", "results", "steps"},
+    "resuming": BASE | {"provenance", "results", "sampling"},
     "studies": BASE | {"convergence", "models", "results", "sampling"},
 }
 

@@ -1,11 +1,16 @@
 """Make a result self-contained."""
 
+import json
 from typing import Any
 
-from aftzoo.compat import Result, set_group
-from aftzoo.description import description_of
+import numpy as np
+
+from aftzoo.compat import Result, groups_of, set_group
+from aftzoo.description import OBSERVED, description_of
+from aftzoo.fingerprint import FINGERPRINT, fingerprint
 from aftzoo.results.assessment import compute_pointwise
 from aftzoo.results.fit import Fit
+from aftzoo.results.sample_stats import merge_step_statistics
 from aftzoo.results.storage import write_description
 
 
@@ -25,8 +30,27 @@ def attach(model: Any, idata: Result, *, log_likelihood: bool = True, progressba
     progressbar
         Whether to show progress if that takes more than a few seconds.
     """
-    fit = Fit(idata, description_of(model))
+    description = description_of(model)
+    _require_same_times(model, idata)
+    merge_step_statistics(idata)
+    fit = Fit(idata, description)
     if log_likelihood:
         set_group(idata, "log_likelihood", compute_pointwise(fit, None, progressbar).to_dataset())
     write_description(idata, fit.description)
+    if "posterior" in fit.groups and FINGERPRINT not in idata["posterior"].attrs:
+        idata["posterior"].attrs[FINGERPRINT] = json.dumps(fingerprint(model))
     return idata
+
+
+def _require_same_times(model: Any, idata: Result) -> None:
+    """``pm.observe`` gives a copy of the model other times, of the same shape."""
+    recorded = groups_of(idata).get("observed_data")
+    if recorded is None or OBSERVED not in recorded:
+        return
+    found, own = recorded[OBSERVED].to_numpy(), model.rvs_to_values[model[OBSERVED]].data
+    if found.shape == own.shape and not np.allclose(found, own, rtol=1e-9, atol=0, equal_nan=True):
+        raise ValueError(
+            "This result was sampled from other times than this model's. Attach the model that gave it. For new "
+            "times, call the factory on them, and not pm.observe. To score other rows under these draws on purpose, "
+            "delete the result's observed_data group first."
+        )

@@ -8,6 +8,7 @@ import xarray as xr
 
 from aftzoo.compat import Result, groups_of, set_group
 from aftzoo.data import Encoder, Regression, Sample, Windows, frame_from_dict, frame_to_dict, parse_formula
+from aftzoo.data.durations import saved_time_unit
 from aftzoo.data.frames import floats_to_list
 from aftzoo.description import Description, Part
 from aftzoo.distributions.basis import Basis
@@ -34,8 +35,12 @@ def read_description(idata: Result) -> Description:
             "This result does not say which model it came from. Sample with zoo.sample, or after pm.sample call "
             "zoo.attach(model, idata)."
         )
+    return parse_description(group[VARIABLE].to_numpy().item())
+
+
+def parse_description(text: str) -> Description:
     try:
-        stored = json.loads(group[VARIABLE].to_numpy().item())
+        stored = json.loads(text)
         if stored["version"] not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
                 f"This result has format version {stored['version']!r}, and this release of aftzoo reads up to "
@@ -109,6 +114,7 @@ def _part_from_dict(stored: dict[str, Any], frame: Any) -> Part:
         raise LookupError("there is not one window a row")
     windows = Windows(lower, upper, stored["positive"], entry)
     design = encoder.encode(frame)
-    regression = Regression(formula.text, windows, design, encoder, stored["time_label"], stored["time_unit"])
+    unit = saved_time_unit(stored["time_unit"], formula.response)
+    regression = Regression(formula.text, windows, design, encoder, stored["time_label"], unit)
     bases = {role: Basis(**settings) for role, settings in stored["bases"].items()}
     return Part(stored["name"], regression, stored["effects"], bases)

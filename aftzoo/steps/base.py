@@ -15,6 +15,8 @@ from pymc.step_methods.compound import StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
+from aftzoo.compat import BeginsChains, repair_observed
+from aftzoo.fingerprint import differing_keys, digests
 from aftzoo.steps.slots import Point
 
 
@@ -23,7 +25,7 @@ class StepState(StepMethodState):
     tune: bool
 
 
-class Step(BlockedStep):
+class Step(BeginsChains, BlockedStep):
     """A step method for a model from one of the factories.
 
     Parameters
@@ -45,6 +47,7 @@ class Step(BlockedStep):
         model = pm.modelcontext(model)
         if not blocked:
             raise ValueError(f"{type(self).__name__} updates its variables together. Leave out blocked=False.")
+        repair_observed(model)
         able = self.can_update(model)
         names = able
         if vars is not None:
@@ -59,6 +62,7 @@ class Step(BlockedStep):
         self.vars = [model.rvs_to_values[model[name]] for name in names]
         self.rng = get_random_generator(rng)
         self.tune = True
+        self._model, self._digests = model, digests(model)
         self.set_up(model, names)
 
     @classmethod
@@ -73,11 +77,21 @@ class Step(BlockedStep):
         """Replace entries of the point, without changing its arrays, and return the step's statistics."""
         raise NotImplementedError
 
+    def begin_chain(self, rng: np.random.Generator, *lengths: int) -> None:
+        """A step reads its model once, so it would ignore whatever has changed since."""
+        if changed := differing_keys(self._digests, digests(self._model)):
+            raise ValueError(
+                f"The model has changed since {type(self).__name__} was built, in {', '.join(changed)}. "
+                "Build the steps after the last change to the model or its pm.Data, or use zoo.sample."
+            )
+        self.rng = get_random_generator(rng, copy=False)
+
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         point = dict(point)
         if self.tune and self.opening:
             self.opening(point, self.rng)
-        with _interrupts_deferred():
+        # Ctrl-C during a call of compiled code can surface as a SystemError, and PyMC would then discard its draws.
+        with interrupts_deferred():
             return point, [dict(self.update(point))]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -94,8 +108,8 @@ def impossible_point() -> SamplingError:
 
 
 @contextmanager
-def _interrupts_deferred() -> Iterator[None]:
-    """Ctrl-C during a call of compiled code can surface as a SystemError, and PyMC would then discard its draws."""
+def interrupts_deferred() -> Iterator[None]:
+    """Ctrl-C takes effect when the block ends."""
     previous = signal.getsignal(signal.SIGINT)
     if not callable(previous) or threading.current_thread() is not threading.main_thread():
         yield

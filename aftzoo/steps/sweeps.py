@@ -17,10 +17,10 @@ def for_model(model: pm.Model, method: str = "auto") -> list[Step]:
 
     ``pm.sample`` assigns its own steps to any variable that these leave, such as a hyperparameter of
     a swapped prior. The list is empty for "nuts". Steps learn during warm-up, so use a list only once.
+    They refuse to sample a model that has changed since they were built.
     Unless ``initvals`` are given, the first step also moves each chain to a dispersed start.
     """
     steps = make_steps(model, method)
-    repair_observed(model)
     if steps:
         steps[0].opening = Opening(model)
     return steps
@@ -30,6 +30,7 @@ def make_steps(model: pm.Model, method: str) -> list[Step]:
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}.")
     description = description_of(model)
+    repair_observed(model)
     recipe = recipe_of(description)
     if method == "nuts":
         return []

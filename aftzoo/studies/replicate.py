@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from aftzoo.description import description_of
 from aftzoo.models.prior_text import prior_lines
 from aftzoo.results.storage import description_text
-from aftzoo.sampling import sample
+from aftzoo.sampling import fit
 
 _DATA, _CHAINS = 0, 1  # The random streams of a replicate.
 _ONE_AT_A_TIME = threading.Lock()  # Warning filters and PyTensor's settings belong to the whole process.
@@ -96,11 +96,10 @@ def isolated() -> Iterator[list[warnings.WarningMessage]]:
 
 
 def _fit(design: Design, model: pm.Model, key: Key) -> Any:
-    settings = {"log_likelihood": False, "draws": 1000, "chains": 4, **design.sampling}
-    idata = sample(model, **settings, cores=1, progressbar=False, random_seed=design.rng(key, _CHAINS))
-    sizes = idata["posterior"].sizes
-    if sizes["chain"] < settings["chains"] or sizes["draw"] < settings["draws"]:
-        raise KeyboardInterrupt  # PyMC has swallowed one, and a part of a fit must not pass for the whole.
+    settings: dict[str, Any] = {"log_likelihood": False, **design.sampling}
+    idata, interrupted = fit(model, **settings, cores=1, progressbar=False, random_seed=design.rng(key, _CHAINS))
+    if interrupted:
+        raise KeyboardInterrupt  # A part of a fit must not pass for the whole.
     return idata
 
 

@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from aftzoo.cautions import SamplingWarning, warn
-from aftzoo.sampling import count_cores
+from aftzoo.machine import count_cores
 from aftzoo.studies.folder import read_records, write_record
 from aftzoo.studies.outcome import Study
 from aftzoo.studies.processes import LocalProcesses
@@ -97,6 +97,8 @@ def _check(model: Any, replicates: Any, priors: Any, random_seed: Any, sample_kw
         raise TypeError('priors maps labels to dicts, as in {"default": {}, "tight": {"beta": pm.Normal.dist(0, 1)}}.')
     if "cores" in sample_kwargs:
         raise TypeError("Each fit has one core. For another number at once, pass executor=ProcessPoolExecutor(n).")
+    if sample_kwargs.get("checkpoint") is not None:
+        raise TypeError("A study's folder keeps each finished fit, and the same call continues. Leave out checkpoint=.")
 
 
 def _require_same_design(design: Design, records: Mapping[Key, Record], folder: Path) -> None:

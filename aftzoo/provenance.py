@@ -1,0 +1,75 @@
+"""Whether a model is the one that gave some draws."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from aftzoo.description import Description, description_of
+from aftzoo.fingerprint import FINGERPRINT, changed_terms, fingerprint
+from aftzoo.models.prior_text import prior_lines
+
+# Attributes of the posterior group.
+METHOD = "aftzoo_method"
+PRIORS = "aftzoo_priors"
+
+
+def provenance(model: pm.Model, method: str) -> dict[str, str]:
+    """The attributes from which `difference` can later tell."""
+    return {METHOD: method, PRIORS: "\n".join(prior_lines(model)), FINGERPRINT: json.dumps(fingerprint(model))}
+
+
+def difference(model: pm.Model, stored: Description, attributes: Mapping[str, Any]) -> str | None:
+    """How the draws' model differs, as a phrase to follow "a model with". Any attribute may be absent."""
+    built = description_of(model)
+    if "resolution" in built.options and "resolution" not in stored.options:
+        return "exact times where this one has intervals for tied times (resolution=0 keeps them exact)"
+    if built.options.keys() != stored.options.keys() or not _agree(_settings(built), _settings(stored)):
+        return "other formulas or settings"
+    if not _agree(_arrays(built), _arrays(stored)):
+        return "other data"
+    if _labels(built) != _labels(stored):
+        return "other labels for its rows, clusters or levels"
+    if PRIORS in attributes:
+        old, new = set(attributes[PRIORS].splitlines()), set(prior_lines(model))
+        if old - new:
+            return f"other priors ({'; '.join(sorted(old - new))})"
+        if new - old:
+            return f"other terms (it lacked {'; '.join(sorted(new - old))})"
+    if not _agree(built.fixed, stored.fixed):
+        return "other fixed values"
+    if FINGERPRINT in attributes and (changed := changed_terms(model, json.loads(attributes[FINGERPRINT]))):
+        return f"other terms, or other data in them ({', '.join(changed)})"
+    return None
+
+
+def _settings(description: Description) -> list[Any]:
+    parts = [(part.regression.formula, part.effects, dict(part.bases)) for part in description.parts]
+    options = json.loads(json.dumps(dict(description.options), default=lambda array: array.tolist()))
+    return [description.factory, description.log, parts, options]
+
+
+def _arrays(description: Description) -> list[np.ndarray | None]:
+    pairs = [(part.regression.windows, part.regression.design) for part in description.parts]
+    return [array for w, d in pairs for array in (w.lower, w.upper, w.entry, d.fixed, d.varying, d.cluster, d.offset)]
+
+
+def _labels(description: Description) -> list[list[str]]:
+    encoders = [part.regression.encoder for part in description.parts]
+    groups = [description.sample.rows, *(names for one in encoders for names in (one.coef_names, one.cluster_labels))]
+    return [list(map(str, np.array(labels))) for labels in groups]
+
+
+def _agree(one: Any, other: Any) -> bool:
+    """Up to the rounding in which machines differ, and the keys that only one release records."""
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return all(_agree(one[key], other[key]) for key in one if key in other)
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) == len(other) and all(map(_agree, one, other))
+    if isinstance(one, np.ndarray | float) and isinstance(other, np.ndarray | float):
+        if isinstance(one, float) and one == other:
+            return True
+        return np.shape(one) == np.shape(other) and np.allclose(one, other, rtol=1e-9, atol=1e-12, equal_nan=True)
+    return not (isinstance(one, np.ndarray) or isinstance(other, np.ndarray)) and one == other
