@@ -28,10 +28,10 @@ class Pace:
     def size(self, tune: bool) -> float:
         return self.step_size if tune else self.settled
 
-    def learn(self, acceptance: float) -> None:
+    def learn(self, acceptance: float, target: float | None) -> None:
         self.iteration += 1
         gain = 1.5 / math.sqrt(self.iteration + 8)
-        self.step_size = min(self.step_size * math.exp(gain * (acceptance - _TARGET_ACCEPTANCE)), 1.0)
+        self.step_size = min(self.step_size * math.exp(gain * (acceptance - (target or _TARGET_ACCEPTANCE))), 1.0)
         self.settled += (self.step_size - self.settled) * min(3 / self.iteration, 1)
 
     def _n_steps(self, tune: bool) -> float:

@@ -19,9 +19,9 @@ def is_whole_model(model: pm.Model, names: Collection[str]) -> bool:
 
 
 def declare(step: Step, *names: str) -> None:
-    """Add statistics to those of the step's class."""
-    added = {name: (np.bool_ if name == DIVERGING else np.float64, []) for name in names}
-    shapes: dict[str, Any] = {**step.stats_dtypes_shapes, **added}
+    """Add real-valued statistics to those of the step's class."""
+    added: dict[str, Any] = {name: (np.float64, []) for name in names}
+    shapes = {**step.stats_dtypes_shapes, **added}
     step.stats_dtypes_shapes = shapes
     step.stats_dtypes = [{name: dtype for name, (dtype, _) in shapes.items()}]
 
@@ -40,7 +40,7 @@ def log_jacobian(slots: Iterable[Slot], point: Point) -> float:
             total += point[slot.value_name].sum()
         elif isinstance(slot, Covariance):
             order = slot.transform.order
-            total += point[slot.value_name][slot.transform.diagonal] @ np.arange(order + 1, 1, -1)
+            total += float(point[slot.value_name][slot.transform.diagonal] @ np.arange(order + 1, 1, -1))
     return total
 
 

@@ -14,6 +14,7 @@ from aftzoo.steps.bivariate.geometry import Geometry, Snapshot, fit_geometry
 from aftzoo.steps.bivariate.log_posterior import log_posterior
 from aftzoo.steps.bivariate.part import PartState
 from aftzoo.steps.bivariate.step import BivariateStep, Workspace
+from aftzoo.steps.hamiltonian import Hamiltonian
 from aftzoo.steps.kernels.bivariate.trajectory import leapfrog
 from aftzoo.steps.pace import Pace
 from aftzoo.steps.slots import Point
@@ -48,7 +49,7 @@ class BivariateState(StepState):
     tunings: list[Tuning]
 
 
-class BivariateHamiltonian(BivariateStep):
+class BivariateHamiltonian(Hamiltonian, BivariateStep):
     """Move the coefficients, locations, scales, smoothing and log-weights of `bivariate_aft` together.
 
     Each part gets a short trajectory that holds its log-weights, and then a full one, which on large data only some
@@ -68,7 +69,7 @@ class BivariateHamiltonian(BivariateStep):
         "trajectory_acceptance": (np.float64, []),
         "trajectory_step_size": (np.float64, []),
         "trajectory_steps": (np.int64, []),
-        DIVERGING: (np.bool_, []),
+        DIVERGING: (bool, []),
     }
     _state_class = BivariateState
 
@@ -125,7 +126,7 @@ class BivariateHamiltonian(BivariateStep):
         chart.project(move.momentum)
         tuning.kinetic_energy = move.momentum @ move.momentum / 2
         if self.tune:
-            pace.learn(move.acceptance)
+            pace.learn(move.acceptance, self.target_accept)
         if accepted := move.position is not start:
             chart.move_to(move.position)
         if accepted and space.onsets and chart.part is space.onsets.onset:

@@ -14,6 +14,7 @@ from aftzoo.steps.frailty.layout import Layout
 from aftzoo.steps.frailty.log_posterior import log_posterior
 from aftzoo.steps.frailty.tuning import Tuning
 from aftzoo.steps.frailty.workspace import Workspace
+from aftzoo.steps.hamiltonian import Hamiltonian
 from aftzoo.steps.kernels.frailty.clusters import draw_frailties, draw_windows
 from aftzoo.steps.kernels.frailty.pieces import impute_times, slice_sparse_pieces
 from aftzoo.steps.kernels.frailty.scales import slice_scalar
@@ -42,11 +43,11 @@ class FrailtyState(StepState):
     tunings: dict[tuple[int, bool], Tuning]
 
 
-class FrailtyStep(Step):
+class FrailtyStep(Hamiltonian, Step):
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         "trajectory_acceptance": (np.float64, []),
         "trajectory_steps": (np.int64, []),
-        DIVERGING: (np.bool_, []),
+        DIVERGING: (bool, []),
     }
     _state_class = FrailtyState
 
@@ -119,7 +120,7 @@ class FrailtyStep(Step):
                 "fixed values in priors=, or use zoo.sample, which finds a start. model.debug() shows the cause."
             )
         if self.tune:
-            tuning.learn_step_size(outcome.acceptance)
+            tuning.learn_step_size(outcome.acceptance, self.target_accept)
         return outcome
 
 

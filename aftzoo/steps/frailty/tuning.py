@@ -38,9 +38,10 @@ class Tuning:
             turns, most = 1 + (_MOST_QUARTER_TURNS - 1) * rng.random(), _MOST_STEPS_ON_CLUSTERS
         return step_size, min(math.ceil(turns * _QUARTER_TURN / step_size), most)
 
-    def learn_step_size(self, acceptance: float) -> None:
+    def learn_step_size(self, acceptance: float, target: float | None) -> None:
         self.n_sweeps += 1
-        step_size = self.step_size * math.exp(2 * (acceptance - _TARGET_ACCEPTANCE) / (self.n_sweeps + 5) ** 0.6)
+        excess = acceptance - (target or _TARGET_ACCEPTANCE)
+        step_size = self.step_size * math.exp(2 * excess / (self.n_sweeps + 5) ** 0.6)
         self.step_size = min(max(step_size, _STEP_SIZE_RANGE[0]), _STEP_SIZE_RANGE[1])
 
     @property

@@ -18,6 +18,7 @@ from aftzoo.steps.gspline.schedule import plan
 from aftzoo.steps.gspline.step import GSplineStep
 from aftzoo.steps.gspline.trajectories import Trajectories
 from aftzoo.steps.gspline.warmup import Warmup
+from aftzoo.steps.hamiltonian import Hamiltonian
 from aftzoo.steps.kernels.gspline.effect_shape import reshape_effects
 from aftzoo.steps.kernels.gspline.latent import redraw_effects, redraw_onsets
 from aftzoo.steps.kernels.gspline.onsets import find_log_odds
@@ -37,7 +38,7 @@ class HamiltonianState(StepState):
     warmups: list[Warmup]
 
 
-class CollapsedHamiltonian(GSplineStep):
+class CollapsedHamiltonian(Hamiltonian, GSplineStep):
     """Move coefficients, scales, log-weights, smoothing, effects and onsets together.
 
     Single onsets and clusters first get Metropolis proposals from their priors. Then come
@@ -56,7 +57,7 @@ class CollapsedHamiltonian(GSplineStep):
         "trajectory_acceptance": (np.float64, []),
         "trajectory_step_size": (np.float64, []),
         "trajectory_steps": (np.int64, []),
-        DIVERGING: (np.bool_, []),
+        DIVERGING: (bool, []),
     }
     _state_class = HamiltonianState
     merges_rows = True
@@ -94,7 +95,7 @@ class CollapsedHamiltonian(GSplineStep):
         redraw_effects(space.state, _EFFECT_PROPOSALS, rng)
         self._reshape_effects()
         outcomes = [
-            self.trajectories[block].follow(self.warmups[block], kind, self.tune, rng)
+            self.trajectories[block].follow(self.warmups[block], kind, self.tune, self.target_accept, rng)
             for block, kind in plan(self.trajectories[0].block, self.warmups, self.tune, rng)
         ]
         space.store(point, rng)

@@ -26,7 +26,9 @@ class Trajectories:
             self.geometry, self.chart = geometry, make_chart(*arguments)
             self.metrics = {kind: make_metric(*arguments, kind) for kind in get_args(Kind)}
 
-    def follow(self, warmup: Warmup, kind: Kind, tune: bool, rng: np.random.Generator) -> tuple[Transition, int]:
+    def follow(
+        self, warmup: Warmup, kind: Kind, tune: bool, target_accept: float | None, rng: np.random.Generator
+    ) -> tuple[Transition, int]:
         """One trajectory, and its number of steps."""
         self.adopt(warmup.geometry)
         state, prior, is_full = self.block.state, self.block.space.prior, kind == "full"
@@ -46,7 +48,7 @@ class Trajectories:
             leapfrog(state, self.chart, prior, metric, move.position, np.zeros(start.size), 0.0, 0, self._no_record)
         warmup.kinetic_energy = move.momentum @ move.momentum / 2
         if tune:
-            pace.learn(move.acceptance)
+            pace.learn(move.acceptance, target_accept)
             if move.is_plain and is_full:
                 warmup.add_trajectory(self.block, self.coordinates, metric, record)
         return move, n_steps
