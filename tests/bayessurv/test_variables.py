@@ -151,6 +151,33 @@ def test_an_effect_in_one_part_only(run):
     assert chain(run)["event_effect_sd"].equals(expected)
 
 
+def test_log_weights_without_a_header_are_read_if_every_draw_has_them(run):
+    """That is how bayesSurv leaves them when only the event has an effect."""
+    run.gspline(), run.gspline("_2"), run.gspline("_b2")
+    expected = chain(run)["event_effect_logweights"]
+    for path in run.path.glob("*_b2.sim"):
+        path.write_text(path.read_text().partition("\n")[2])
+    assert chain(run)["event_effect_logweights"].equals(expected)
+    run.restart_values("mlogweight_b2", 9)
+    assert "event_effect_logweights" not in chain(run)
+
+
+@pytest.mark.parametrize("depends", [False, True])
+@pytest.mark.parametrize(("mean", "has_loglik"), [(5.0, False), (0.05, True)])
+def test_a_mixtures_mean_is_taken_out_of_effects_that_hold_it(run, depends, mean, has_loglik):
+    means, clusters = run.rng.normal(mean, 0.01, N_DRAWS), range(1, 11)
+    run.write("mixmoment", ["k", "Intercept", "Scale"], [[2] * N_DRAWS, means, np.ones(N_DRAWS)])
+    beta, normals = run.beta(["x"]), [stats.multivariate_normal(cov=one) for one in run.covariance(2)]
+    effects = np.array([normal.rvs(len(clusters), run.rng) for normal in normals])
+    stored = effects + np.column_stack([depends * means, beta])[:, None]
+    run.write("b", [f"{term}.{i}" for i in clusters for term in ("(Intercept)", "x")], stored.reshape(N_DRAWS, -1).T)
+    if has_loglik:
+        logs = [normal.logpdf(draw).sum() for normal, draw in zip(normals, effects, strict=True)]
+        run.write("loglik", ["loglik", "randomloglik"], [-means, logs])
+    assert_close(chain(run)["effect"], effects)
+    assert_close(chain(run)["intercept"], means)
+
+
 def test_a_mixture_reports_its_sd_as_it_is(run):
     counts, mean, sd, scale = run.rng.integers(1, 9, N_DRAWS), *run.rng.uniform(1, 3, (3, N_DRAWS))
     run.write("mixmoment", ["k", "Intercept", "Scale"], [counts, mean, sd])

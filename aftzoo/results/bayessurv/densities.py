@@ -49,12 +49,22 @@ def read_gspline(folder: Folder, suffix: str, role: str) -> tuple[xr.DataArray, 
         found[f"{role}_scale"] = scale * sigma / basis_sd
         if role == "error":
             found["error_location"] = intercept + scale * gamma
-        if folder.is_stored(f"mlogweight{suffix}"):
-            table, spacings = folder.table(f"mlogweight{suffix}"), (basis_sd * delta / sigma).median("draw")
+        if (table := _stored_logweights(folder, suffix)) is not None:
+            spacings = (basis_sd * delta / sigma).median("draw")
             variances = (((sd / scale) ** 2 - sigma**2) / delta**2).isel(draw=0).to_numpy()
             shape = _grid_shape(table.to_numpy()[0], variances) if n_margins == 2 else table.shape[1:]
             found[f"{role}_logweights"] = _logweights(table, shape, np.atleast_1d(spacings), role)
     return _by_margin(moments[[f"Mean.{m}" for m in margins]]), found
+
+
+def _stored_logweights(folder: Folder, suffix: str) -> pd.DataFrame | None:
+    name = f"mlogweight{suffix}"
+    if folder.is_stored(name):
+        return folder.table(name)
+    # Where only the event has an effect, bayessurvreg3 writes no header to any of that effect's files.
+    if folder.file(f"mixmoment{suffix}").names or not folder.has_every_draw(name):
+        return None
+    return folder.table(name, [f"a{knot + 1}" for knot in range(folder.file(name).values(1).shape[1])])
 
 
 def _by_margin(columns: pd.DataFrame) -> xr.DataArray:

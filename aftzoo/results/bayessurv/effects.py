@@ -58,6 +58,25 @@ def read_effects(folder: Folder, name: str, n_terms: int, beta: xr.DataArray | N
     return xr.DataArray(values, coords, ("draw", "cluster", "term"))
 
 
+def centre_intercepts(folder: Folder, effects: xr.DataArray, covariance: np.ndarray, mean: np.ndarray) -> xr.DataArray:
+    """Under ``Eb0.depend.mix`` a mixture's random intercepts have the mixture's mean, and otherwise zero.
+
+    No file names the option. It is the one that reproduces the stored log-density of the effects, or failing that,
+    the one under which they are more likely.
+    """
+    shifted = effects - mean[:, None, None] * (effects["term"] == "Intercept").to_numpy()
+    logs = np.array([_log_density(values.to_numpy(), covariance) for values in (effects, shifted)])
+    if folder.has("loglik"):
+        logs = -np.abs(logs - folder.table("loglik", ["loglik", "randomloglik"])["randomloglik"].to_numpy())
+    return shifted if np.median(logs[1] - logs[0]) > 0 else effects
+
+
+def _log_density(effects: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Of each draw's centred normal effects. Seven digits can leave a covariance singular."""
+    squares = np.sum((effects @ np.linalg.pinv(covariance)) * effects, axis=(1, 2))
+    return -(squares + effects.shape[1] * np.linalg.slogdet(2 * np.pi * covariance)[1]) / 2
+
+
 def _split_header(names: list[str], n_terms: int, known: list[str]) -> tuple[list[str], list[str]] | None:
     """Columns are named "term.cluster", cluster by cluster. Both halves may hold dots of their own."""
     for first in [term for term in known if names[0].startswith(f"{term}.")]:

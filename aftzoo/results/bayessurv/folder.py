@@ -38,6 +38,10 @@ class Folder:
         """Whether `store` asked for this file. If not, it has no header, and only a few rows for restarts."""
         return self.has(name) and bool(self.file(name).names)
 
+    def has_every_draw(self, name: str) -> bool:
+        """For a file without a header. Rows for restarts are at most every other draw, and a run may be cut short."""
+        return self.has(name) and len(self.file(name).rows) > 0.75 * len(self.file("mixmoment").rows)
+
     def table(self, name: str, expected: Sequence[str] | None = None) -> pd.DataFrame:
         """One row a draw. A file whose columns are `expected` needs no header."""
         file = self.file(name)

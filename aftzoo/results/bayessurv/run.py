@@ -5,7 +5,7 @@ import xarray as xr
 
 from aftzoo.cautions import warn
 from aftzoo.results.bayessurv.densities import is_mixture, read_gspline, read_mixture
-from aftzoo.results.bayessurv.effects import describe_covariance, read_covariance, read_effects
+from aftzoo.results.bayessurv.effects import centre_intercepts, describe_covariance, read_covariance, read_effects
 from aftzoo.results.bayessurv.examiners import read_accuracy
 from aftzoo.results.bayessurv.folder import Folder
 
@@ -65,6 +65,8 @@ def _read_part(folder: Folder, suffix: str, effect_suffix: str, *, is_correlated
     terms = [str(place + 1) for place in range(n_terms)]  # Only the stored effects name them.
     if (has_gspline or is_correlated or covariance is not None) and folder.is_stored(effects_name):
         effects = read_effects(folder, effects_name, n_terms, found.get("beta"))
+        if is_mixture(folder) and covariance is not None:
+            effects = centre_intercepts(folder, effects, covariance, found["intercept"].to_numpy())
         terms = effects["term"].to_numpy().tolist()
         found["effect"] = effects.isel(term=0, drop=True) if n_terms == 1 else effects
     if covariance is not None:
