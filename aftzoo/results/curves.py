@@ -7,6 +7,7 @@ import xarray as xr
 
 from aftzoo.compat import Result
 from aftzoo.description import ROW
+from aftzoo.results.conditional import warn_if_all_before
 from aftzoo.results.family import Draw
 from aftzoo.results.fit import THINNING, Fit
 from aftzoo.results.forecast import Forecast
@@ -25,6 +26,7 @@ def survival(
     effects: EffectsChoice = "marginal",
     average: bool = False,
     *,
+    given: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of P(T > t), with dims (chain, draw, row, time).
@@ -36,7 +38,7 @@ def survival(
     newdata
         A pandas or Polars frame of covariates. By default, the fitted rows.
     times
-        By default, 100 times over the follow-up.
+        By default, 100 times over the follow-up. A Timedelta serves if the fitted times were durations.
     part
         For a doubly censored model: "onset", "event" for the delay from onset to event, or "total" for their sum.
     effects
@@ -44,10 +46,14 @@ def survival(
         takes those of each row's cluster, and integrates them out for a label that was not in the fit.
     average
         Whether to describe a member drawn at random from the rows. The row dim is then left out.
+    given
+        A time s, or a column of `newdata` with one for each row: the prediction is then given that T > s.
+        All times still count from 0, so survival is 1 until s. With `average`, the member is drawn from those
+        who survive.
     progressbar
         Whether to show progress if the work takes more than a few seconds.
     """
-    return curve("survival", Forecast(Fit(idata), newdata, part, effects), times, average, progressbar)
+    return curve("survival", Forecast(Fit(idata), newdata, part, effects, given), times, average, progressbar)
 
 
 def hazard(
@@ -58,10 +64,11 @@ def hazard(
     effects: EffectsChoice = "marginal",
     average: bool = False,
     *,
+    given: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of density over survival, each averaged first if asked. The arguments are those of `survival`."""
-    return curve("hazard", Forecast(Fit(idata), newdata, part, effects), times, average, progressbar)
+    return curve("hazard", Forecast(Fit(idata), newdata, part, effects, given), times, average, progressbar)
 
 
 def cumulative_hazard(
@@ -72,10 +79,11 @@ def cumulative_hazard(
     effects: EffectsChoice = "marginal",
     average: bool = False,
     *,
+    given: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of -log P(T > t), accurate however far into the tail. The arguments are those of `survival`."""
-    return curve("cumulative_hazard", Forecast(Fit(idata), newdata, part, effects), times, average, progressbar)
+    return curve("cumulative_hazard", Forecast(Fit(idata), newdata, part, effects, given), times, average, progressbar)
 
 
 def density(
@@ -86,14 +94,16 @@ def density(
     effects: EffectsChoice = "marginal",
     average: bool = False,
     *,
+    given: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the density of T, on the time scale. The arguments are those of `survival`."""
-    return curve("density", Forecast(Fit(idata), newdata, part, effects), times, average, progressbar)
+    return curve("density", Forecast(Fit(idata), newdata, part, effects, given), times, average, progressbar)
 
 
 def curve(quantity: str, forecast: Forecast, times: Any, average: bool, progressbar: bool) -> xr.DataArray:
     grid, description = _read_times(quantity, forecast, times), forecast.fit.description
+    forecast.warn_if_before_entry(grid.min() if quantity == "hazard" else None)
 
     def compute(draw: Draw) -> np.ndarray:
         batches = forecast.batches(draw)
@@ -114,7 +124,7 @@ def curve(quantity: str, forecast: Forecast, times: Any, average: bool, progress
 
     coords = {**row_coords(forecast, average), TIME: grid}
     draws = forecast.fit.over_draws(compute, coords, quantity, progressbar=progressbar, remedy=TOO_LARGE)
-    long_name = quantity.replace("_", " ").capitalize()
+    long_name = quantity.replace("_", " ").capitalize() + forecast.condition
     return with_labels(draws, long_name, forecast.frame, time=time_label(description, forecast.parts))
 
 
@@ -126,11 +136,12 @@ def row_coords(forecast: Forecast, average: bool) -> dict[str, Any]:
 
 def _read_times(quantity: str, forecast: Forecast, times: Any) -> np.ndarray:
     if times is None:
-        return default_times(forecast.fit.description, forecast.parts)
+        return default_times(forecast.fit.description, forecast.parts, forecast.start)
     regression = forecast.parts[-1].regression
     grid = np.atleast_1d(read_numbers("times", times, regression.time_unit))
     if regression.windows.positive and grid.min() < 0:
         raise ValueError(f"times includes {grid.min():g}, but this model's times are positive. Leave it out.")
     if regression.windows.positive and grid.min() == 0 and quantity in ("hazard", "density"):
         raise ValueError(f"The {quantity} is defined for positive times, and times includes 0. Start just after it.")
+    warn_if_all_before("times", grid, forecast.given)
     return grid

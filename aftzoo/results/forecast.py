@@ -11,12 +11,14 @@ from scipy.special import logsumexp
 from aftzoo.data import Design
 from aftzoo.data.table import column_names
 from aftzoo.description import Part
+from aftzoo.results.conditional import GIVEN, ConditionalLaw, read_given
 from aftzoo.results.effects import NormalEffects
 from aftzoo.results.event_law import CorrelatedEventLaw, EventLaw
 from aftzoo.results.family import Draw, Family
 from aftzoo.results.fit import Fit
 from aftzoo.results.law import Law, TimeLaw
 from aftzoo.results.normal_mixture import NormalMixture
+from aftzoo.results.risk_sets import warn_if_before_entry
 
 TOTAL = "total"
 EFFECTS = ("marginal", "zero", "fitted")
@@ -29,6 +31,7 @@ class Batch(NamedTuple):
     rows: np.ndarray
     law: TimeLaw
     predictor: np.ndarray
+    log_weights: np.ndarray  # Of the rows in an average.
 
 
 @dataclass(frozen=True)
@@ -48,21 +51,31 @@ class _Request:
 class Forecast:
     """Rows that are alike are computed once: `positions` finds each given row among the distinct ones."""
 
-    def __init__(self, fit: Fit, newdata: Any, part: str | None, effects: str, *, merge: bool = True) -> None:
+    def __init__(
+        self, fit: Fit, newdata: Any, part: str | None, effects: str, given: Any = None, *, merge: bool = True
+    ) -> None:
         if effects not in EFFECTS:
             raise ValueError(f"effects must be one of {', '.join(map(repr, EFFECTS))}, not {effects!r}.")
         self.fit, self.parts = fit, choose_parts(fit, part)
         data = fit.description.sample.frame if newdata is None else newdata
         requests = [self._request(chosen, data, effects) for chosen in self.parts]
         self.frame = self._label_frame(data, requests, effects)
-        strata = fit.family.strata(data)
+        times = np.zeros(()) if given is None else read_given(given, data, self.parts[-1].regression)
+        self.condition = ""
+        if given is not None:
+            name = given if isinstance(given, str) else GIVEN
+            self.condition = f", given survival to {name if isinstance(given, str) else _time_text(times)}"
+            if times.ndim and name not in self.frame:
+                self.frame[name] = times
+        times, strata = np.broadcast_to(times, len(data)), fit.family.strata(data)
         blocks = [block for request in requests for block in (request.integrated, request.covariates)]
         by_law = np.column_stack([strata, *blocks])
         designs = [request.design for request in requests]
         by_row = [np.column_stack([design.fixed, design.varying, design.cluster, design.offset]) for design in designs]
-        keys = np.hstack([by_law, *by_row]) if merge else np.arange(len(by_law))[:, None]
+        keys = np.hstack([by_law, times[:, None], *by_row]) if merge else np.arange(len(by_law))[:, None]
         distinct, self.positions = _distinct_rows(keys)
         self.weights, self.strata = np.bincount(self.positions) / len(self.positions), strata[distinct]
+        self.given = None if given is None else times[distinct]
         has_covariates = any(name != fit.family.stratum_column for name in self.frame)
         if newdata is None and merge and len(distinct) == len(set(strata)) and not has_covariates:
             self.frame, self.positions = self.frame.iloc[distinct].reset_index(drop=True), self.positions[distinct]
@@ -81,16 +94,26 @@ class Forecast:
                 law = self._marginal(laws, draw, group[0])
                 for start in range(0, len(group), _ROWS_AT_ONCE):
                     rows = group[start : start + _ROWS_AT_ONCE]
-                    batches.append(Batch(rows, law, predictor[rows]))
-        return batches
+                    batches.append(Batch(rows, law, predictor[rows], np.log(self.weights[rows])))
+        return batches if self.given is None else _conditional(batches, self.given)
+
+    @property
+    def start(self) -> float | None:
+        """The earliest time that a row is known to survive to."""
+        return None if self.given is None else float(self.given.min())
+
+    def warn_if_before_entry(self, start: float | None = None) -> None:
+        """`start` is the first time whose hazard matters, if that is later than the given one."""
+        starts = [time for time in (start, self.start) if time is not None]
+        warn_if_before_entry(self.parts[-1].regression.windows, max(starts, default=None))
 
     def gather(self, batches: Sequence[Batch], compute: Any, *, average: bool, log: bool = False) -> np.ndarray:
         """`compute(batch)` for every given row, or its mean over them. With `log`, the log of the mean of exp."""
         if average and log:
-            sums = [logsumexp(compute(batch).T + np.log(self.weights[batch.rows]), axis=-1) for batch in batches]
+            sums = [logsumexp(compute(batch).T + batch.log_weights, axis=-1) for batch in batches]
             return np.logaddexp.reduce(sums, axis=0)
         if average:
-            return np.sum([compute(batch).T @ self.weights[batch.rows] for batch in batches], axis=0)
+            return np.sum([compute(batch).T @ np.exp(batch.log_weights) for batch in batches], axis=0)
         order = np.argsort(np.concatenate([batch.rows for batch in batches]))
         return np.concatenate([compute(batch) for batch in batches])[order[self.positions]]
 
@@ -131,6 +154,21 @@ class Forecast:
             for law, request, z in zip(laws, self.requests, columns, strict=True)
         ]
         return marginals[0] if len(laws) == 1 else EventLaw(*marginals)
+
+
+def _conditional(batches: Sequence[Batch], given: np.ndarray) -> list[Batch]:
+    """The effects are already integrated out. Among the survivors, rows count by their chance of surviving."""
+    conditional = []
+    for rows, unconditional, predictor, log_weights in batches:
+        law = ConditionalLaw(unconditional)
+        predictor = law.predictors(predictor, given[rows])
+        conditional.append(Batch(rows, law, predictor, log_weights + predictor[:, -1]))
+    total = np.logaddexp.reduce(np.concatenate([batch.log_weights for batch in conditional]))
+    return [batch._replace(log_weights=batch.log_weights - total) for batch in conditional]
+
+
+def _time_text(times: np.ndarray) -> str:
+    return "each row's time" if times.ndim else f"{times:.4g}"
 
 
 def _predictor(family: Family, request: _Request, draw: Draw) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Grids and labels of predictions, from the user's own data and names."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from aftzoo.data.durations import days_per_unit
 from aftzoo.description import ROW, Description, Part
 
 TIME = "time"
@@ -18,32 +20,53 @@ _RESERVED = {"chain", "draw", ROW, TIME, "q", "horizon"}
 
 
 def read_numbers(name: str, given: Any, time_unit: str | None = None) -> np.ndarray:
-    """A finite number or vector of them. Durations count as days if the fitted times did."""
+    """A finite number or vector of them. Durations are converted to the fit's unit, if that is known."""
     try:
         values = np.asarray(given)
-        if pd.api.types.infer_dtype(np.ravel(values)).startswith("timedelta") and time_unit == "days":
-            values = np.reshape(pd.to_timedelta(np.ravel(values)) / pd.Timedelta(days=1), values.shape)
     except ValueError:
         values = np.array(None)
+    if pd.api.types.infer_dtype(values.ravel()).startswith("timedelta"):
+        values = _in_unit(name, values, time_unit)
     if values.dtype.kind not in "iuf":
-        raise TypeError(f"{name} must be a number or a list of numbers, in the unit of the fit, not {given!r}.")
+        raise TypeError(f"{name} must be a number or a list of numbers, in the unit of the fit, not {_brief(given)}.")
     if values.ndim > 1 or values.size == 0 or not np.isfinite(values).all():
-        raise ValueError(f"{name} must be one finite number or a flat list of them, not {given!r}.")
+        raise ValueError(f"{name} must be one finite number or a flat list of them, not {_brief(given)}.")
     return values.astype(float)
 
 
-def default_times(description: Description, parts: Sequence[Part]) -> np.ndarray:
+def _in_unit(name: str, durations: np.ndarray, time_unit: str | None) -> np.ndarray:
+    if (days := days_per_unit(time_unit)) is None:
+        fitted = f"in {time_unit}, whose length is unknown" if time_unit else "plain numbers, whose unit is unknown"
+        raise TypeError(
+            f"{name} is a duration, but the fitted times are {fitted}. Pass a number in the unit of the fit: "
+            "for days, divide by pd.Timedelta(days=1)."
+        )
+    return np.asarray(pd.to_timedelta(durations.ravel()) / pd.Timedelta(days=1) / days).reshape(durations.shape)
+
+
+def _brief(given: Any) -> str:
+    return textwrap.shorten(repr(given), 80, placeholder=" ...")
+
+
+def default_times(description: Description, parts: Sequence[Part], after: float | None = None) -> np.ndarray:
     """An even grid over the follow-up. It does not depend on the rows, so that predictions can be subtracted."""
     windows = parts[-1].regression.windows
     bounds = np.array([windows.lower, windows.upper])
     if _is_delay(description, parts):
         bounds = bounds - description.parts[0].regression.windows.lower
     bounds = bounds[np.isfinite(bounds)]
+    low, high = 0.0, bounds.max(initial=0) or 1.0
     if not windows.positive:
         low, high = (bounds.min(), bounds.max()) if bounds.size else (0.0, 0.0)
         margin = (high - low) / 10 or 1.0
-        return np.linspace(low - margin, high + margin, GRID_SIZE)
-    return np.linspace(0, bounds.max(initial=0) or 1.0, GRID_SIZE + 1)[1:]
+        low, high = low - margin, high + margin
+    if after is not None and after > low:
+        if after >= high:
+            raise ValueError(
+                f"given={after:g} is beyond the follow-up, which ends at {high:g}. Check its unit, or pass times=."
+            )
+        return np.linspace(after, high, GRID_SIZE)
+    return np.linspace(0, high, GRID_SIZE + 1)[1:] if windows.positive else np.linspace(low, high, GRID_SIZE)
 
 
 def time_label(description: Description, parts: Sequence[Part]) -> str:

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from scipy.special import ndtr
+from scipy.special import log_ndtr, logsumexp, ndtr
 
 from aftzoo.compat import Result
 from aftzoo.description import Part
+from aftzoo.results.conditional import read_given, warn_if_all_before
 from aftzoo.results.families.bivariate import BivariateFamily, JointError, joint_error
 from aftzoo.results.family import Draw
 from aftzoo.results.fit import THINNING, Fit
@@ -18,7 +20,13 @@ JOINT_GRID_SIZE = 61
 
 
 def joint_density(
-    idata: Result, newdata: Any = None, times: Any = None, part: str | None = None, *, progressbar: bool = True
+    idata: Result,
+    newdata: Any = None,
+    times: Any = None,
+    part: str | None = None,
+    *,
+    given: Any = None,
+    progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the density of a pair's two times, with dims (chain, draw, time, other_time).
 
@@ -32,6 +40,8 @@ def joint_density(
         The grid of each margin. By default, 50 times over the follow-up.
     part
         For a doubly censored model, "onset" or "event" for the delays.
+    given
+        A time, or a column of `newdata` with one for each member: the density is then given that both survive so long.
     progressbar
         Whether to show progress if the work takes more than a few seconds.
     """
@@ -46,16 +56,28 @@ def joint_density(
         raise ValueError(
             f"A joint density is that of one pair. Pass newdata with two rows, one for each {pairs.margin_column}."
         )
-    grid = default_times(fit.description, [chosen])[1::2]
-    if times is not None:
+    survived = None
+    if given is not None:
+        members = pd.DataFrame(index=order) if newdata is None else newdata
+        survived = np.broadcast_to(read_given(given, members, regression), 2)[order]
+    if times is None:
+        grid = default_times(fit.description, [chosen], None if survived is None else survived.min())[1::2]
+    else:
         grid = np.atleast_1d(read_numbers("times", times, regression.time_unit))
+        warn_if_all_before("times", grid, survived)
     if fit.description.log and grid.min() <= 0:
         raise ValueError(f"The density is defined for positive times, and times includes {grid.min():g}. Leave it out.")
     readings, rates = family.clock.read(grid), np.exp(family.clock.log_rate(grid))
 
     def compute(draw: Draw) -> np.ndarray:
         centres = [family.in_stratum(m).predictor(chosen, draw, design)[row] for m, row in enumerate(order)]
-        return _density(joint_error(chosen, draw), [readings - centre for centre in centres]) * np.outer(rates, rates)
+        error = joint_error(chosen, draw)
+        density = _density(error, [readings - centre for centre in centres]) * np.outer(rates, rates)
+        if survived is None:
+            return density
+        log_reached = _log_survival(error, family.clock.read(survived) - centres)
+        with np.errstate(divide="ignore"):
+            return np.exp(np.where(np.outer(*(grid >= survived[:, None])), np.log(density) - log_reached, -np.inf))
 
     return _over_grid(fit, compute, TIME, grid, "joint_density", time_label(fit.description, [chosen]), progressbar)
 
@@ -95,6 +117,11 @@ def _density(error: JointError, points: list[np.ndarray]) -> np.ndarray:
         for x, margin in zip(points, error.margins, strict=True)
     )
     return first @ np.exp(error.log_weights) @ second.T
+
+
+def _log_survival(error: JointError, point: np.ndarray) -> float:
+    first, second = (log_ndtr((margin.means - x) / margin.sd) for x, margin in zip(point, error.margins, strict=True))
+    return float(logsumexp(first[:, None] + error.log_weights + second))
 
 
 def _over_grid(

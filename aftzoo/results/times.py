@@ -10,6 +10,7 @@ from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.compat import Result
 from aftzoo.numerics.quadrature import log_integrals
 from aftzoo.numerics.roots import decreasing_roots
+from aftzoo.results.conditional import warn_if_all_before
 from aftzoo.results.curves import TOO_LARGE, EffectsChoice, row_coords
 from aftzoo.results.fit import Fit
 from aftzoo.results.forecast import Batch, Forecast
@@ -27,14 +28,16 @@ def quantile(
     part: str | None = None,
     effects: EffectsChoice = "marginal",
     average: bool = False,
+    given: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the time by which a share `q` have had the event, with dims (chain, draw, row).
 
     A list for `q` adds the dim "q". With `average`, it is the quantile of the averaged survival curve.
+    With `given` it still counts from 0: subtract that for the time that remains.
     The other arguments are those of `survival`.
     """
-    forecast, shares = Forecast(Fit(idata), newdata, part, effects), read_numbers("q", q)
+    forecast, shares = Forecast(Fit(idata), newdata, part, effects, given), read_numbers("q", q)
     if shares.min() < _SMALLEST_TAIL or shares.max() > 1 - _SMALLEST_TAIL:
         raise ValueError(
             f"q must be between {_SMALLEST_TAIL:g} and 1 - {_SMALLEST_TAIL:g}, not {q!r}. The median is 0.5."
@@ -47,7 +50,7 @@ def quantile(
         return axis.invert(decreasing_roots(lambda x: survival(axis.invert(x)) - (1 - shares), low, high))
 
     def by_row(batch: Batch) -> np.ndarray:
-        _, law, predictor = batch
+        law, predictor = batch.law, batch.predictor
         return solve(lambda times: law.survival(predictor[:, None], times), law.landmarks(predictor))
 
     def compute(batches: list[Batch]) -> np.ndarray:
@@ -55,7 +58,7 @@ def quantile(
             return forecast.gather(batches, lambda one: one.law.survival(one.predictor[:, None], times), average=True)
 
         if average:
-            return solve(averaged, np.concatenate([law.landmarks(predictor).ravel() for _, law, predictor in batches]))
+            return solve(averaged, np.concatenate([one.law.landmarks(one.predictor).ravel() for one in batches]))
         return forecast.gather(batches, by_row, average=False)
 
     return _over_draws(forecast, compute, "quantile", "Quantile", average, progressbar, q=shares)
@@ -68,13 +71,15 @@ def mean(
     part: str | None = None,
     effects: EffectsChoice = "marginal",
     average: bool = False,
+    given: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the mean time, with dims (chain, draw, row). The arguments are those of `survival`.
 
     The mean depends on the tail beyond the follow-up. Where it does not exist it is inf, with a warning.
+    With `given` it is E[T | T > s], which counts from 0: subtract s for the time that remains.
     """
-    forecast = Forecast(Fit(idata), newdata, part, effects)
+    forecast = Forecast(Fit(idata), newdata, part, effects, given)
 
     def compute(batches: list[Batch]) -> np.ndarray:
         return forecast.gather(batches, lambda batch: batch.law.mean(batch.predictor), average=average)
@@ -96,19 +101,22 @@ def rmst(
     part: str | None = None,
     effects: EffectsChoice = "marginal",
     average: bool = False,
+    given: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the restricted mean survival time, E min(T, horizon), with dims (chain, draw, row).
 
-    A list for `horizon` adds the dim "horizon". The other arguments are those of `survival`.
+    A list for `horizon` adds the dim "horizon". With `given` it is E[min(T, horizon) | T > s], and both it and the
+    horizon count from 0: subtract s for the time that remains. The other arguments are those of `survival`.
     """
-    forecast = Forecast(Fit(idata), newdata, part, effects)
+    forecast = Forecast(Fit(idata), newdata, part, effects, given)
     regression, clock = forecast.parts[-1].regression, LogClock()
     if not regression.windows.positive:
         raise ValueError("A restricted mean is for positive times, and this model has log=False. Use zoo.predict.mean.")
     horizons = read_numbers("horizon", horizon, regression.time_unit)
     if horizons.min() <= 0:
         raise ValueError(f"horizon must be positive, not {horizon!r}.")
+    warn_if_all_before("horizon", horizons, forecast.given)
 
     def by_row(batch: Batch) -> np.ndarray:
         def log_integrand(row: np.ndarray, log_time: np.ndarray) -> np.ndarray:
@@ -136,8 +144,10 @@ def _over_draws(
     **last_axis: np.ndarray,
 ) -> xr.DataArray:
     coords = {**row_coords(forecast, average), **{dim: np.atleast_1d(values) for dim, values in last_axis.items()}}
+    forecast.warn_if_before_entry()
     draws = forecast.fit.over_draws(
         lambda draw: compute(forecast.batches(draw)), coords, name, progressbar=progressbar, remedy=TOO_LARGE
     )
     draws = draws.isel({dim: 0 for dim, values in last_axis.items() if values.ndim == 0})
-    return with_labels(draws, f"{title}: {time_label(forecast.fit.description, forecast.parts)}", forecast.frame)
+    label = f"{title}: {time_label(forecast.fit.description, forecast.parts)}{forecast.condition}"
+    return with_labels(draws, label, forecast.frame)

@@ -89,6 +89,18 @@ def hand_set_result(model, chains=1, draws=2, seed=0, spread=0.1, log_likelihood
     return attach(model, make_result({"posterior": posterior}), log_likelihood=log_likelihood)
 
 
+def result_at(model, **values):
+    """A result of one draw, which is zero in the variables that are not given."""
+    variables = {}
+    for name in (variable.name for variable in model.unobserved_RVs):
+        dims = model.named_vars_to_dims.get(name, ())
+        shape = (1, 1, *(len(model.coords[dim]) for dim in dims))
+        variables[name] = (("chain", "draw", *dims), np.broadcast_to(values.get(name, 0.0), shape).copy())
+    coords = {dim: list(model.coords[dim]) for dims, _ in variables.values() for dim in dims[2:]}
+    posterior = xr.Dataset(variables, coords={"chain": [0], "draw": [0], **coords})
+    return attach(model, make_result({"posterior": posterior}), log_likelihood=False)
+
+
 def one_draw(idata, chain=0, draw=0):
     return {name: values.values[chain, draw] for name, values in groups_of(idata)["posterior"].items()}
 
