@@ -1,13 +1,15 @@
 """The fitted model beside nonparametric estimates from the same data."""
 
+from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from aftzoo.compat import Result
+from aftzoo.data.epidemic import Epidemic
 from aftzoo.data.messages import listing, suggestion
 from aftzoo.description import ROW
 from aftzoo.results.canvas import add_legend, axes_or_new, plain, require_few, show, style_of
@@ -15,11 +17,18 @@ from aftzoo.results.curves import curve
 from aftzoo.results.family import Draw
 from aftzoo.results.fit import Fit
 from aftzoo.results.forecast import TOTAL, Batch, Forecast, choose_parts
-from aftzoo.results.labels import TIME, default_times, time_label
+from aftzoo.results.labels import TIME, default_times, read_numbers, time_label
 from aftzoo.results.plot_draws import draw_band
-from aftzoo.results.selection import Selection
+from aftzoo.results.risk_sets import RiskSets
+from aftzoo.results.selection import (
+    InDraw,
+    epidemic_bounds,
+    epidemic_log_survival,
+    log_survival_after_entry,
+    survival_of_risk_sets,
+)
 from aftzoo.results.summaries import bands
-from aftzoo.results.turnbull import Turnbull, turnbull
+from aftzoo.results.turnbull import Turnbull, delayed_entry_turnbull, turnbull
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,12 +37,19 @@ _WIDTHS = {"Model": 1.5, "Turnbull": 0.7}
 _SELECTED_TIMES = 40  # Each costs a sum over windows for every row.
 
 
+class _Curves(NamedTuple):
+    model: xr.DataArray
+    estimate: Turnbull
+    start: float
+
+
 def check(
     idata: Result,
     by: Any = None,
     *,
     kind: Literal["survival", "cox_snell"] = "survival",
     part: str | None = None,
+    given: Any = None,
     prob: float = 0.95,
     max_draws: int = 200,
     progressbar: bool = True,
@@ -41,8 +57,9 @@ def check(
 ) -> "Axes":
     """Check the fit against Turnbull's estimate, which is Kaplan and Meier's for right-censored data.
 
-    Under delayed entry, and for an onset without a regression, both describe the rows as they were selected: time
-    counts from each row's entry, or from the start of its onset's window, and cluster effects are as fitted.
+    Under delayed entry, split rows included, the estimate allows for the entries, and the model's curve has the mean
+    hazard of the rows at risk. For an onset without a regression, time counts from the start of the onset's window.
+    In both cases cluster effects are as fitted.
 
     Parameters
     ----------
@@ -55,6 +72,8 @@ def check(
         estimated cumulative hazard of the Cox-Snell residuals, which follows the diagonal if the model fits.
     part
         For a doubly censored model, "onset" or "total". The delay has no window of its own to check against.
+    given
+        Under delayed entry, the time at which the curves start. By default, when ten rows of each group are at risk.
     prob
         The probability of the pointwise band.
     max_draws
@@ -68,32 +87,26 @@ def check(
         raise ValueError(f"max_draws must be a positive whole number, not {max_draws!r}.")
     fit = Fit(idata).thinned(max_draws)
     bounds, (title, groups) = _windows(fit, part), _groups(fit, by)
-    parts, estimates, summaries = choose_parts(fit, part), [], []
-    times, label = default_times(fit.description, parts), time_label(fit.description, parts)
-    selection = None if fit.description.has_plain_windows else Selection(fit)
-    if selection:
-        bounds, label = selection.bounds, selection.label
-        times = np.linspace(0, bounds[np.isfinite(bounds)].max() or 1.0, _SELECTED_TIMES + 1)[1:]
-    if kind == "cox_snell":
-        bounds = cox_snell_windows(fit, part, bounds, progressbar, selection)
-    for rows in groups.values():
-        estimates.append(turnbull(*bounds[rows].T))
-        if kind == "survival" and selection:
-            summaries.append(bands(_selected_curve(fit, selection, rows, times, progressbar), prob, False))
-        elif kind == "survival":
-            forecast = Forecast(fit, fit.description.sample.frame.iloc[rows], part, "marginal")
-            summaries.append(bands(curve("survival", forecast, times, True, progressbar), prob, False))
+    if given is not None and not (kind == "survival" and fit.description.parts[0].regression.windows.truncated.any()):
+        raise ValueError("given= sets where the survival curves of a fit with delayed entry start. Leave it out here.")
+    if kind == "survival":
+        curves, axes = _survival_curves(fit, part, bounds, list(groups.values()), given, progressbar)
+        summaries = [bands(one.model, prob, False) for one in curves]
+    else:
+        residuals = cox_snell_windows(fit, part, bounds, progressbar)
     own_figure, ax = ax is None, axes_or_new(ax)
     if kind == "survival":
-        start = 0.0 if parts[0].regression.windows.positive or selection else times[0]
         handles = [draw_band(ax, one, TIME, style_of(k), len(groups)) for k, one in enumerate(summaries)]
-        for k, estimate in enumerate(estimates):
-            ax.plot(*_path(estimate, start, times[-1]), linewidth=_WIDTHS["Turnbull"], **style_of(k))
+        for k, (model, estimate, start) in enumerate(curves):
+            path = _path(estimate, start, float(model[TIME][-1]))
+            ax.plot(*path, linewidth=_WIDTHS["Turnbull"], **style_of(k))
         colour = handles[0].get_color() if by is None else "0.3"
         keys = {name: ax.plot([], [], color=colour, linewidth=width)[0] for name, width in _WIDTHS.items()}
-        ax.set(xlabel=plain(label), ylabel="Survival", ylim=(-0.02, 1.02))
+        ax.set(xlabel=plain(axes[0]), ylabel=axes[1], ylim=(-0.02, 1.02))
     else:
-        handles = [_draw_residuals(ax, estimate, style_of(k)) for k, estimate in enumerate(estimates)]
+        handles = [
+            _draw_residuals(ax, turnbull(*residuals[rows].T), style_of(k)) for k, rows in enumerate(groups.values())
+        ]
         keys = {"Perfect fit": ax.axline((0, 0), slope=1, color="0.5", linewidth=0.8)}
         ax.set(xlabel="Cox-Snell residual", ylabel="Cumulative hazard of the residuals")
     named = [] if by is None else [*zip(map(show, groups), handles, strict=True)]
@@ -102,18 +115,71 @@ def check(
     return ax
 
 
-def _selected_curve(
-    fit: Fit, selection: Selection, rows: np.ndarray, times: np.ndarray, progressbar: bool
-) -> xr.DataArray:
-    log_survival = selection.log_survival(rows, np.tile(times, (len(rows), 1)))
-    return fit.over_draws(
-        lambda draw: np.exp(log_survival(draw)).mean(axis=0), {TIME: times}, "survival", progressbar=progressbar
+def _survival_curves(
+    fit: Fit, part: str | None, bounds: np.ndarray, groups: list[np.ndarray], given: Any, progressbar: bool
+) -> tuple[list[_Curves], tuple[str, str]]:
+    """Those of each group, and the labels of both axes."""
+    parts, curves = choose_parts(fit, part), []
+    times, label = default_times(fit.description, parts), time_label(fit.description, parts)
+    if epidemic := Epidemic.of(fit.description.options):
+        times = np.linspace(0, bounds[np.isfinite(bounds)].max() or 1.0, _SELECTED_TIMES + 1)[1:]
+        for rows in groups:
+            logs = epidemic_log_survival(fit, epidemic, rows, np.tile(times, (len(rows), 1)))
+            model = _draws(fit, partial(_mean_survival, logs), times, progressbar)
+            curves.append(_Curves(model, turnbull(*bounds[rows].T), 0.0))
+        return curves, ("Time from the start of the onset's window to event", "Survival")
+    if not fit.description.has_plain_windows:
+        curves, name = _delayed_entry_curves(fit, groups, given, progressbar)
+        return curves, (label, name)
+    for rows in groups:
+        forecast = Forecast(fit, fit.description.sample.frame.iloc[rows], part, "marginal")
+        start = 0.0 if parts[0].regression.windows.positive else times[0]
+        curves.append(_Curves(curve("survival", forecast, times, True, progressbar), turnbull(*bounds[rows].T), start))
+    return curves, (label, "Survival")
+
+
+def _delayed_entry_curves(
+    fit: Fit, groups: list[np.ndarray], given: Any, progressbar: bool
+) -> tuple[list[_Curves], str]:
+    regression, curves = fit.description.parts[0].regression, []
+    windows = regression.windows
+    assert windows.entry is not None
+    exits = np.where(windows.right_censored, windows.lower, windows.upper)
+    starts, end = (
+        [RiskSets.of(windows, rows).supported_from for rows in groups],
+        min(exits[rows].max() for rows in groups),
     )
+    if given is not None:
+        chosen = read_numbers("given", given, regression.time_unit)
+        if chosen.ndim or not (0 if windows.positive else -np.inf) <= chosen < end:
+            raise ValueError(f"given must be one time within the follow-up, which ends at {end:g}, not {given!r}.")
+        starts = [float(chosen)] * len(groups)
+    elif max(starts) < end:  # Otherwise the groups are of different periods.
+        starts = [max(starts)] * len(groups)
+    for rows, start in zip(groups, starts, strict=True):
+        first = start if start > -np.inf else default_times(fit.description, fit.description.parts)[0]
+        later = np.append(exits[rows][exits[rows] > first], first)
+        shares = np.linspace(0, 1, _SELECTED_TIMES + 1)
+        times = np.union1d(np.linspace(first, later.max(), shares.size), np.quantile(later, shares))
+        estimate = delayed_entry_turnbull(windows.entry[rows], windows.lower[rows], windows.upper[rows], start)
+        curves.append(
+            _Curves(_draws(fit, survival_of_risk_sets(fit, rows, times), times, progressbar), estimate, first)
+        )
+    if len(set(starts)) > 1:
+        return curves, "Survival, given survival to the curve's start"
+    is_whole = starts[0] == (0 if windows.positive else -np.inf)
+    return curves, "Survival" if is_whole else f"Survival, given survival to {starts[0]:.4g}"
 
 
-def cox_snell_windows(
-    fit: Fit, part: str | None, bounds: np.ndarray, progressbar: bool, selection: Selection | None = None
-) -> np.ndarray:
+def _draws(fit: Fit, survival: InDraw, times: np.ndarray, progressbar: bool) -> xr.DataArray:
+    return fit.over_draws(survival, {TIME: times}, "survival", progressbar=progressbar)
+
+
+def _mean_survival(log_survival: InDraw, draw: Draw) -> np.ndarray:
+    return np.exp(log_survival(draw)).mean(axis=0)
+
+
+def cox_snell_windows(fit: Fit, part: str | None, bounds: np.ndarray, progressbar: bool) -> np.ndarray:
     """The (row, 2) bounds as minus the log of their posterior mean marginal survival, which is unit exponential."""
     forecast, is_open = Forecast(fit, None, part, "marginal", merge=False), np.isinf(bounds)
     finite = np.where(is_open, 1.0, bounds)
@@ -124,7 +190,11 @@ def cox_snell_windows(
     def marginal(draw: Draw) -> np.ndarray:
         return forecast.gather(forecast.batches(draw), at_bounds, average=False)
 
-    compute = selection.log_survival(np.arange(len(bounds)), finite) if selection else marginal
+    compute: InDraw = marginal
+    if epidemic := Epidemic.of(fit.description.options):
+        compute = epidemic_log_survival(fit, epidemic, np.arange(len(bounds)), finite)
+    elif not fit.description.has_plain_windows:
+        compute = log_survival_after_entry(fit, finite)
     logs = fit.over_draws(compute, {ROW: range(len(bounds)), "side": [0, 1]}, "residuals", progressbar=progressbar)
     draws = logs.to_numpy().reshape(-1, *bounds.shape)
     residuals = np.where(is_open, bounds, np.log(len(draws)) - np.logaddexp.reduce(draws, axis=0))
@@ -139,6 +209,8 @@ def _windows(fit: Fit, part: str | None) -> np.ndarray:
             "time have windows to check against, and the delay between them has none."
         )
     windows = [one.regression.windows for one in choose_parts(fit, part)]
+    if epidemic := Epidemic.of(fit.description.options):
+        return epidemic_bounds(epidemic)
     # An event cannot come before its onset.
     return np.column_stack([np.max([one.lower for one in windows], axis=0), windows[-1].upper])
 

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+from scipy.optimize import Bounds, isotonic_regression, minimize
 
 from aftzoo.cautions import AccuracyWarning, warn
 
 _MAX_ITERATIONS = 2000
 _TOLERANCE = 1e-7
+_LEAST_HAZARD = 1e-11  # Keeps the search off log(0). Masses this small are left out of the estimate.
 
 
 @dataclass(frozen=True)
@@ -26,17 +27,80 @@ class Turnbull:
 
 def turnbull(lower: np.ndarray, upper: np.ndarray) -> Turnbull:
     """From windows (lower, upper], where equal bounds are an exact time."""
-    n = len(lower)
-    bounds = np.concatenate([lower, upper])
-    # At one time, an exact window opens first, then windows close, and then the open-ended starts follow.
-    order = np.lexsort((np.concatenate([np.where(lower == upper, 0, 2), np.ones(n)]), bounds))
-    innermost = np.flatnonzero((order[:-1] < n) & (order[1:] >= n))
-    # Each window covers the innermost intervals first <= j < beyond.
-    spans = np.searchsorted(innermost, np.argsort(order)).reshape(2, n)
+    starts, ends, spans = _innermost(lower, upper)
     (first, beyond), counts = np.unique(spans, axis=1, return_counts=True)
-    mass = _maximise(first, beyond, counts / n, len(innermost))
+    return _with_mass(starts, ends, _maximise(first, beyond, counts / len(lower), len(starts)))
+
+
+def delayed_entry_turnbull(entry: np.ndarray, lower: np.ndarray, upper: np.ndarray, given: float) -> Turnbull:
+    """From rows that were at risk only after their entries, given survival to a time.
+
+    For exact and right-censored times it is the product-limit estimate. It is found through the hazards, so a risk set
+    that dies out before `given` does not affect it.
+    """
+    starts, ends, (first, beyond, entered) = _innermost(np.maximum(lower, entry), upper, entry)
+    is_event = np.isfinite(upper)
+    survivors = _covering(entered, first, len(starts))
+    hazards = _maximise_hazards(first[is_event], beyond[is_event], survivors)
+    hazards[ends <= given] = 0
+    survival = np.exp(-np.cumsum([0, *hazards]))
+    last_seen = max(np.where(is_event, upper, lower).max(), given)
+    return _with_mass(np.append(starts, last_seen), np.append(ends, np.inf), -np.diff([*survival, 0]))
+
+
+def _innermost(lower: np.ndarray, *closing: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The intervals that can hold mass: from a lower bound to the closing bound that follows it at once.
+
+    Also, for each array of bounds, how many of those intervals lie before each. The first closing ones are the upper.
+    """
+    n, bounds = len(lower), np.concatenate([lower, *closing])
+    # At one time, an exact window opens first, then windows close, and then the open-ended starts follow.
+    order = np.lexsort((np.concatenate([np.where(lower == closing[0], 0, 2), np.ones(len(bounds) - n)]), bounds))
+    innermost = np.flatnonzero((order[:-1] < n) & (order[1:] >= n))
+    passed = np.searchsorted(innermost, np.argsort(order)).reshape(-1, n)
+    return bounds[order[innermost]], bounds[order[innermost + 1]], passed
+
+
+def _with_mass(starts: np.ndarray, ends: np.ndarray, mass: np.ndarray) -> Turnbull:
     kept = mass > _TOLERANCE / 100
-    return Turnbull(bounds[order[innermost]][kept], bounds[order[innermost + 1]][kept], mass[kept] / mass[kept].sum())
+    return Turnbull(starts[kept], ends[kept], mass[kept] / mass[kept].sum())
+
+
+def _covering(first: np.ndarray, beyond: np.ndarray, size: int, values: np.ndarray | None = None) -> np.ndarray:
+    """For each j, the number of spans with first <= j < beyond, or the sum of their values."""
+    return np.cumsum(np.bincount(first, values, size + 1) - np.bincount(beyond, values, size + 1))[:-1]
+
+
+def _maximise_hazards(first: np.ndarray, beyond: np.ndarray, survivors: np.ndarray) -> np.ndarray:
+    """Each interval's cumulative hazard, given the events' spans and the number of rows known to outlive it.
+
+    The log-likelihood is concave in these: the sum over events of log(1 - exp(-hazard of the span)), less the
+    survivors' hazards.
+    """
+    size = len(survivors)
+    is_fatal = (survivors == 0) & (_covering(first, beyond, size) > 0)
+    fatal_before = np.cumsum([0, *is_fatal])
+    in_doubt = fatal_before[beyond] == fatal_before[first]  # The other events are then certain.
+    first, beyond = first[in_doubt], beyond[in_doubt]
+    hazards, free = np.zeros(size), _covering(first, beyond, size) > 0
+
+    def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        hazards[free] = scaled * unit
+        passed = np.append(0, np.cumsum(hazards))
+        chances = -np.expm1(passed[first] - passed[beyond])
+        gradient = survivors - _covering(first, beyond, size, 1 / chances - 1)
+        return survivors @ hazards - np.log(chances).sum(), gradient[free] * unit
+
+    if free.any():
+        # Spreading each event evenly over its span is already the answer if the spans are single intervals.
+        events = _covering(first, beyond, size, 1 / (beyond - first))[free]
+        guess = np.log1p(events / survivors[free])
+        unit = guess / np.sqrt(events)
+        options = {"ftol": 1e-14, "gtol": 1e-6, "maxiter": 5 * _MAX_ITERATIONS}
+        found = minimize(loss, guess / unit, jac=True, bounds=Bounds(_LEAST_HAZARD / unit), options=options)
+        if np.abs(np.minimum(found.x, loss(found.x)[1])).max() > 0.01:
+            _warn_of_no_convergence()
+    return np.where(is_fatal, np.inf, hazards)
 
 
 def _maximise(first: np.ndarray, beyond: np.ndarray, shares: np.ndarray, size: int) -> np.ndarray:
@@ -61,5 +125,9 @@ def _maximise(first: np.ndarray, beyond: np.ndarray, shares: np.ndarray, size: i
         target, current = np.concatenate([[0], inner.clip(0, cdf[-1]), cdf[-1:]]), log_likelihood(cdf)
         trials = (cdf + step * (target - cdf) for step in 0.5 ** np.arange(8))
         cdf = next((trial for trial in trials if log_likelihood(trial) > current), cdf)
-    warn("The Turnbull estimate did not fully converge, so read it as approximate.", AccuracyWarning)
+    _warn_of_no_convergence()
     return np.diff(cdf)
+
+
+def _warn_of_no_convergence() -> None:
+    warn("The Turnbull estimate did not fully converge, so read it as approximate.", AccuracyWarning)
