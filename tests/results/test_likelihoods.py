@@ -149,6 +149,27 @@ def test_criteria_follow_their_definitions(data):
 
 
 @pytest.mark.filterwarnings("ignore:Pareto k")
+@pytest.mark.quick
+@pytest.mark.filterwarnings("ignore:Pareto k")
+@pytest.mark.parametrize(
+    "setting",
+    [
+        ("stats.ic_scale", "deviance"),
+        ("stats.ic_scale", "negative_log"),
+        ("stats.ic_pointwise", False),
+        ("data.index_origin", 1),
+        ("data.sample_dims", ["sample"]),
+    ],
+)
+def test_arviz_settings_do_not_change_the_criteria(result_of, setting):
+    if setting[0] not in az.rcParams:
+        pytest.skip("This ArviZ has no such setting.")
+    idata = result_of("plain", 200)
+    expected = zoo.criteria(idata)
+    with az.rc_context(dict([setting])):
+        pd.testing.assert_series_equal(zoo.criteria(idata), expected)
+
+
 def test_criteria_use_the_draws_that_are_there(result_of):
     idata = result_of("normal", 200)
     stale = make_result({name: idata[name] for name in ("log_likelihood", "constant_data")} | half_of(idata))
