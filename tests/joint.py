@@ -8,7 +8,10 @@ errors need no estimate of autocorrelation and hold however slowly the step mixe
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 from scipy import special, stats
+
+from aftzoo.steps.slots import find_slot
 
 FALSE_ALARM = 1e-4  # The chance that a correct step fails one test, whatever the seed.
 
@@ -29,6 +32,36 @@ def joint_z_scores(prior_points, simulate, step, statistics, n_chains, length):
     chains = pd.DataFrame(averages)
     exact = pd.DataFrame([statistics(simulate(point)) for point in prior_points[n_chains:]])
     return (chains.mean() - exact.mean()) / np.sqrt(chains.sem() ** 2 + exact.sem() ** 2)
+
+
+def prior_points(model, n_points, rng, variables=None):
+    """Independent draws from the prior, as points. Only `variables` are drawn, if any are given."""
+    variables = model.free_RVs if variables is None else variables
+    template, draws = model.initial_point(), pm.draw(variables, n_points, random_seed=rng, mode="FAST_COMPILE")
+    points = [dict(template) for _ in range(n_points)]
+    for variable, values in zip(variables, draws, strict=True):
+        slot = find_slot(model, variable.name)
+        for point, value in zip(points, values, strict=True):
+            slot.write(point, value)
+    return points
+
+
+class Moments:
+    """Bounded functions of each scalar of a point, centred and scaled by some prior draws."""
+
+    def __init__(self, points):
+        flat = np.array([self._flat(point) for point in points])
+        self.middle, self.spread = np.median(flat, axis=0), flat.std(axis=0)
+        labels = [f"{name}[{i}]" for name, value in points[0].items() for i in range(value.size)]
+        self.labels = [*labels, *(f"{label}^2" for label in labels)]
+
+    def __call__(self, point):
+        standard = np.tanh((self._flat(point) - self.middle) / self.spread)
+        return dict(zip(self.labels, [*standard, *standard**2], strict=True))
+
+    @staticmethod
+    def _flat(point):
+        return np.concatenate([np.ravel(value) for value in point.values()])
 
 
 def draw_above(least, weights, means, sds, rng):

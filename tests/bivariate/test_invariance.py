@@ -91,7 +91,7 @@ def test_a_trajectory_without_its_second_stage_is_detected(monkeypatch):
 @pytest.mark.parametrize("step", STEPS)
 def test_step_changes_every_variable(step):
     """A step that did nothing would be invariant too."""
-    point = moved = world("doubly").simulate(world("doubly").points[0])
+    point = moved = world("doubly").reseeded().simulate(world("doubly").points[0])
     method = step(model=world("doubly").model, rng=1)
     for _ in range(10):
         moved = method.step(moved)[0]

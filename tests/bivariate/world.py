@@ -11,6 +11,7 @@ from aftzoo.data.pairs import Pairs
 from aftzoo.distributions.grid_penalty import grid_penalty
 from aftzoo.steps.slots import find_slot
 from tests.bivariate import data
+from tests.joint import Moments
 from tests.steps import world as univariate
 
 BASIS = zoo.Basis(n_knots=4, spacing=1.2, sd=0.7, anchor=30.0, equal_smoothing=False)
@@ -39,6 +40,8 @@ MODELS = {
 
 
 class World(univariate.World):
+    keeps_workspace = False  # One for pairs is cheap to build.
+
     def __init__(self, model, n_points, seed=0):
         self.model, self.rng, self.parts = model, np.random.default_rng(seed), model.aftzoo_description.parts
         self.pairs = Pairs.from_dict(model.aftzoo_description.options["pairs"])
@@ -53,9 +56,7 @@ class World(univariate.World):
         draws = pm.draw(values, n_points, random_seed=self.rng, mode="FAST_COMPILE")
         names = [value.name for value in model.value_vars]
         self.points = [dict(zip(names, map(np.asarray, one), strict=True)) for one in zip(*draws, strict=True)]
-        flat = np.array([self._flat(point) for point in self.points])
-        self.middle, self.spread = np.median(flat, axis=0), flat.std(axis=0)
-        self.labels = [f"{name}[{i}]" for name, value in self.points[0].items() for i in range(value.size)]
+        self.moments = Moments(self.points)
 
     def simulate(self, point):
         point, times, members = dict(point), [0.0], self.pairs.members
@@ -73,9 +74,7 @@ class World(univariate.World):
         return point
 
     def statistics(self, point):
-        standard = np.tanh((self._flat(point) - self.middle) / self.spread)
-        result = dict(zip(self.labels, standard, strict=True))
-        result |= {f"{label}^2": value**2 for label, value in result.items()}
+        result = self.moments(point)
         for part in self.parts:
             (centre, scale, weights), (lower, upper) = self._parameters(point, part), self._bounds(part)
             guess = np.log(np.where(np.isinf(upper), lower + 1, (lower + upper) / 2))

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 import aftzoo as zoo
 from aftzoo.steps.slots import find_slot
 from tests.frailty import reference
-from tests.joint import joint_z_scores
+from tests.joint import Moments, joint_z_scores, prior_points
 
 N_CLUSTERS, CUTS = 6, [0.4, 1.2]
 CLUSTER = np.array([0, 1, 2, 3, 4, 5, 0, 1, 2, 3, 0, 1, 0, 1, 0, 0, 2])
@@ -88,17 +88,10 @@ class World:
         names = [variable.name for variable in variables]
         self.slots = {name: find_slot(model, name) for name in [*names, *self.description.fixed]}
         with pytensor.config.change_flags(cxx=""):
-            draws = pm.draw(variables, n_points, random_seed=self.rng, mode="FAST_COMPILE")
-            template = model.initial_point()
-        self.points = [dict(template) for _ in range(n_points)]
-        for i, point in enumerate(self.points):
-            for name, draw in zip(names, draws, strict=True):
-                self.slots[name].write(point, draw[i])
-            if self.is_tree:
-                point["frailty_score__"] = self.rng.standard_normal(N_CLUSTERS)
-        flat = np.array([self._flat(point) for point in self.points])
-        self.middle, self.spread = np.median(flat, axis=0), flat.std(axis=0)
-        self.labels = [f"{name}[{i}]" for name, value in template.items() for i in range(value.size)]
+            self.points = prior_points(model, n_points, self.rng, variables)
+        for point in self.points if self.is_tree else []:
+            point["frailty_score__"] = self.rng.standard_normal(N_CLUSTERS)
+        self.moments = Moments(self.points)
 
     def z_scores(self, step, n_chains, length, sabotage=lambda space: None):
         """`sabotage` may spoil the step's workspace, each time that is rebuilt for new data."""
@@ -108,7 +101,7 @@ class World:
             sabotage(step.workspace)
             return step.step(point)[0]
 
-        step.rng = self.rng
+        step.rng = self.rng = np.random.default_rng(1)  # Tests share a world, but not a generator.
         for point in self.points[-80:]:
             sweep(self.simulate(point))
         step.stop_tuning()
@@ -123,9 +116,7 @@ class World:
         return point
 
     def statistics(self, point):
-        standard = np.tanh((self._flat(point) - self.middle) / self.spread)
-        result = dict(zip(self.labels, standard, strict=True))
-        result |= {f"{label}^2": value**2 for label, value in result.items()}
+        result = self.moments(point)
         windows, risk = self.regression.windows, np.exp(self._predictor(point))
         expected = risk * reference.cumulative_hazard(windows.lower, CUTS, self._read(point, "log_baseline"))
         residuals = np.tanh(np.bincount(CLUSTER, ~windows.right_censored - expected) / 2)
@@ -140,9 +131,6 @@ class World:
 
     def _read(self, point, name):
         return self.slots[name].read(point)
-
-    def _flat(self, point):
-        return np.concatenate([np.ravel(value) for value in point.values()])
 
     def _covariates(self, point):
         return np.column_stack([np.ones(N_CLUSTERS), X])[:, : self._read(point, "tree_coef").shape[1]]

@@ -11,10 +11,12 @@ from tests.steps.world import BASIS, FRAME, N_ROWS, VISITS, World, density_prior
 UNITS = FRAME.assign(unit=np.arange(N_ROWS))
 # Schedules of several lengths, with a visit at 0 and two at one time.
 _SCHEDULES = [[0.5, 1, 1.6, 2.5, 4], [0, 1.2, 3], [2, 2, 3.5, 6], [1.5]]
-_rng = np.random.default_rng(1)
 SCHEDULE = pd.DataFrame(
     [(unit, time) for unit in range(N_ROWS) for time in _SCHEDULES[unit % 4]], columns=["unit", "time"]
-).assign(examiner=lambda frame: np.arange(len(frame)) % 2, status=lambda frame: _rng.integers(2, size=len(frame)))
+).assign(
+    examiner=lambda frame: np.arange(len(frame)) % 2,
+    status=lambda frame: np.random.default_rng(1).integers(2, size=len(frame)),
+)
 
 
 def build(formula="~ x", onset=None, frame=UNITS, visits=SCHEDULE, by=None, **others):
@@ -59,4 +61,5 @@ class VisitWorld(World):
             "late reports": reports.says_event[late] - sensitivity.ravel()[reports.rater[late]],
             "early reports": reports.says_event[early] + specificity.ravel()[reports.rater[early]] - 1,
         }
-        return super().statistics(point) | {name: misfit.mean() ** 2 for name, misfit in misfits.items()}
+        # Squares would be too skewed across chains for a z-score.
+        return super().statistics(point) | {name: abs(misfit.mean()) for name, misfit in misfits.items()}

@@ -10,8 +10,8 @@ from scipy.special import softmax
 
 import aftzoo as zoo
 from aftzoo.steps.mixture import steps
-from aftzoo.steps.slots import Constant, find_slot
-from tests.joint import assert_detected, assert_invariant, draw_above, joint_z_scores
+from aftzoo.steps.slots import Constant
+from tests.joint import Moments, assert_detected, assert_invariant, draw_above, joint_z_scores, prior_points
 from tests.mixture.helpers import Hierarchy, build, proper_priors
 from tests.smln.helpers import mixed_rows
 from tests.smln.test_joint import VISITS, response_for, sweeps_of
@@ -69,13 +69,7 @@ def model_and_prior_points(name, n_points):
     rows, (response, entry) = mixed_rows(len(VISITS)), response_for(name)
     rows = rows.assign(lo=2.0, hi=np.arange(3, 11), entry=np.exp(entry)) if "late" in name else rows
     model = build(terms, rows, response=response, **proper_priors() | priors)
-    template, draws = model.initial_point(), pm.draw(model.free_RVs, n_points, random_seed=1)
-    points = [dict(template) for _ in range(n_points)]
-    for variable, values in zip(model.free_RVs, draws, strict=True):
-        slot = find_slot(model, variable.name)
-        for point, value in zip(points, values, strict=True):
-            slot.write(point, value)
-    return model, points
+    return model, prior_points(model, n_points, np.random.default_rng(1))
 
 
 def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
@@ -86,8 +80,7 @@ def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
     slots, seen, design = dict(step.layout.slots), step.workspace.rows, step.layout.part.regression.design
     sabotage(step)
     entry, lower, upper = response_for(name)[1], seen.lower[: len(VISITS)], seen.upper[: len(VISITS)]
-    flat = np.array([np.hstack(list(map(np.ravel, point.values()))) for point in points])
-    middle, spread = np.median(flat, axis=0), flat.std(axis=0)
+    moments = Moments(points)
 
     def read(point):
         values = {name: slot.read(point) for name, slot in slots.items()}
@@ -110,9 +103,8 @@ def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
         errors = np.where(np.isinf(upper), lower + 0.5, upper) - centre
         closeness = np.exp(-(((errors[:, None] - means) / sds) ** 2) / 2) @ weights
         unlabelled = [errors.mean() - weights @ means, np.ptp(means), np.log(sds).mean(), *closeness[[0, 2, 5]]]
-        standard = (np.hstack(list(map(np.ravel, point.values()))) - middle) / spread
-        values = np.tanh([*standard, *unlabelled, closeness.mean(), weights.max()])
-        return dict(enumerate([*values, *values**2]))
+        values = np.tanh([*unlabelled, closeness.mean(), weights.max()])
+        return moments(point) | dict(enumerate([*values, *values**2]))
 
     return joint_z_scores(points, simulate, lambda point: step.step(point)[0], statistics, n_chains, length)
 

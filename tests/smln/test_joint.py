@@ -7,7 +7,7 @@ import pytest
 import aftzoo as zoo
 from aftzoo.steps.slots import find_slot
 from aftzoo.steps.smln import gibbs
-from tests.joint import assert_detected, assert_invariant, joint_z_scores
+from tests.joint import Moments, assert_detected, assert_invariant, joint_z_scores, prior_points
 from tests.smln.helpers import mixed_rows, proper_priors, standard
 
 # On the log scale. None is an exact time.
@@ -55,13 +55,8 @@ def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
     sabotage(step)
     names = [variable.name for variable in model.free_RVs]
     slots = {name: find_slot(model, name) for name in [*names, *model.aftzoo_description.fixed]}
-    draws, template = pm.draw(model.free_RVs, 6 * n_chains, random_seed=rng), model.initial_point()
-    points = [dict(template) for _ in draws[0]]
-    for i, point in enumerate(points):
-        for name, draw in zip(names, draws, strict=True):
-            slots[name].write(point, draw[i])
-    flat = np.array([np.hstack(list(point.values())) for point in points])
-    middle, spread, seen = np.median(flat, axis=0), flat.std(axis=0), step.workspace.posterior.rows
+    points, seen = prior_points(model, 6 * n_chains, rng), step.workspace.posterior.rows
+    moments = Moments(points)
     x, g, generator = rows.x.to_numpy(), rows.g.to_numpy(), standard(family, 1, 1).dist
 
     def read(point):
@@ -83,8 +78,11 @@ def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
     def statistics(point):
         centre, sigma, _ = read(point)
         misfit = np.tanh((np.where(np.isinf(seen.upper), seen.lower + 0.5, seen.upper) - centre) / (2 * sigma))
-        values = np.append(np.tanh((np.hstack(list(point.values())) - middle) / spread), misfit.mean())
-        return dict(enumerate([*values, *values**2, np.mean(misfit**2)]))
+        return moments(point) | {
+            "misfit": misfit.mean(),
+            "mean misfit^2": misfit.mean() ** 2,
+            "misfit^2": np.mean(misfit**2),
+        }
 
     # The second step of each pair starts from the density that the first remembered.
     return joint_z_scores(

@@ -137,7 +137,7 @@ def test_wrong_degrees_of_freedom_are_detected(monkeypatch):
 
 def test_every_step_changes_every_variable_that_it_claims():
     """A step that did nothing would be invariant too."""
-    model, point = world("model_d").model, world("model_d").simulate(world("model_d").points[0])
+    model, point = world("model_d").model, world("model_d").reseeded().simulate(world("model_d").points[0])
     for step in (step(model=model, rng=1) for step in STEPS):
         moved = point
         for _ in range(10):

@@ -1,25 +1,28 @@
 """Tiny G-spline models under proper priors, whose data can be redrawn under a step method."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 import pymc as pm
 from scipy.special import softmax
 
 import aftzoo as zoo
+from aftzoo.distributions.onset_position import onset_spans
 from aftzoo.steps.slots import find_slot
-from tests.joint import draw_above, joint_z_scores
+from tests.joint import Moments, draw_above, joint_z_scores, prior_points
 
 N_ROWS, N_CLUSTERS = 12, 4
 BASIS = zoo.Basis(n_knots=7, spacing=0.8, sd=0.5, anchor=1.0)
-_rng = np.random.default_rng(0)
+_X, _W = np.random.default_rng(0).normal([[0], [1]], size=(2, N_ROWS))
 FRAME = pd.DataFrame(
     {
         "lo": 1.0,
         "hi": 2.0,
         "event_lo": 2.0,
         "event_hi": 3.0,
-        "x": _rng.normal(size=N_ROWS),
-        "w": _rng.normal(1, 1, size=N_ROWS),
+        "x": _X,
+        "w": _W,
         "g": np.arange(N_ROWS) % N_CLUSTERS,
         "h": np.arange(N_ROWS) // 4,
         "entry": np.tile([0.9, 0, 0.9, 0.5], 3),
@@ -86,15 +89,13 @@ class World:
         self.parts = model.aftzoo_description.parts
         names = [variable.name for variable in model.free_RVs]
         self.slots = {name: find_slot(model, name) for name in [*names, *model.aftzoo_description.fixed]}
-        draws = pm.draw(model.free_RVs, n_points, random_seed=self.rng, mode="FAST_COMPILE")
-        template = model.initial_point()
-        self.points = [dict(template) for _ in range(n_points)]
-        for i, point in enumerate(self.points):
-            for name, draw in zip(names, draws, strict=True):
-                self.slots[name].write(point, draw[i])
-        flat = np.array([self._flat(point) for point in self.points])
-        self.middle, self.spread = np.median(flat, axis=0), flat.std(axis=0)
-        self.labels = [f"{name}[{i}]" for name, value in self.points[0].items() for i in range(value.size)]
+        self.points = prior_points(model, n_points, self.rng)
+        self.moments = Moments(self.points)
+
+    def reseeded(self):
+        """Tests share a world, and none should depend on what ran before it."""
+        self.rng = np.random.default_rng(1)
+        return self
 
     @staticmethod
     def frame_of(model):
@@ -106,15 +107,16 @@ class World:
         return frame
 
     def z_scores(self, steps, n_chains, length, sabotage=lambda step: None, tune=100):
-        """`sabotage` may spoil a step's workspace, each time that is rebuilt for new data."""
+        """`sabotage` may spoil a step's workspace, each time that one is built."""
 
         def sweep(point):
             for step in steps:
-                self.show_data(step)
-                sabotage(step)
+                if not self.show_data(step):
+                    sabotage(step)
                 point = step.step(point)[0]
             return point
 
+        self.reseeded()
         for step in steps:
             step.rng = self.rng
         point = self.points[-1]
@@ -125,8 +127,35 @@ class World:
         return joint_z_scores(self.points, self.simulate, sweep, self.statistics, n_chains, length)
 
     def show_data(self, step):
-        for name in ("workspace", "trajectories"):
-            step.__dict__.pop(name, None)
+        """Make a step see the latest data, and return whether it kept its workspace.
+
+        Building one costs many sweeps. Where each row has its own window, only the bounds need to change: the order
+        of the rows is then that of the first data set, and any order is valid.
+        """
+        space = step.__dict__.get("workspace")
+        if space is None or not self.keeps_workspace:
+            for name in ("workspace", "trajectories"):
+                step.__dict__.pop(name, None)
+            return False
+        first, last = (self.parts[i].regression.windows for i in (0, -1))
+        order = space.order if space.is_doubly else space.parts[0].row
+        if space.reports:
+            space.reports = self.reports.of_rows(order)
+        elif space.is_doubly:
+            space.onsets.event_lower[:], space.onsets.event_upper[:] = last.lower[order], last.upper[order]
+        space.earliest = first.lower[order]
+        space.latest = first.upper[order] if space.reports else np.minimum(first.upper, last.upper)[order]
+        space.span = onset_spans(space.earliest, space.latest)
+        with np.errstate(divide="ignore"):
+            for part in space.parts:
+                part.windows.lower[:], part.windows.upper[:] = np.log(space.earliest), np.log(space.latest)
+        return True
+
+    @cached_property
+    def keeps_workspace(self):
+        """Not where rows may merge, or have more windows than one."""
+        description, design = self.model.aftzoo_description, self.parts[0].regression.design
+        return description.has_plain_windows and len(np.unique(design.fixed, axis=0)) == len(design.fixed)
 
     def simulate(self, point):
         point, times = dict(point), self.draw_times(point)
@@ -152,9 +181,7 @@ class World:
         return np.cumsum(delays, axis=0)
 
     def statistics(self, point):
-        standard = np.tanh((self._flat(point) - self.middle) / self.spread)
-        result = dict(zip(self.labels, standard, strict=True))
-        result |= {f"{label}^2": value**2 for label, value in result.items()}
+        result = self.moments(point)
         for part in self.parts:
             windows = part.regression.windows
             guess = np.log(np.where(np.isinf(windows.upper), windows.lower + 1, (windows.lower + windows.upper) / 2))
@@ -165,9 +192,6 @@ class World:
             position = self.slots["onset_position"].read(point)
             result["position by gap"] = np.mean((position - 0.5) * np.tanh(event.lower - onset.lower - 1))
         return result
-
-    def _flat(self, point):
-        return np.concatenate([np.ravel(value) for value in point.values()])
 
     def _density(self, point, part, role):
         logweights, scale = (

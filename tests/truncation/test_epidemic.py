@@ -98,8 +98,8 @@ class EpidemicWorld(World):
         return dict(point)
 
     def show_data(self, step):
-        super().show_data(step)
         step.layout.epidemic = self.epidemic
+        return super().show_data(step)
 
 
 def z_scores(n_chains, length, sabotage=lambda step: None):
