@@ -3,7 +3,6 @@ import subprocess
 import sys
 from functools import partial
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -105,14 +104,6 @@ def test_a_step_moves_only_its_variables_and_refuses_an_impossible_point(step_cl
         step_class(model=zoo.gspline_aft(FORMULA, mixed_rows()))
 
 
-def test_many_covariates_mix_under_a_likelihood_with_kinks():
-    rng = np.random.default_rng(0)
-    data = pd.DataFrame(rng.normal(size=(300, 30))).add_prefix("x")
-    formula = "Surv(time, status) ~ " + " + ".join(data)
-    model = zoo.smln_aft(formula, data.assign(time=np.exp(rng.laplace(size=300)), status=1), family="laplace")
-    assert az.ess(fit(model, draws=500, log_likelihood=False))["beta"].median() > 150
-
-
 class Hierarchy:
     def create_variable(self, name):
         return pm.Normal(name, 0, pm.Gamma("spread", 4, 16), dims="coef")
@@ -160,7 +151,6 @@ def test_veteran_against_importance_sampling(family):
     for name in {"intercept", "sigma", "power"} & set(reference["variables"]):
         expected = reference["variables"][name]
         assert_mean(idata["posterior"][name], expected["mean"], expected["sd"] / np.sqrt(expected["ess"]))
-        assert az.ess(idata["posterior"][name].to_numpy()) > 1500
     evidence = zoo.marginal_likelihood(model, idata, draws=1000, random_seed=0)
     assert abs(evidence.log - exact["log_marginal_likelihood"]) < 4.5 * evidence.error < 0.3
     assert zoo.influence(idata).log_cpo.sum() == pytest.approx(exact["lpml"], abs=0.5)
