@@ -7,6 +7,8 @@ import ast
 import inspect
 import keyword
 import re
+import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NoReturn, Self
@@ -41,6 +43,7 @@ COMPARISONS: dict[type, Callable[..., Any]] = {
 CONSTANTS = {"np.inf": np.inf, "np.pi": np.pi}
 
 _ALL_ARITIES = _ARITIES | {"I": 1, "where": 3, "offset": 1}
+_TOO_DEEP = "An expression in the formula is nested too deeply. Compute it beforehand."
 # What Python's parser cannot read: names in backticks, R's as.factor and is.na, and keywords such as Boundary.knots.
 _FOREIGN_NAME = r"`[^`]*`|(?<![\w.])(?:[ai]s\.[\w.]+|[^\W\d]\w*\.[\w.]+(?=\s*=(?!=)))"
 
@@ -69,7 +72,7 @@ class Expression:
         try:
             return cls(ast.unparse(tree), tree, tuple(dict.fromkeys(_check(tree, whole_term))))
         except RecursionError:
-            raise ValueError("An expression in the formula is nested too deeply. Compute it beforehand.") from None
+            raise ValueError(_TOO_DEEP) from None
 
 
 def quote(column: str) -> str:
@@ -94,8 +97,11 @@ def parse_tree(text: str) -> ast.expr:
     """Python's tree for the text, in which a name in backticks is a `Name` that keeps its backticks."""
     hidden, names = _hide_foreign_names(text)
     try:
-        tree = ast.parse(hidden.strip(), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        with warnings.catch_warnings(action="ignore"):  # Python's remarks on its own syntax would only confuse.
+            tree = ast.parse(hidden.strip(), mode="eval").body
+    except (RecursionError, MemoryError):  # Python's parser raises the second when its stack is full.
+        raise ValueError(_TOO_DEEP) from None
+    except (SyntaxError, ValueError):
         remedy = operator_remedy(re.sub(QUOTED, "_", text)) or (
             "Check its commas and brackets, and put a column name that has spaces, dots or other punctuation in "
             "backticks, as in `EBEG.16`."
@@ -106,6 +112,8 @@ def parse_tree(text: str) -> ast.expr:
             node.id = names.get(node.id, node.id)
         elif isinstance(node, ast.keyword) and node.arg:
             node.arg = names.get(node.arg, node.arg)
+        elif isinstance(node, ast.Constant) and isinstance(node.value, int) and node.value > sys.float_info.max:
+            raise ValueError("A number in the formula is too large to compute with. For infinity, write np.inf.")
     return tree
 
 

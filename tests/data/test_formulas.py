@@ -148,6 +148,7 @@ def test_cluster_terms(patients, right, fixed, varying):
         ("log(age) ** 2", "does nothing"),
         ("(age + weight) ** 0", "whole number"),
         ("age:2", "uses no column"),
+        pytest.param(f"I(age + {10**400})", "too large", id="overflow"),
         ("C(dose, contr.sum)", "treatment coding"),
         ("C(dose, reference='Low')", "'Low', which no row has"),
         ("C(dose, levels=['low', 'high'])", "unknown level 'mid'"),
@@ -163,6 +164,13 @@ def test_cluster_terms(patients, right, fixed, varying):
 def test_right_sides_that_are_refused(patients, right, message):
     with pytest.raises(ValueError, match=message.replace("|", r"\|")):
         fit(patients, right)
+
+
+@pytest.mark.filterwarnings("always")
+def test_pythons_own_warnings_stay_hidden(recwarn):
+    with pytest.raises(ValueError, match="Cannot read"):
+        parse_formula("~ clip(x, 0inf)")
+    assert not recwarn
 
 
 @pytest.mark.parametrize(
