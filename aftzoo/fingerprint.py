@@ -20,6 +20,7 @@ from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
 
 from aftzoo.description import OBSERVED, description_of
+from aftzoo.log_density import log_densities
 
 FINGERPRINT = "aftzoo_fingerprint"  # An attribute of the posterior group, in JSON.
 _BITS = 30  # Of a number. Machines may differ in the later ones.
@@ -136,7 +137,8 @@ def _values(model: pm.Model) -> dict[str, list[float]]:
             terms.append(variable)
     if not (terms or derived):
         return {}
-    graphs = [*(model.logp(terms, jacobian=False, sum=False) if terms else []), *model.replace_rvs_by_values(derived)]
+    graphs = log_densities(model, terms, model.rvs_to_values, model.rvs_to_transforms)
+    graphs += model.replace_rvs_by_values(derived)
     with pytensor.config.change_flags(mode="FAST_COMPILE"), np.errstate(all="ignore"):
         function, start = pm.compile(model.value_vars, graphs, on_unused_input="ignore"), model.initial_point(0)
         points = [[_probe(value.name, start[value.name], n) for value in model.value_vars] for n in range(_N_POINTS)]

@@ -7,7 +7,7 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "aftzoo"
 PYMC = {"pymc", "pytensor"}
-BASE = {"compat", "data", "description", "distributions", "fingerprint", "numerics"} | PYMC
+BASE = {"compat", "data", "description", "distributions", "fingerprint", "log_density", "numerics"} | PYMC
 SHARED = {"cautions", "machine", "memory"}  # Every layer may import these.
 MAY_IMPORT = {
     "cautions": set(),
@@ -17,10 +17,11 @@ MAY_IMPORT = {
     "data": set(),
     "numerics": set(),
     "kernels": {"numerics"},
-    "convergence": {"compat"},
+    "convergence": {"compat", "results"},
     "distributions": {"data", "numerics"} | PYMC,
     "description": {"data", "distributions"},
-    "fingerprint": {"description"} | PYMC,
+    "log_density": PYMC,
+    "fingerprint": {"description", "log_density"} | PYMC,
     "models": BASE,
     "results": BASE,
     "steps": BASE | {"kernels", "models"},

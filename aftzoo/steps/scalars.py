@@ -7,12 +7,11 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.logprob.basic import transformed_conditional_logp
-from pymc.logprob.utils import replace_rvs_by_values
 from pymc.pytensorf import inputvars
 from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
 
+from aftzoo.log_density import log_densities
 from aftzoo.steps.kernels.scalar_prior import NO_CALLBACK, ScalarPrior, register
 from aftzoo.steps.slots import Bounded, Point, Slot, constant_values, dependents
 
@@ -109,10 +108,7 @@ class _Remainder:
             variable, piece = model[name], vector[scalars.place[name]]
             values[variable], transforms[variable] = variable.type(), None
             pieces[values[variable]] = variable.type.filter_variable(piece if variable.ndim else piece[0])
-        mappings = {"rvs_to_values": values, "rvs_to_transforms": transforms}
-        random = [term for term in terms if term not in model.potentials]
-        logps = transformed_conditional_logp(random, **mappings) if random else []
-        logps = [*logps, *replace_rvs_by_values([term for term in terms if term not in random], **mappings)]
+        logps = log_densities(model, terms, values, transforms)
         total = graph_replace(pt.sum([logp.sum() for logp in logps]), pieces, strict=False)
         # Only the path of a trajectory depends on the gradient, so a prior without one is still sampled exactly.
         gradient = pytensor.grad(total, vector, disconnected_inputs="ignore", null_gradients="return")

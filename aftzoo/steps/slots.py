@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pymc as pm
@@ -16,6 +17,8 @@ from aftzoo.description import description_of
 from aftzoo.distributions.inverse_wishart import LogCholeskyTransform
 
 Point = dict[str, np.ndarray]
+
+_READ: WeakKeyDictionary[pm.Model, tuple[list[Any], dict]] = WeakKeyDictionary()
 
 
 class Slot:
@@ -173,15 +176,24 @@ def dependents(model: pm.Model, variable: TensorVariable) -> list[TensorVariable
     A point holds the other variables on their transformed scales. So one whose transform reads this variable, as
     bounds that follow it do, moves too, and so do the terms that involve that one.
     """
-    moved = {variable}
-    for other in model.free_RVs:  # Parents come before their children.
-        if (transform := model.rvs_to_transforms[other]) is not None:
-            natural = transform.backward(model.rvs_to_values[other], *other.owner.inputs)
-            if moved.intersection(ancestors([natural], blockers=model.basic_RVs)):
-                moved.add(other)
-    found = []
-    for term in dict.fromkeys([*model.basic_RVs, *model.potentials]):
-        starts = [term] if term in model.potentials else term.owner.inputs
-        if term is not variable and moved.intersection(ancestors(starts, blockers=model.basic_RVs)):
-            found.append(term)
+    return [term for term, read in _variables_read(model).items() if variable in read and term is not variable]
+
+
+def _variables_read(model: pm.Model) -> dict[TensorVariable, set[TensorVariable]]:
+    """By each term. Steps ask many times, so the answer is kept until a term or a transform changes."""
+    key = [*model.basic_RVs, *model.potentials, *model.rvs_to_transforms.values()]
+    old_key, found = _READ.get(model, ([], {}))
+    if list(map(id, key)) == list(map(id, old_key)):
+        return found
+    random, behind = model.basic_RVs, dict[TensorVariable, set[TensorVariable]]()
+
+    def read_by(graphs: Sequence[TensorVariable]) -> set[TensorVariable]:
+        direct = set(random).intersection(ancestors(graphs, blockers=random))
+        return direct.union(*(behind.get(parent, ()) for parent in direct))
+
+    for variable in model.free_RVs:  # Parents come before their children.
+        if (transform := model.rvs_to_transforms[variable]) is not None:
+            behind[variable] = read_by([transform.backward(model.rvs_to_values[variable], *variable.owner.inputs)])
+    found = {term: read_by(term.owner.inputs) for term in random} | {term: read_by([term]) for term in model.potentials}
+    _READ[model] = key, found
     return found
