@@ -15,6 +15,7 @@ from aftzoo.fingerprint import FINGERPRINT
 from aftzoo.machine import count_cores
 from aftzoo.provenance import METHOD, difference
 from aftzoo.results import log_likelihood, read_description
+from aftzoo.results.divergences import warn_if_divergent
 from aftzoo.results.storage import VARIABLE
 from aftzoo.sampling import conclude, draw, has_room, shows_progress
 
@@ -84,6 +85,8 @@ def resume(model: pm.Model, idata: Result, draws: int = 1000, *, tune: int = 500
         if has_room(joined, len(description.sample.rows)) if is_auto else wants_log_likelihood:
             set_group(joined, "log_likelihood", _log_likelihoods(old, joined, shows_progress(kwargs)))
 
+    if should_check and "sample_stats" in new and "diverging" not in groups_of(joined).get("sample_stats", ()):
+        warn_if_divergent(new["sample_stats"])  # The old draws have no record of divergences to join these to.
     conclude(model, joined, should_check, add_log_likelihood)
     return joined
 

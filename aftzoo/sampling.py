@@ -20,6 +20,7 @@ from aftzoo.machine import count_cores
 from aftzoo.memory import require_memory
 from aftzoo.provenance import METHOD, provenance
 from aftzoo.results import attach
+from aftzoo.steps.hamiltonian import share_target_accept
 from aftzoo.steps.recipe import recipe_of
 from aftzoo.steps.recording import shared_trace
 from aftzoo.steps.rehearsal import rehearse
@@ -126,6 +127,7 @@ def draw(
     dispersed = dispersed_starts(model, chains, start_rng)
     starts = kwargs["initvals"] = [{**start, **own} for start, own in zip(dispersed, own_starts, strict=True)]
     if steps:
+        share_target_accept(steps, model, kwargs)
         points = [rehearse(steps, model, start) for start in (starts if isinstance(given, Sequence) else starts[:1])]
         kwargs["step"] = steps
         if kwargs.get("trace") is None:

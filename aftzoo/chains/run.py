@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import pymc as pm
+from pymc.backends import NDArray
 from pymc.pytensorf import inputvars
 
 from aftzoo.chains.chain import Saving, state_of
@@ -33,14 +34,13 @@ def run_chains(
     kwargs: dict[str, Any],
 ) -> Run:
     """Raises KeyboardInterrupt only if that came before there were any draws to return."""
-    n_chains, n_draws, idata, interrupted = kwargs["chains"], kwargs["draws"], None, False
+    idata, watch, turns, interrupted = None, None, None, False
     try:
         with ExitStack() as stack:
-            watch, turns = None, None
             if kwargs.get("nuts_sampler") in (None, "pymc"):  # The others take neither steps nor a callback.
-                is_serial = kwargs["cores"] == 1 and n_chains > 1
-                watch = kwargs["callback"] = _Watch(kwargs, is_serial and not in_turns, stack)
+                is_serial = kwargs["cores"] == 1 and kwargs["chains"] > 1
                 turns = _take_over_steps(model, checkpoint, is_serial and in_turns, kwargs)
+                watch = kwargs["callback"] = _Watch(kwargs, stack)
             try:
                 sampled = pm.sample(model=model, compute_convergence_checks=False, **kwargs)
             except ValueError as error:
@@ -54,26 +54,27 @@ def run_chains(
         if idata is None:
             raise
         interrupted = True
-    sizes = idata["posterior"].sizes
-    return Run(idata, interrupted or sizes["chain"] < n_chains or sizes["draw"] < n_draws)
+    is_short = (watch.remaining and not watch.is_done) if watch else idata["posterior"].sizes["draw"] < kwargs["draws"]
+    return Run(idata, interrupted or bool(is_short))
 
 
 class _Watch:
-    """A callback that mends PyMC's handling of Ctrl-C, and then calls the user's."""
+    """A callback that mends PyMC's handling of Ctrl-C, and calls the user's."""
 
-    def __init__(self, kwargs: Mapping[str, Any], one_by_one: bool, stack: ExitStack) -> None:
+    def __init__(self, kwargs: Mapping[str, Any], stack: ExitStack) -> None:
         self.callback: Callable[..., None] | None = kwargs.get("callback")
-        self.remaining = [kwargs["tune"] + kwargs["draws"]] * kwargs["chains"]
-        self.one_by_one, self.stack = one_by_one, stack
+        self.n_chains, self.length = kwargs["chains"], kwargs["tune"] + kwargs["draws"]
+        self.one_by_one, self.stack = kwargs["cores"] == 1, stack
+        self.remaining: dict[int, int] = {}  # The draws still to come in each chain that has begun.
 
     @property
     def is_done(self) -> bool:
-        return not any(self.remaining)
+        return len(self.remaining) >= self.n_chains and not any(self.remaining.values())
 
     def __call__(self, trace: Any, draw: Any) -> None:
-        if self.one_by_one and any(self.remaining[: draw.chain]):
+        if self.one_by_one and draw.chain and self.remaining.get(draw.chain - 1) != 0:
             raise KeyboardInterrupt  # PyMC has ended one chain for it, and gone on to the next.
-        self.remaining[draw.chain] -= 1
+        self.remaining[draw.chain] = (trace.draws if isinstance(trace, NDArray) else self.length) - draw.draw_idx - 1
         if self.callback:
             self.callback(trace=trace, draw=draw)
         if self.is_done:  # PyMC would now discard everything.
