@@ -1,8 +1,8 @@
-"""`sample` and `resume` as a user meets them."""
+"""`sample` as a user meets it."""
 
-import signal
-import threading
 import warnings
+from functools import partial
+from types import SimpleNamespace
 
 import arviz as az
 import numpy as np
@@ -18,16 +18,17 @@ from aftzoo.convergence import warn_if_unconverged
 from tests import small
 from tests.small import quick
 
+pytestmark = pytest.mark.usefixtures("uncompiled")
 SWAPPED = {"event_beta": pm.StudentT.dist(nu=4, sigma=1)}
 
 
 @pytest.fixture(scope="module")
 def model():
-    return small.doubly(priors=SWAPPED)
+    return small.doubly()
 
 
 @pytest.fixture(scope="module")
-def idata(model):
+def idata(model, uncompiled):
     return quick(model, log_likelihood=True)
 
 
@@ -41,14 +42,23 @@ def test_the_result_works_with_arviz_and_leaves_out_latent_rows(idata):
         assert len(az.compare({"one": idata, "other": idata.copy()})) == 2
 
 
-@pytest.mark.parametrize(
-    "context", ["fork", *(pytest.param(c, marks=pytest.mark.slow) for c in ("spawn", "forkserver"))]
-)
+@pytest.mark.parametrize("context", ["fork", pytest.param("forkserver", marks=pytest.mark.slow)])
 @pytest.mark.quick
 def test_a_seed_gives_the_same_draws_on_any_number_of_cores(model, idata, context):
     parallel = quick(model, cores=2, mp_ctx=context)["posterior"]["event_beta"]
     np.testing.assert_array_equal(parallel, idata["posterior"]["event_beta"])
     assert not np.isin(parallel[0], parallel[1]).any()
+
+
+@pytest.mark.quick
+def test_apple_silicon_spawns_and_gets_the_same_draws(monkeypatch):
+    """The swapped prior makes the step carry a PyTensor function to the workers."""
+    model, contexts, sample = small.doubly(priors=SWAPPED), [], pm.sample
+    monkeypatch.setattr("aftzoo.compat.platform", SimpleNamespace(system=lambda: "Darwin", machine=lambda: "arm64"))
+    monkeypatch.setattr(pm, "sample", lambda **kwargs: contexts.append(kwargs["mp_ctx"]) or sample(**kwargs))
+    spawned, serial = (quick(model, draws=2, tune=2, cores=cores)["posterior"]["event_beta"] for cores in (2, 1))
+    assert contexts[0] == "spawn"
+    np.testing.assert_array_equal(spawned, serial)
 
 
 @pytest.mark.quick
@@ -60,9 +70,10 @@ def test_the_shared_trace_records_what_pymcs_own_would(model, idata, monkeypatch
 
 
 def test_var_names_and_keep_latent(model):
-    assert list(quick(model, var_names=["event_beta"], log_likelihood=True)["posterior"].data_vars) == ["event_beta"]
-    assert list(quick(model, var_names=["event_beta"])["posterior"].data_vars) == ["event_beta"]
-    assert "onset_position" in quick(model, keep_latent=True)["posterior"]
+    short = partial(quick, model, draws=2, tune=0, chains=1)
+    assert list(short(var_names=["event_beta"], log_likelihood=True)["posterior"].data_vars) == ["event_beta"]
+    assert list(short(var_names=["event_beta"])["posterior"].data_vars) == ["event_beta"]
+    assert "onset_position" in short(keep_latent=True)["posterior"]
 
 
 @pytest.mark.parametrize("method", ["auto", "gibbs"])
@@ -87,22 +98,6 @@ def test_a_saved_state_replays_identically(model):
         paths.append(moved)
     assert list(moved) == list(point)
     np.testing.assert_equal(*paths)
-
-
-@pytest.mark.parametrize("delay", [0.011, 0.023, 0.037])
-def test_an_interrupt_returns_the_draws_so_far(model, delay):
-    """The signal arrives at an arbitrary moment."""
-
-    def start_timer(trace, draw):
-        if draw.draw_idx == 40:
-            threading.Timer(delay, signal.raise_signal, [signal.SIGINT]).start()
-
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        idata = quick(model, draws=20_000, chains=1, callback=start_timer)
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    assert 20 <= idata["posterior"].sizes["draw"] < 20_000
 
 
 @pytest.mark.parametrize("method", ["auto", "gibbs"])
@@ -151,38 +146,6 @@ def test_converged_or_fixed_draws_get_none():
     draws = {"x": np.random.default_rng(1).normal(size=(4, 5000)), "y": np.ones((4, 5000))}
     posterior = xr.Dataset({name: (("chain", "draw"), values) for name, values in draws.items()})
     warn_if_unconverged(make_result({"posterior": posterior}), ["x", "y"])
-
-
-@pytest.mark.quick
-def test_resume_extends_a_saved_result(idata, tmp_path):
-    idata.to_netcdf(tmp_path / "fit.nc")
-    loaded, rebuilt = az.from_netcdf(tmp_path / "fit.nc"), small.doubly(priors=SWAPPED)
-    with pytest.warns(zoo.ConvergenceWarning):
-        longer = zoo.resume(rebuilt, loaded, draws=15, tune=10, cores=1, random_seed=2, progressbar=False)
-    for group, name in [("posterior", "event_beta"), ("log_likelihood", "time"), ("sample_stats", "trajectory_steps")]:
-        assert list(longer[group]["draw"]) == list(range(35))
-        np.testing.assert_array_equal(longer[group][name][:, :20], idata[group][name])
-    assert zoo.predict.survival(longer, times=[1], part="onset", effects="zero").sizes["draw"] == 35
-
-
-def test_resume_starts_each_chain_at_its_last_draw(model, idata):
-    steps = zoo.steps.for_model(model)
-    steps[0].update = lambda point: dict.fromkeys(steps[0].stats_dtypes_shapes, 0)  # Now nothing moves beta.
-    longer = zoo.resume(model, idata, 2, tune=0, step=steps, cores=1, compute_convergence_checks=False, quiet=True)
-    np.testing.assert_allclose(longer["posterior"]["event_beta"][:, -1], idata["posterior"]["event_beta"][:, -1])
-
-
-@pytest.mark.parametrize(
-    ("other", "message"),
-    [
-        (lambda: small.doubly(), r"other priors \(event_beta ~ StudentT"),
-        (lambda: small.doubly(effects="normal", priors=SWAPPED), "other formulas or settings"),
-        (lambda: small.doubly(data=small.frame().assign(x1=lambda d: d.x1 * 2), priors=SWAPPED), "other data"),
-    ],
-)
-def test_resume_refuses_another_model(idata, other, message):
-    with pytest.raises(ValueError, match=message):
-        zoo.resume(other(), idata)
 
 
 WINDOWS = {

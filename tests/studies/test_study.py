@@ -179,6 +179,7 @@ def test_a_folder_of_format_1_still_opens(tmp_path):
         ({"random_seed": None}, "whole number"),
         ({"priors": {"beta": 1}}, "maps labels to dicts"),
         ({"cores": 2}, "one core"),
+        ({"checkpoint": "fit"}, "Leave out checkpoint"),
         ({"executor": 4}, "Dask client"),
     ],
 )
