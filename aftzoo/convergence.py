@@ -8,6 +8,8 @@ import numpy as np
 
 from aftzoo.cautions import ConvergenceWarning, warn
 from aftzoo.compat import groups_of
+from aftzoo.results.divergences import warn_if_divergent
+from aftzoo.results.saturation import warn_if_saturated
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -17,14 +19,17 @@ _SHOWN = 5
 
 
 def warn_if_unconverged(idata: Any, names: Sequence[str]) -> None:
+    """Give every warning about the draws of a result. `names` are the variables that must have converged."""
+    groups = groups_of(idata)
+    if "sample_stats" in groups:
+        warn_if_divergent(groups["sample_stats"])
     for message in _problems(idata, names):
         warn(message, ConvergenceWarning)
+    if groups["posterior"].sizes["draw"] >= _MIN_DRAWS:
+        warn_if_saturated(idata)
 
 
 def _problems(idata: Any, names: Sequence[str]) -> Iterator[str]:
-    statistics: Any = groups_of(idata).get("sample_stats", {})
-    if "diverging" in statistics and (divergences := int(statistics["diverging"].sum())):
-        yield f"NUTS diverged {divergences} times, so it may be biased. Raise target_accept, or use method='auto'."
     if idata["posterior"].sizes["draw"] < _MIN_DRAWS:
         yield "There are too few draws to judge convergence. Raise draws=."
         return
