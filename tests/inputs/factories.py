@@ -80,8 +80,13 @@ class Factory:
         return np.column_stack([windows.lower, windows.upper])
 
     @cache  # noqa: B019
+    def plain(self):
+        """The default model, which tests share and must not change."""
+        return self()
+
+    @cache  # noqa: B019
     def fit(self):
-        return quick(self(), draws=4, tune=10, log_likelihood=True)
+        return quick(self.plain(), draws=4, tune=10, log_likelihood=True)
 
     def scores(self, model, change=lambda posterior: posterior):
         """The log-likelihoods of this model's rows or pairs, under the draws of the plain fit."""
@@ -117,6 +122,9 @@ def over(*names, but=()):
     return pytest.mark.parametrize(
         "factory", [FACTORIES[name] for name in names or FACTORIES if name not in but], ids=str
     )
+
+
+once = over("gspline_aft")  # For code that all factories share. test_shared_reader.py shows that they do.
 
 
 def with_row(data=None, **values):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import aftzoo as zoo
-from tests.inputs.factories import FACTORIES, frame, over
+from tests.inputs.factories import FACTORIES, frame, once
 
 
 def tall(n_rows):
@@ -42,6 +42,7 @@ FORMULAS = {
     "nesting": ("(" * 5000 + "x" + ")" * 5000, "deep, and the limit is 30"),
     "signs": ("I(" + "-" * 9000 + "x)", "too deeply"),
     "powers": (f"({LETTERS}) ** 20", "terms, and the limit is 2,000"),
+    "repeated work": (" + ".join(["(a+b+c+d+e+f+g+h+i+j) ** 10"] * 500), "factors, and the limit is 2,000,000"),
     "products": (LETTERS.replace("+", "*"), "terms, and the limit is 2,000"),
 }
 
@@ -53,7 +54,14 @@ def test_a_setting_past_its_limit(name):
         call()
 
 
-@over()
+@pytest.mark.parametrize(("terms", "n_rows"), [("C(k % 1900)", 100_000), ("bs(k, df=100)", 1_900_000)])
+def test_a_design_of_190_million_cells_in_3_gigabytes(monkeypatch, terms, n_rows):
+    monkeypatch.setattr("aftzoo.memory.memory_limit", lambda: 3 * 2**30)
+    with pytest.raises(MemoryError, match=r"The design would have .* GB.*Use fewer rows or columns"):
+        on_tall(terms, n_rows)
+
+
+@once
 @pytest.mark.parametrize("name", FORMULAS)
 def test_a_formula_past_its_limit(factory, name):
     terms, message = FORMULAS[name]

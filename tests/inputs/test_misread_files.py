@@ -5,7 +5,7 @@ import io
 import pandas as pd
 import pytest
 
-from tests.inputs.factories import WINDOW, frame, over
+from tests.inputs.factories import WINDOW, frame, once
 
 DATA = frame().rename(columns={"x": "âge"})[["lo", "hi", "ulo", "uhi", "g", "pair", "side", "unit", "arm", "âge"]]
 TEXT = DATA.to_csv(index=False, lineterminator="\n")
@@ -24,7 +24,7 @@ FILES = {
 }
 
 
-@over()
+@once
 @pytest.mark.parametrize("fault", FILES)
 def test_the_likely_reason_is_named(factory, fault):
     content, settings, reason = FILES[fault]

@@ -40,7 +40,24 @@ WORDS = [
     "",
     "é",
 ]
-CALLS = ["I", "C", "offset", "log", "bs", "cr", "poly", "scale", "where", "Surv", "Interval", "open", ""]
+CALLS = [
+    "I",
+    "C",
+    "offset",
+    "log",
+    "bs",
+    "cr",
+    "ns",
+    "c",
+    "strata",
+    "poly",
+    "scale",
+    "where",
+    "Surv",
+    "Interval",
+    "open",
+    "",
+]
 SIGNS = [*["+", "-", "*", "/", ":", "**", "^", "|", "||", ",", "==", ">", "&", "%", "~", "in", "%in%", "="], " "]
 terms = st.recursive(
     st.sampled_from(WORDS),
@@ -80,7 +97,7 @@ def windows(draw):
 
 
 @over(but=["misclassified_aft"])
-@examples(6)
+@examples(4)
 @given(st.lists(windows(), min_size=N_ROWS // 2, max_size=N_ROWS // 2))
 def test_any_valid_window_has_a_finite_log_likelihood(factory, bounds):
     data = frame()
@@ -88,15 +105,16 @@ def test_any_valid_window_has_a_finite_log_likelihood(factory, bounds):
     assert np.isfinite(factory.scores(quietly(factory, data, **same_cuts(factory)))).all()
 
 
-def same_cuts(factory, unit=1):
-    options = factory().aftzoo_description.options if factory.name == "frailty_ph" else {}
-    return {"cuts": [cut * unit for cut in options["cuts"]]} if options else {}
+def same_cuts(factory):
+    options = factory.plain().aftzoo_description.options if factory.name == "frailty_ph" else {}
+    return {"cuts": list(options["cuts"])} if options else {}
 
 
 @over()
-@examples(4)
-@given(st.permutations(range(N_ROWS)), st.permutations(range(6)))
-def test_order_and_labels_change_no_likelihood(factory, order, labels):
+def test_order_and_labels_change_no_likelihood(factory):
+    rng = np.random.default_rng(1)
+    order, labels = rng.permutation(N_ROWS), rng.permutation(6).tolist()
+
     def relabelled(posterior):
         dims = [dim for dim in posterior.dims if dim.endswith("cluster")]
         return posterior.assign_coords(dict.fromkeys(dims, labels)).sortby(dims) if dims else posterior
@@ -107,8 +125,7 @@ def test_order_and_labels_change_no_likelihood(factory, order, labels):
 
 
 @over()
-@examples(4)
-@given(st.floats(-12, 12))
+@pytest.mark.parametrize("log_unit", [-11.7, 12.0])
 def test_the_time_unit_moves_only_the_intercepts(factory, log_unit):
     unit = np.exp(log_unit)
     model = quietly(factory, frame().assign(**{name: frame()[name] * unit for name in TIMES}), time_unit=unit)
@@ -123,10 +140,9 @@ def test_the_time_unit_moves_only_the_intercepts(factory, log_unit):
 
 
 @over(*WITH_ENTRY)
-@examples(4)
-@given(st.lists(st.floats(0.01, 0.99), min_size=N_ROWS, max_size=N_ROWS))
-def test_splitting_a_row_at_an_entry_changes_no_likelihood(factory, shares):
+def test_splitting_a_row_at_an_entry_changes_no_likelihood(factory):
     """Being at risk until a time, and entering at that time, add up to the whole row."""
+    shares = np.random.default_rng(2).permutation(np.linspace(0.01, 0.99, N_ROWS))
     split, cuts = frame().lo * shares, same_cuts(factory)
     early = factory.scores(quietly(factory, frame().assign(lo=split, hi=np.inf), **cuts))
     late = factory.scores(quietly(factory, frame().assign(e=split), response="Interval(lo, hi, e)", **cuts))

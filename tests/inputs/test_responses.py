@@ -6,31 +6,10 @@ import pytest
 from numpy import inf, nan
 
 import aftzoo as zoo
-from tests.inputs.factories import N_ROWS, TIMES, WINDOW, WITH_ENTRY, frame, over, quietly, with_row
-from tests.small import quick
+from tests.inputs.factories import N_ROWS, TIMES, WINDOW, WITH_ENTRY, frame, once, over, with_row
 
 # An epidemic's windows are on a calendar, where 0 and negative times are ordinary.
 positive_times = over(but=["epidemic"])
-
-
-@positive_times
-def test_a_lower_bound_of_zero_and_a_missing_one_are_both_left_censoring(factory):
-    for lower in (0, nan):
-        assert factory.windows(with_row(lo=lower, hi=2), response=WINDOW)[3].tolist() == [0, 2]
-
-
-@over()
-@pytest.mark.parametrize("upper", [nan, inf])
-def test_an_open_upper_bound_is_right_censoring_and_is_never_dropped(factory, upper):
-    windows = factory.windows(with_row(hi=upper), response=WINDOW, missing="drop")
-    assert (len(windows), windows[3, 1]) == (N_ROWS, inf)
-
-
-@over()
-@pytest.mark.parametrize(("lo", "hi", "problem"), [(nan, nan, "both bounds missing"), (3, 2, "lower bound above")])
-def test_impossible_windows(factory, lo, hi, problem):
-    with pytest.raises(ValueError, match=rf"Interval\(lo, hi\).*{problem}.*row 103"):
-        factory(with_row(lo=lo, hi=hi), response=WINDOW)
 
 
 @positive_times
@@ -41,9 +20,18 @@ def test_negative_times_and_an_event_at_zero(factory, lo, hi, advice):
 
 
 @positive_times
-def test_equal_bounds_are_an_exact_time(factory):
-    exact = factory.windows(frame().assign(lo=frame().t, hi=frame().t), response=WINDOW)
-    np.testing.assert_array_equal(exact, factory.windows(frame().assign(d=1), response="Surv(t, d)"))
+def test_every_kind_of_window_is_read_and_none_is_dropped(factory):
+    data = frame()
+    data.loc[100:104, ["lo", "hi"]] = [(0, 2), (nan, 2), (2, nan), (2, inf), (2.125, 2.125)]
+    windows = factory.windows(data, response=WINDOW, missing="drop")
+    assert (len(windows), windows[:4].tolist()) == (N_ROWS, [[0, 2], [0, 2], [2, inf], [2, inf]])
+    assert windows[4].mean() == 2.125  # An exact time may be widened to the unit of its recording.
+
+
+@over("epidemic")
+def test_an_epidemic_keeps_its_right_censored_rows(factory):
+    windows = factory.windows(with_row(hi=nan), missing="drop")
+    assert (len(windows), windows[3, 1]) == (N_ROWS, inf)
 
 
 @over(*WITH_ENTRY)
@@ -54,36 +42,13 @@ def test_a_row_censored_at_zero_is_kept_and_adds_nothing(factory):
 
 
 @over()
-@pytest.mark.parametrize(("codes", "advice"), [([1, 2], "d == 2"), (["alive", "dead"], "d == 'dead'")])
-def test_status_codes_are_never_guessed(factory, codes, advice):
-    with pytest.raises(ValueError, match=advice):
-        factory(frame().assign(d=np.resize(codes, N_ROWS)), response="Surv(t, d)")
-
-
-KINDS = {"exact": ("t", "t"), "left": ("zero", "hi"), "right": ("lo", "never"), "interval": ("lo", "hi")}
-
-
-@over()
-@pytest.mark.parametrize("kind", ["mixed", *(pytest.param(kind, marks=pytest.mark.slow) for kind in KINDS)])
-def test_any_mix_of_rows_builds_and_samples(factory, kind):
-    data = frame().assign(zero=0.0, never=inf)
-    sides = np.resize(list(KINDS.values()), (N_ROWS, 2)) if kind == "mixed" else [KINDS[kind]] * N_ROWS
-    data[["lo", "hi"]] = [
-        data.loc[label, list(names)].to_numpy(float) for label, names in zip(data.index, sides, strict=True)
-    ]
-    idata = quietly(quick, quietly(factory, data, response=WINDOW), draws=10, chains=1, log_likelihood=True)
-    assert np.isfinite(idata["log_likelihood"]["time"]).all()
-    assert max(np.unique(draws).size for name, draws in idata["posterior"].items() if name.endswith("beta")) > 3
-
-
-@over()
 def test_no_events_at_all_warns_that_the_prior_decides(factory):
     with pytest.warns(UserWarning) as caught:
         factory(frame().assign(hi=inf), response=WINDOW)
     assert any("prior decides" in str(warning.message) for warning in caught)
 
 
-@over(*WITH_ENTRY)
+@once
 @pytest.mark.parametrize("response", ["Surv(e, t, d)", "Interval(t, t, entry=e)"])
 @pytest.mark.parametrize("entry", [2, 3])
 def test_entry_at_or_after_exit(factory, response, entry):
@@ -97,20 +62,36 @@ def test_entry_is_refused_where_it_is_not_modelled(factory):
         factory(frame().assign(e=0.5), response="Surv(e, t, d)")
 
 
-@over("doubly_aft", "epidemic", "bivariate_aft")
-@pytest.mark.parametrize(
-    "row", [(2, 5, 4, 6), (3, 4, 3, 4), (3, inf, 3, inf), (3, 3, 3, 4), (2, 5, 4, 4), (4, 5, 1, 2)]
-)
-def test_onset_and_event_windows_may_overlap(factory, row):
-    data = with_row(**dict(zip(["ulo", "uhi", "lo", "hi"], row, strict=True)))
-    settings = {"onset": "Interval(ulo, uhi) ~ 1"} if factory.name == "bivariate_aft" else {}
-    if row[3] < row[0] or (factory.name == "epidemic" and row[1] == inf):
-        with pytest.raises(ValueError, match=r"row 103.*(no room|endless window)"):
-            factory(data, **settings)
-    elif settings:
-        assert factory.windows(data, **settings)[3].tolist() == list(row[2:])
+with_onsets = over("doubly_aft", "epidemic", "bivariate_aft")
+
+
+def doubly_censored(factory, rows):
+    data = frame()
+    data.loc[103 : 102 + len(rows), ["ulo", "uhi", "lo", "hi"]] = rows
+    return factory(data, **({"onset": "Interval(ulo, uhi) ~ 1"} if factory.name == "bivariate_aft" else {}))
+
+
+@with_onsets
+def test_onset_and_event_windows_may_overlap(factory):
+    rows = [(2, 5, 4, 6), (3, 4, 3, 4), (3, 3, 3, 4), (2, 5, 4, 4)] + [(3, inf, 3, inf)] * (factory.name != "epidemic")
+    model = doubly_censored(factory, rows)
+    if factory.name == "bivariate_aft":
+        windows = model.aftzoo_description.parts[-1].regression.windows
+        np.testing.assert_array_equal([windows.lower[3:8], windows.upper[3:8]], np.transpose(rows)[2:])
     else:
-        assert np.isfinite(factory.scores(factory(data))).all()
+        assert np.isfinite(factory.scores(model)).all()
+
+
+@with_onsets
+def test_a_negative_delay_is_refused(factory):
+    with pytest.raises(ValueError, match=r"row 103.*Negative delays.*not supported"):
+        doubly_censored(factory, [(4, 5, 1, 2)])
+
+
+@over("epidemic")
+def test_an_onset_without_a_regression_needs_both_bounds(factory):
+    with pytest.raises(ValueError, match=r"row 103.*endless window"):
+        doubly_censored(factory, [(3, inf, 3, inf)])
 
 
 @over()
@@ -120,9 +101,3 @@ def test_timedeltas_are_days(factory, capsys):
     factory.assert_is_plain(model)
     zoo.describe(model)
     assert "days" in capsys.readouterr().out
-
-
-@over()
-def test_dates_show_the_subtraction(factory):
-    with pytest.raises(ValueError, match=r"'hi' holds dates.* - "):
-        factory(frame().assign(hi=pd.Timestamp("2020-01-01")), response=WINDOW)

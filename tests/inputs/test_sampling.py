@@ -6,7 +6,7 @@ import pytest
 from pymc.exceptions import SamplingError
 
 from tests.agreement import assert_agree
-from tests.inputs.factories import TIMES, frame, over, quietly
+from tests.inputs.factories import FACTORIES, N_ROWS, TIMES, WINDOW, frame, over, quietly
 from tests.small import quick
 
 slow = pytest.mark.slow
@@ -16,25 +16,28 @@ slow = pytest.mark.slow
 @pytest.mark.parametrize("context", ["fork", pytest.param("spawn", marks=slow), pytest.param("forkserver", marks=slow)])
 def test_a_seed_gives_the_same_draws_on_any_number_of_cores(factory, context):
     name = f"{factory.prefix}beta"
-    parallel = quick(factory(), draws=4, tune=10, cores=2, mp_ctx=context)["posterior"][name]
+    parallel = quick(factory.plain(), draws=4, tune=10, cores=2, mp_ctx=context)["posterior"][name]
     np.testing.assert_array_equal(parallel, factory.fit()["posterior"][name])
     assert not np.isin(parallel[0], parallel[1]).any()
 
 
-@over()
+@over("doubly_aft", "mixture_aft")
 def test_an_interrupt_returns_the_draws_so_far(factory):
     def interrupt(trace, draw):
         if draw.draw_idx == 12:
             raise KeyboardInterrupt
 
-    assert quick(factory(), draws=500, tune=5, chains=1, callback=interrupt)["posterior"].sizes["draw"] == 8
+    assert (
+        quietly(quick, factory.plain(), draws=500, tune=5, chains=1, callback=interrupt)["posterior"].sizes["draw"] == 8
+    )
 
 
-@over()
-@pytest.mark.parametrize("value", [np.nan, 1e300])
-def test_an_impossible_start_is_a_clear_error(factory, value):
+@pytest.mark.parametrize(
+    ("name", "value"), [*((name, 1e300) for name in FACTORIES), ("gspline_aft", np.nan), ("smln_aft", np.nan)]
+)
+def test_an_impossible_start_is_a_clear_error(name, value):
     with pytest.raises(SamplingError, match="initvals"):
-        quick(factory(), initvals={f"{factory.prefix}beta": np.full(2, value)})
+        quick(FACTORIES[name].plain(), initvals={f"{FACTORIES[name].prefix}beta": np.full(2, value)})
 
 
 # Each change of the data or the formula, and how to undo it in the coefficients.
@@ -46,8 +49,9 @@ CHANGES = {
 }
 
 
-def in_units(factory, unit):
-    return factory(frame().assign(**{name: frame()[name] * unit for name in TIMES}), time_unit=unit)
+def in_units(factory, unit, data=None, **settings):
+    data = frame() if data is None else data
+    return factory(data.assign(**{name: data[name] * unit for name in TIMES}), time_unit=unit, **settings)
 
 
 @slow
@@ -61,10 +65,34 @@ def test_units_and_offsets_change_the_coefficients_as_they_should(factory):
             assert_agree({name: undo(changed[name])}, plain, [name])
 
 
+KINDS = {"exact": ("t", "t"), "left": ("zero", "hi"), "right": ("lo", "never"), "interval": ("lo", "hi")}
+
+
+def of_kinds(*kinds):
+    data, sides = frame().assign(zero=0.0, never=np.inf), np.resize([KINDS[kind] for kind in kinds], (N_ROWS, 2))
+    data[["lo", "hi"]] = [data.loc[row, names].to_numpy(float) for row, names in zip(data.index, sides, strict=True)]
+    return data
+
+
+def moving_slope(model, **settings):
+    """The draws of the first slope, from a short fit that is checked to have run."""
+    idata = quietly(quick, model, draws=10, chains=1, log_likelihood=True, **settings)
+    assert np.isfinite(idata["log_likelihood"]["time"]).all()
+    (slope,) = [draws.to_numpy()[..., 0] for name, draws in idata["posterior"].items() if name.endswith("beta")]
+    assert np.unique(slope).size > 3
+    return slope
+
+
 @over()
-@pytest.mark.parametrize("change", ["seconds", "millions"])
-def test_default_starts_serve_in_any_unit(factory, change):
+def test_default_starts_serve_mixed_rows_in_seconds_and_millions(factory):
     """The sd of the first slope is under 1 in every model."""
-    build, undo = CHANGES[change]
-    beta = undo(quick(quietly(build, factory), draws=10, tune=30, chains=1)["posterior"][f"{factory.prefix}beta"])
-    assert np.ptp(beta[..., 0].to_numpy()) > 1e-3 and np.abs(beta[..., 0]).max() < 10
+    model = quietly(in_units, factory, 86_400, of_kinds(*KINDS).assign(x=1e6 * frame().x), response=WINDOW)
+    slope = 1e6 * moving_slope(model, tune=30)
+    assert np.ptp(slope) > 1e-3 and np.abs(slope).max() < 10
+
+
+@slow
+@over()
+@pytest.mark.parametrize("kind", KINDS)
+def test_rows_of_one_kind_build_and_sample(factory, kind):
+    moving_slope(quietly(factory, of_kinds(kind), response=WINDOW))

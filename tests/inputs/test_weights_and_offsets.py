@@ -5,7 +5,7 @@ import pytest
 
 import aftzoo as zoo
 from aftzoo.compat import make_result
-from tests.inputs.factories import FACTORIES, N_ROWS, frame, over, with_row
+from tests.inputs.factories import FACTORIES, N_ROWS, frame, once, over, with_row
 from tests.small import quick
 
 
@@ -13,7 +13,7 @@ def counted():
     return frame().assign(n=np.resize([2, 2, 1, 1, 0, 0, 3, 3, 1, 1], N_ROWS))
 
 
-@over(but=["misclassified_aft", "bivariate_aft"])
+@once
 def test_weights_give_the_very_draws_of_repeated_rows(factory):
     data = counted()
     weighted, repeated = factory(data, weights="n"), factory(data.loc[data.index.repeat(data.n)])
@@ -28,7 +28,7 @@ def test_weights_multiply_the_log_likelihood(factory):
     np.testing.assert_allclose(found.sum(axis=-1), plain @ counts[:: N_ROWS // plain.shape[-1]], rtol=1e-9)
 
 
-@over()
+@once
 @pytest.mark.parametrize(("value", "message"), [(0.5, "whole numbers"), (-1, "whole numbers"), (np.nan, "missing")])
 def test_weights_must_be_counts(factory, value, message):
     with pytest.raises(ValueError, match=rf"(?s)(?=.*{message})(?=.*row 103)"):
@@ -55,14 +55,11 @@ def test_an_offset_is_a_term_with_a_coefficient_of_one(factory):
     np.testing.assert_allclose(factory.survival(idata, new), factory.survival(factory.fit(), new), rtol=1e-9)
 
 
-@over()
+@over(but=["doubly_aft", "epidemic", "misclassified_aft"])  # These build their regressions as gspline_aft does.
 def test_the_pymc_model_has_the_offset(factory):
-    def observed_logp(model, slope):
-        point = model.initial_point(0) | {f"{factory.prefix}beta": np.array([slope, 0.0])}
-        return model.compile_logp(model.observed_RVs)(point)
-
-    shifted, plain = factory(terms="x + arm + offset(0.7 * x)"), factory()
-    point = plain.initial_point(0)
-    shifted.initial_point = plain.initial_point = lambda seed: point
-    assert observed_logp(shifted, -0.5) == pytest.approx(observed_logp(plain, 0.2))
-    assert observed_logp(shifted, 0.2) != pytest.approx(observed_logp(plain, 0.2))
+    shifted, plain = factory(terms="x + arm + offset(0.7 * x)"), factory.plain()
+    start = plain.initial_point(0)
+    with_offset, without = (model.compile_logp(model.observed_RVs) for model in (shifted, plain))
+    lower, higher = (start | {f"{factory.prefix}beta": np.array([slope, 0.0])} for slope in (-0.5, 0.2))
+    assert with_offset(lower) == pytest.approx(without(higher))
+    assert with_offset(higher) != pytest.approx(without(higher))
