@@ -18,7 +18,7 @@ PRIORS = "aftzoo_priors"
 
 def provenance(model: pm.Model, method: str) -> dict[str, str]:
     """The attributes from which `difference` can later tell."""
-    return {METHOD: method, PRIORS: "\n".join(prior_lines(model)), FINGERPRINT: json.dumps(fingerprint(model))}
+    return {METHOD: method, PRIORS: "\n".join(_prior_lines(model)), FINGERPRINT: json.dumps(fingerprint(model))}
 
 
 def difference(model: pm.Model, stored: Description, attributes: Mapping[str, Any]) -> str | None:
@@ -32,8 +32,8 @@ def difference(model: pm.Model, stored: Description, attributes: Mapping[str, An
         return "other data"
     if _labels(built) != _labels(stored):
         return "other labels for its rows, clusters or levels"
-    if PRIORS in attributes:
-        old, new = set(attributes[PRIORS].splitlines()), set(prior_lines(model))
+    old, new = set(attributes.get(PRIORS, "").splitlines()), set(_prior_lines(model))
+    if old and (new or FINGERPRINT not in attributes):
         if old - new:
             return f"other priors ({'; '.join(sorted(old - new))})"
         if new - old:
@@ -43,6 +43,14 @@ def difference(model: pm.Model, stored: Description, attributes: Mapping[str, An
     if FINGERPRINT in attributes and (changed := changed_terms(model, json.loads(attributes[FINGERPRINT]))):
         return f"other terms, or other data in them ({', '.join(changed)})"
     return None
+
+
+def _prior_lines(model: pm.Model) -> list[str]:
+    """A distribution that cannot be put in words must not stop a fit. The fingerprint still covers it."""
+    try:
+        return prior_lines(model)
+    except (ValueError, TypeError, AttributeError):
+        return []
 
 
 def _settings(description: Description) -> list[Any]:

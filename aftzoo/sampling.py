@@ -173,8 +173,9 @@ def _claim(
     seed, steps = kwargs.get("random_seed"), kwargs.get("step") or []
     generator: Any = np.random.default_rng(seed).bit_generator
     entropy = {name: np.asarray(value).tolist() for name, value in generator.seed_seq.state.items()}
-    settings = {name: digest_value(kwargs[name]) for name in [*_DECISIVE, *step_settings(kwargs)] if name in kwargs}
-    settings = settings | {
+    decisive = {name: digest_value(kwargs[name]) for name in [*_DECISIVE, *step_settings(kwargs)] if name in kwargs}
+    settings = {
+        **decisive,
         "method": attributes[METHOD],
         "random_seed": None if seed is None else [entropy["entropy"], entropy["spawn_key"]],
         "initvals": [{name: digest_value(value) for name, value in start.items()} for start in starts if start],

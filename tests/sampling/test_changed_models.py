@@ -132,6 +132,14 @@ def test_a_fingerprint_sees_each_change_under_any_versions(change, name):
     assert changed_terms(elaborate(**change), foreign) == [name]
 
 
+def test_a_model_with_unusual_terms_is_sampled_and_resumed():
+    model = elaborate()
+    idata = tiny.fit(model, method="gibbs", draws=1, tune=0, chains=1)
+    assert tiny.more(model, idata, 1, tune=0)["posterior"].sizes["draw"] == 2
+    with pytest.raises(ValueError, match="cut"):
+        zoo.resume(elaborate(lower=0.2), idata)
+
+
 def test_a_fingerprint_sees_a_distant_bound_and_a_derived_variable():
     assert changed_terms(tiny.with_terms(bound=-6.0), fingerprint(tiny.with_terms())) == ["floor"]
     one, other = (
