@@ -29,7 +29,7 @@ _N_POINTS = 3
 
 def fingerprint(model: pm.Model) -> dict[str, Any]:
     """As JSON values."""
-    return {"software": _software(), "digests": digests(model), "values": _values(model)}
+    return {"software": _software(), "digests": digests(model), "values": term_values(model)}
 
 
 def changed_terms(model: pm.Model, stored: Mapping[str, Any]) -> list[str]:
@@ -37,7 +37,7 @@ def changed_terms(model: pm.Model, stored: Mapping[str, Any]) -> list[str]:
     old, new = stored["digests"], digests(model)
     changed = differing_keys(old, new)
     if changed and stored["software"] != _software():
-        before, now = stored["values"], _values(model)
+        before, now = stored["values"], term_values(model)
 
         def agrees(name: str) -> bool:
             if name in before and name in now:
@@ -125,7 +125,7 @@ def _settings(op: Any) -> Iterator[str]:
         yield _digest_graph(op.inner_outputs, (), op.inner_inputs)
 
 
-def _values(model: pm.Model) -> dict[str, list[float]]:
+def term_values(model: pm.Model) -> dict[str, list[float]]:
     """Of the terms that the text of the priors does not give in full. A factory's own model has few or none."""
     described, derived = _described(model), _derived(model)
     terms = [term for term in dict.fromkeys(model.observed_RVs) if term not in described]

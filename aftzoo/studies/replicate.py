@@ -18,6 +18,7 @@ import pymc as pm
 from threadpoolctl import threadpool_limits
 
 from aftzoo.description import description_of
+from aftzoo.fingerprint import term_values
 from aftzoo.models.prior_text import prior_lines
 from aftzoo.results.storage import description_text
 from aftzoo.sampling import fit
@@ -59,11 +60,15 @@ class Design:
     def rng(self, key: Key, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.random_seed, key.replicate, stream])
 
-    def fingerprint(self, model: pm.Model) -> str:
-        """Of what decides a fit. Rounding hides the last digits, in which machines may differ."""
+    def fingerprint(self, model: pm.Model, with_terms: bool = True) -> str:
+        """Of what decides a fit. Rounding hides the last digits, in which machines may differ.
+
+        The first release's had no values of the model's added terms.
+        """
         described = json.loads(description_text(description_of(model)), parse_float=lambda text: f"{float(text):.6g}")
         plain = {name: value for name, value in self.sampling.items() if isinstance(value, str | int | float)}
-        text = json.dumps([described, prior_lines(model), self.random_seed, plain], sort_keys=True)
+        terms = [[name, *(f"{x:.6g}" for x in xs)] for name, xs in term_values(model).items()] if with_terms else []
+        text = json.dumps([described, prior_lines(model), self.random_seed, plain, *terms], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
 

@@ -105,8 +105,9 @@ def _require_same_design(design: Design, records: Mapping[Key, Record], folder: 
     """Builds one finished replicate again for each prior."""
     for key in {key.prior: key for key in records if key.prior in design.priors}.values():
         with isolated():
-            fingerprint = design.fingerprint(design.build(key)[1])
-        if fingerprint != records[key].fingerprint:
+            model = design.build(key)[1]
+            accepted = [design.fingerprint(model, with_terms) for with_terms in (True, False)]
+        if records[key].fingerprint not in accepted:
             raise ValueError(
                 f"{folder} holds a study with another model, other data, priors or settings, or another release's "
                 f"format, under the label {key.prior!r}. Give a new folder, or restore the call that made it."

@@ -16,6 +16,7 @@ import pytest
 
 import aftzoo as zoo
 from aftzoo.studies.processes import LocalProcesses
+from tests.sampling import tiny
 from tests.studies.designs import PRIORS, first_time, kill_one_worker, run
 
 assert_same = partial(pd.testing.assert_frame_equal, check_exact=True)
@@ -153,6 +154,19 @@ def test_another_study_cannot_join_a_folder(tmp_path, change):
     here(tmp_path, replicates=1)
     with pytest.raises(ValueError, match="Give a new folder"):
         here(tmp_path, **change)
+
+
+def test_a_study_whose_potential_has_changed_cannot_join_a_folder(tmp_path):
+    def study(strength):
+        settings = {"method": "gibbs", "draws": 4, "tune": 0, "chains": 1, "compute_convergence_checks": False}
+        with ThreadPoolExecutor(1) as executor:
+            return zoo.study(
+                lambda _: tiny.with_terms(strength=strength), None, tmp_path, executor=executor, **settings
+            )
+
+    assert_same(study(2.0).results, study(2.0).results)
+    with pytest.raises(ValueError, match="Give a new folder"):
+        study(3.0)
 
 
 def test_a_folder_of_format_1_still_opens(tmp_path):
