@@ -2,23 +2,27 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+COMPILED := $(VENV)/.compiled
 # Whole files go to each worker, so that a file's fits are made once.
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
 
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-quick test-slow lint manual notebooks
+.PHONY: demo test test-quick test-examples test-slow lint manual notebooks
 
 demo: $(READY)
 	$(BIN)/python examples/demo.py build/demo.png
 
-test: $(READY)
+test: $(COMPILED)
 	$(PYTEST)
 
-test-quick: $(READY)
+test-quick: $(COMPILED)
 	$(PYTEST) -m "quick and not slow"
 
-test-slow: $(READY)
+test-examples: $(COMPILED)
+	$(PYTEST) --dist load -m examples
+
+test-slow: $(COMPILED)
 	$(PYTEST) --dist load -m slow
 
 lint: $(READY)
@@ -31,6 +35,10 @@ manual: $(READY)
 
 notebooks: $(READY)
 	$(BIN)/python notebooks/run.py
+
+$(COMPILED): $(READY) $(shell find aftzoo/numerics aftzoo/steps/kernels -name "*.py")
+	$(BIN)/python -m tests.precompile
+	touch $@
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)

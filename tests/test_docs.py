@@ -40,6 +40,7 @@ def test_the_reference_lists_every_public_name():
     assert [name for name in zoo.__all__ if not re.search(rf":: aftzoo\.{name}\b", text)] == []
 
 
+@pytest.mark.examples
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run(page, monkeypatch, tmp_path):

@@ -12,6 +12,7 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
 
 
+@pytest.mark.examples
 @pytest.mark.quick
 def test_it_runs_and_draws_what_was_saved(path):
     assert pictures(execute(path, draws=100, tune=60)) >= pictures(nbformat.read(path, as_version=4)) > 0
