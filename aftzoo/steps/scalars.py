@@ -11,11 +11,12 @@ from pymc.pytensorf import inputvars
 from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
 
+from aftzoo.distributions.student_walk import StudentWalkRV
 from aftzoo.log_density import log_densities
-from aftzoo.steps.kernels.scalar_prior import NO_CALLBACK, ScalarPrior, register
+from aftzoo.steps.kernels.scalar_prior import NO_CALLBACK, NO_WALK, ScalarPrior, Walk, register
 from aftzoo.steps.slots import Bounded, Point, Slot, constant_values, dependents
 
-_COEFFICIENTS = ScalarPrior._fields[:-1]
+_COEFFICIENTS = ScalarPrior._fields[:-2]
 _REAL, _POSITIVE = {"lower": -np.inf, "upper": np.inf}, {"lower": 0, "upper": np.inf}
 # Each family's support and log-density, in the terms of ScalarPrior, from the parameters of its PyTensor op.
 _CLOSED_FORMS: dict[str, Any] = {
@@ -54,12 +55,16 @@ class Scalars:
         self.lower, self.upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         self.coefficients = {name: np.zeros(self.size) for name in _COEFFICIENTS}
         self.closed_form: set[str] = set()  # The names whose whole prior is in the coefficients.
+        self.walk = NO_WALK
         terms: list[TensorVariable] = []
         for name in self.free_names:
             slot, place = self.slots[name], self.place[name]
             assert isinstance(slot, Bounded)
             self.free[place], self.lower[place], self.upper[place] = True, slot.lower.ravel(), slot.upper.ravel()
             own = [term for term in dependents(model, slot.variable) if term not in handled]
+            if slot.variable not in handled and self._recognise_walk(slot, place):
+                terms += own
+                continue
             if slot.variable not in handled and not self._recognise(slot, place):
                 own.append(slot.variable)
             if not own:
@@ -82,7 +87,18 @@ class Scalars:
 
     def kernel_prior(self) -> ScalarPrior:
         """Valid in this process only. It follows the other variables of the last point that was read."""
-        return ScalarPrior(**self.coefficients, callback=register(self.remainder) if self.remainder else NO_CALLBACK)
+        return ScalarPrior(
+            **self.coefficients, walk=self.walk, callback=register(self.remainder) if self.remainder else NO_CALLBACK
+        )
+
+    def _recognise_walk(self, slot: Bounded, place: slice) -> bool:
+        assert slot.variable is not None
+        node = slot.variable.owner
+        if self.walk != NO_WALK or not isinstance(node.op, StudentWalkRV):
+            return False
+        if (parameters := constant_values(node.op.dist_params(node))) is not None:
+            self.walk = Walk(place.start, place.stop, *(value.item() for value in parameters[:3]))
+        return parameters is not None
 
     def _recognise(self, slot: Bounded, place: slice) -> bool:
         assert slot.variable is not None

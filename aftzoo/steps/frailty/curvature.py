@@ -7,7 +7,7 @@ from aftzoo.steps.frailty.workspace import Workspace
 from aftzoo.steps.kernels.bounds import constrain
 from aftzoo.steps.kernels.frailty.state import GIVEN, PRECISION, SCALE, TREE, Parameters
 from aftzoo.steps.kernels.frailty.trajectory import find_position, log_posterior
-from aftzoo.steps.kernels.scalar_prior import NO_CALLBACK, log_prior
+from aftzoo.steps.kernels.scalar_prior import NO_CALLBACK, NO_WALK, log_prior
 
 
 def subspace(space: Workspace, kind: int, by_cluster: bool) -> np.ndarray:
@@ -89,7 +89,8 @@ def _prior_curvature(parameters: Parameters, position: np.ndarray, stiffness: np
         return slope * stretch + bend
 
     steps = 1 / np.sqrt(1 + np.abs(stiffness))
-    if parameters.prior.callback == NO_CALLBACK:  # The entries are independent, so one difference serves them all.
+    if parameters.prior.callback == NO_CALLBACK and parameters.prior.walk == NO_WALK:
+        # The entries are independent, so one difference serves them all.
         return np.diag(np.maximum((gradient(position - steps) - gradient(position + steps)) / (2 * steps), 0))
     differences = np.array([gradient(position - shift) - gradient(position + shift) for shift in np.diag(steps)])
     scaled = np.nan_to_num(differences * steps / 2, posinf=0, neginf=0)

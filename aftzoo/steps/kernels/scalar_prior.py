@@ -8,11 +8,24 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numba import objmode
 
-from aftzoo.numerics.jit import jit
+from aftzoo.numerics.jit import jit, leaf
 
 NO_CALLBACK = 0
 # Compiled code cannot hold a Python function, so it holds the function's id.
 _callbacks: WeakValueDictionary[int, Callable[[np.ndarray, np.ndarray], float]] = WeakValueDictionary()
+
+
+class Walk(NamedTuple):
+    """A `StudentWalk` prior on the scalars from `start` up to `stop`."""
+
+    start: int
+    stop: int
+    nu: float
+    step_scale: float
+    mean_sd: float
+
+
+NO_WALK = Walk(0, 0, 1.0, 1.0, 1.0)
 
 
 class ScalarPrior(NamedTuple):
@@ -23,6 +36,7 @@ class ScalarPrior(NamedTuple):
     power: np.ndarray
     rate: np.ndarray
     inverse_square: np.ndarray
+    walk: Walk
     callback: int
 
 
@@ -47,9 +61,26 @@ def log_prior(prior: ScalarPrior, scalars: np.ndarray, gradient: np.ndarray) -> 
         if prior.power[i] != 0 or prior.inverse_square[i] != 0:
             total += prior.power[i] * math.log(x) - prior.inverse_square[i] / x**2
             gradient[i] += prior.power[i] / x + 2 * prior.inverse_square[i] / x**3
+    if prior.walk.start < prior.walk.stop:
+        total += _log_walk(prior.walk, scalars, gradient)
     if prior.callback != NO_CALLBACK:
         total += _call_python(prior.callback, scalars, gradient)
     return total
+
+
+@leaf
+def _log_walk(walk: Walk, scalars: np.ndarray, gradient: np.ndarray) -> float:
+    length, mean, spread = walk.stop - walk.start, scalars[walk.start], walk.nu * walk.step_scale**2
+    for i in range(walk.start + 1, walk.stop):
+        mean += scalars[i]
+        spread += (scalars[i] - scalars[i - 1]) ** 2
+    mean, power = mean / length, walk.nu + length - 1
+    for i in range(walk.start, walk.stop):
+        gradient[i] -= mean / walk.mean_sd**2 / length
+        if i > walk.start:
+            gradient[i] -= power * (scalars[i] - scalars[i - 1]) / spread
+            gradient[i - 1] += power * (scalars[i] - scalars[i - 1]) / spread
+    return -0.5 * (power * math.log(spread) + (mean / walk.mean_sd) ** 2)
 
 
 @jit
