@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from aftzoo.data import Regression, Sample
+from aftzoo.data.epidemic import Epidemic
+from aftzoo.data.pairs import Pairs
 from aftzoo.distributions.basis import Basis
 
 # The name of every model's one observed variable, and of the dimension along its rows.
@@ -43,6 +46,23 @@ class Description:
     log: bool = True  # Whether the regression is on the log of time.
     latent: tuple[str, ...] = ()  # Free variables with a value a row, which results leave out.
     options: Mapping[str, Any] = field(default_factory=dict)  # The factory's own settings, as JSON values.
+    defaults: tuple[str, ...] = ()  # The variables whose prior is the factory's default. Results do not keep this.
+
+    @cached_property
+    def log_widths(self) -> np.ndarray:
+        """For each row, or each pair: what turns the log-probability of its rounded times into a log-density."""
+        windows = [part.regression.windows for part in self.parts]
+        if epidemic := Epidemic.of(self.options):
+            return np.zeros(len(windows[0])) if epidemic.log_widths is None else epidemic.log_widths
+        if "pairs" in self.options:
+            return np.sum([Pairs.from_dict(self.options["pairs"]).log_widths(one) for one in windows], axis=0)
+        return np.sum([one.log_widths for one in windows], axis=0)
+
+    @property
+    def has_rounded_times(self) -> bool:
+        return any(part.regression.windows.is_rounded.any() for part in self.parts) or "log_widths" in self.options.get(
+            "epidemic", {}
+        )
 
     @property
     def has_plain_windows(self) -> bool:

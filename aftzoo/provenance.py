@@ -24,7 +24,7 @@ def provenance(model: pm.Model, method: str) -> dict[str, str]:
 def difference(model: pm.Model, stored: Description, attributes: Mapping[str, Any]) -> str | None:
     """How the draws' model differs, as a phrase to follow "a model with". Any attribute may be absent."""
     built = description_of(model)
-    if "resolution" in built.options and "resolution" not in stored.options:
+    if built.has_rounded_times and not stored.has_rounded_times:
         return "exact times where this one has intervals for tied times (resolution=0 keeps them exact)"
     if built.options.keys() != stored.options.keys() or not _agree(_settings(built), _settings(stored)):
         return "other formulas or settings"

@@ -9,13 +9,20 @@ from aftzoo.data.coding import require_full_rank
 from aftzoo.data.encoder import Encoder
 from aftzoo.data.formula import Predictors, parse_formula, parse_predictors
 from aftzoo.data.messages import listing
+from aftzoo.data.resolution import Resolution, round_times
 from aftzoo.data.response import read_windows
 from aftzoo.data.sample import Regression, Sample, assemble, read_table
 from aftzoo.data.table import Table
 
 
 def prepare_frailty(
-    formula: str, frailty_formula: str, data: Any, *, missing: str = "raise", weights: str | None = None
+    formula: str,
+    frailty_formula: str,
+    data: Any,
+    *,
+    missing: str = "raise",
+    weights: str | None = None,
+    resolution: Resolution | None = None,
 ) -> tuple[Sample, Encoder]:
     """The sample, whose frame has the columns of both formulas, and the encoder of the clusters' covariates."""
     parsed, predictors = parse_formula(formula), _parse_right_side(frailty_formula)
@@ -31,6 +38,7 @@ def prepare_frailty(
     table = read_table([parsed], data, missing, predictors.columns, weights)
     require_known_at_start(parsed.predictors.columns + predictors.columns, parsed.response)
     windows = read_windows(parsed.response, table, positive=True, may_be_blank=None)
+    windows = round_times(windows, resolution, parsed.response.text)
     sample = assemble([parsed], [windows], table, predictors.columns)
     clusters = _one_row_a_cluster(table, sample.regressions[0], predictors.columns)
     encoder = Encoder.fit(predictors, clusters)

@@ -13,6 +13,7 @@ from aftzoo.data.evaluate import Evaluator
 from aftzoo.data.expression import Expression
 from aftzoo.data.formula import parse_formula
 from aftzoo.data.frames import floats_to_list
+from aftzoo.data.resolution import Resolution, round_both
 from aftzoo.data.response import read_windows
 from aftzoo.data.sample import Sample, assemble, read_table, refuse_entry, require_known_in_turn, require_room
 from aftzoo.data.table import Table
@@ -33,6 +34,8 @@ class Epidemic:
     growth_rate: np.ndarray
     observed_until: np.ndarray
     """A row is in the data only because its event came by then. Infinite where there is no such limit."""
+    log_widths: np.ndarray | None = None
+    """Of the events' windows, where those stand for rounded times."""
 
     @cached_property
     def window_sums(self) -> tuple[WindowSums, WindowSums]:
@@ -52,7 +55,8 @@ class Epidemic:
         return onsets | ({"truncation": f"{n_truncated:,} rows, on the right"} if n_truncated else {})
 
     def to_dict(self) -> dict[str, Any]:
-        return {field.name: floats_to_list(getattr(self, field.name)) for field in fields(self)}
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: floats_to_list(array) for name, array in arrays.items() if array is not None}
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self | None:
@@ -63,7 +67,14 @@ class Epidemic:
 
 
 def prepare_epidemic(
-    onset: str, event: str, data: Any, settings: Mapping[str, Any], *, missing: str, weights: str | None
+    onset: str,
+    event: str,
+    data: Any,
+    settings: Mapping[str, Any],
+    *,
+    missing: str,
+    weights: str | None,
+    resolution: Resolution | None = None,
 ) -> tuple[Sample, Epidemic]:
     """`settings` are `growth_rate` and `observed_until`. The sample's windows are the bounds that each delay has."""
     parsed = [parse_formula(f"{onset} ~ 1"), parse_formula(event)]
@@ -78,15 +89,26 @@ def prepare_epidemic(
             f"The onset window {onset.strip()} lacks a bound in {table.name_rows(is_open)}, and an onset cannot be "
             "spread over an endless window. Give the earliest and latest times that are plausible."
         )
+    recorded = events
+    onsets, events = round_both(onsets, events, resolution, [one.response.text for one in parsed])
     require_room(onsets, events, parsed, table)
     growth_rate = _read_setting("growth_rate", settings["growth_rate"], 0.0, table)
     until = _read_end(settings["observed_until"], events, unit, table)
     _check_growth(growth_rate, onsets, table)
-    _check_truncation(until, events, table)
+    _check_truncation(until, recorded, table)
+    events = replace(events, upper=np.minimum(events.upper, until))
     delays = Windows(np.maximum(events.lower - onsets.upper, 0), events.upper - onsets.lower)
     sample = assemble(parsed[1:], [delays], table)
     regression = replace(sample.regressions[0], time_label="Time from onset to event", time_unit=unit)
-    epidemic = Epidemic(onsets.lower, onsets.upper, events.lower, events.upper, growth_rate, until)
+    epidemic = Epidemic(
+        onsets.lower,
+        onsets.upper,
+        events.lower,
+        events.upper,
+        growth_rate,
+        until,
+        None if events.rounded is None else events.log_widths,
+    )
     return replace(sample, regressions=(regression,)), epidemic
 
 

@@ -10,6 +10,7 @@ from aftzoo.data.coding import require_full_rank
 from aftzoo.data.formula import parse_formula
 from aftzoo.data.levels import Level, as_level, level_codes, sorted_levels, warn_of_untidy_levels
 from aftzoo.data.messages import listing
+from aftzoo.data.resolution import Resolution, round_times
 from aftzoo.data.sample import Sample, assemble, prepare, prepare_doubly, read_table, refuse_entry
 from aftzoo.data.table import Table, column_names, require_complete, select
 from aftzoo.data.weights import repeated_rows, weight_columns
@@ -46,6 +47,10 @@ class Pairs:
         lower, upper = windows.lower[self.members], windows.upper[self.members]
         return np.where(is_absent, earliest, lower), np.where(is_absent, np.inf, upper)
 
+    def log_widths(self, windows: Windows) -> np.ndarray:
+        """For each pair, the sum of `Windows.log_widths` over its members."""
+        return np.where(self.members == ABSENT, 0.0, windows.log_widths[self.members]).sum(axis=1)
+
     def margins_of(self, data: Any) -> np.ndarray:
         """0 or 1 for each row of a frame."""
         name = self.margin_column
@@ -79,6 +84,7 @@ def prepare_pairs(
     missing: str = "raise",
     positive: bool = True,
     weights: str | None = None,
+    resolution: Resolution | None = None,
 ) -> tuple[Sample, Pairs]:
     """The sample, whose frame has the `pair` and `margin` columns too. An onset is its first regression."""
     if not (isinstance(pair, str) and isinstance(margin, str)) or pair == margin:
@@ -95,9 +101,14 @@ def prepare_pairs(
     if weights is not None:
         table = _repeat_pairs(table, pair, weights)
     kept = select(data, table.columns).iloc[table.positions]
-    checked = prepare([formula], kept, positive=positive) if onset is None else prepare_doubly(onset, formula, kept)
-    sample = assemble(parsed, [regression.windows for regression in checked.regressions], table, [pair, margin])
+    if onset is None:
+        windows = [prepare([formula], kept, positive=positive).regressions[0].windows]
+    else:
+        windows = [one.windows for one in prepare_doubly(onset, formula, kept, resolution=resolution).regressions]
     pairs = _match(table, pair, margin)
+    if onset is None:  # The margins may be different quantities, each in its own unit.
+        windows = [round_times(windows[0], resolution, parsed[0].response.text, pairs.margins_of(kept))]
+    sample = assemble(parsed, windows, table, [pair, margin])
     # Each margin has its own intercept.
     is_second = pairs.margins_of(sample.frame)
     for regression in sample.regressions:

@@ -13,14 +13,22 @@ from aftzoo.data.sample import Regression
 from aftzoo.data.windows import Windows
 
 RULES = ("events", "times")
+_DEFAULT_PIECES = 10
 
 
 def choose_cuts(cuts: Any, rule: str, regression: Regression) -> np.ndarray:
     """The inner cut points, from a list of them or from a number of pieces."""
     if rule not in RULES:
         raise ValueError(f"cut_rule must be 'events' or 'times', not {rule!r}.")
-    if isinstance(cuts, Integral) and not isinstance(cuts, bool):
+    if cuts is None:
+        inner = _cuts_by_count(_DEFAULT_PIECES, rule, regression.windows)
+    elif isinstance(cuts, Integral) and not isinstance(cuts, bool):
         inner = _cuts_by_count(int(cuts), rule, regression.windows)
+        if inner.size + 1 < int(cuts) and not regression.windows.right_censored.all():
+            warn(
+                f"cuts={cuts} gives only {inner.size + 1} pieces, because the {rule} are few or tied. "
+                "Pass a smaller number, or a list of cut points."
+            )
     else:
         inner = _read_cuts(cuts, regression.time_unit)
         if rule != RULES[0]:
@@ -85,6 +93,16 @@ def count_events(windows: Windows, edges: np.ndarray) -> tuple[np.ndarray, np.nd
     return np.bincount(last[first == last], minlength=n_pieces), np.cumsum(started - ended) + ended
 
 
+def windows_blur_pieces(windows: Windows, edges: np.ndarray) -> bool:
+    """Whether censoring windows may leave the hazard of some piece free to vanish, or to grow without limit."""
+    if len(edges) == 2 or (windows.exact | windows.right_censored).all():
+        return False
+    if (~(windows.exact | windows.right_censored | windows.is_rounded)).any():
+        return True
+    certain, possible = count_events(windows, edges)
+    return bool(((certain == 0) & (possible > 0)).any() or windows.lower.max() <= edges[-2])
+
+
 def exposure(
     piece: np.ndarray, offset: np.ndarray, edges: np.ndarray, weights: np.ndarray, group: np.ndarray | int = 0
 ) -> np.ndarray:
@@ -103,20 +121,26 @@ def _cuts_by_count(count: int, rule: str, windows: Windows) -> np.ndarray:
         raise ValueError(f"cuts={count} asks for no pieces. Give 1 or more, or a list of cut points.")
     times = typical_times(windows)
     times = times[~windows.right_censored] if rule == "events" else times[times > 0]
-    inner = np.empty(0)
-    if times.size:
-        n_pieces = min(count, times.size)
-        if rule == "events":
-            inner = np.sort(times)[(np.arange(1, n_pieces) * times.size - 1) // n_pieces]
-        else:
-            inner = np.quantile(times, np.arange(1, n_pieces) / n_pieces)
-        inner = np.unique(inner[inner < times.max()])
-    if times.size and inner.size + 1 < count:
-        warn(
-            f"cuts={count} gives only {inner.size + 1} pieces, because the {rule} are few or tied. "
-            "Pass a smaller number, or a list of cut points."
-        )
-    return inner
+    if not times.size:
+        return np.empty(0)
+    n_pieces = min(count, times.size)
+    if rule == "events":
+        inner = np.sort(times)[(np.arange(1, n_pieces) * times.size - 1) // n_pieces]
+    else:
+        inner = np.quantile(times, np.arange(1, n_pieces) / n_pieces)
+    inner = inner[inner < times.max()]
+    is_event = ~windows.right_censored
+    if (is_event & ~windows.exact).any():
+        # The data say nothing of where in a window the hazard lies, so a cut inside every window is not identified.
+        bounds = np.unique([windows.lower[is_event], windows.upper[is_event]])
+        inner = _nearest(inner, bounds[bounds > 0])
+        inner = inner[inner < bounds.max()]
+    return np.unique(inner)
+
+
+def _nearest(times: np.ndarray, choices: np.ndarray) -> np.ndarray:
+    """The choices are sorted. The middle of a window goes to its end."""
+    return choices[np.searchsorted((choices[1:] + choices[:-1]) / 2 * (1 - 1e-12), times)]
 
 
 def _read_cuts(cuts: Any, time_unit: str | None) -> np.ndarray:

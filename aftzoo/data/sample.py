@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from aftzoo.data.expression import Expression
 from aftzoo.data.formula import Formula, parse_formula
 from aftzoo.data.frames import plain_frame
 from aftzoo.data.messages import listing
+from aftzoo.data.resolution import Resolution, round_both, round_times
 from aftzoo.data.response import Interval, read_windows, time_label
 from aftzoo.data.response_advice import refuse_misread
 from aftzoo.data.table import Table, name_rows, require_complete, select
@@ -53,15 +54,27 @@ class Sample:
     The copies of a weighted row share its label."""
     n_dropped: int
 
+    def with_windows(self, windows: Windows) -> "Sample":
+        """For a sample of one regression."""
+        (regression,) = self.regressions
+        return replace(self, regressions=(replace(regression, windows=windows),))
+
 
 def prepare(
-    formulas: Sequence[str], data: Any, *, missing: str = "raise", positive: bool = True, weights: str | None = None
+    formulas: Sequence[str],
+    data: Any,
+    *,
+    missing: str = "raise",
+    positive: bool = True,
+    weights: str | None = None,
+    resolution: Resolution | None = None,
 ) -> Sample:
     """Check a pandas or Polars frame against some formulas, and encode it.
 
     With `missing="drop"`, a row that any formula cannot use is dropped from all of them, with a warning.
     With `positive=False` the responses may be any real numbers, and a lower bound of 0 is an ordinary bound.
-    `weights` names a column that says how often each row is to be repeated.
+    `weights` names a column that says how often each row is to be repeated. With a `resolution`, rounded times become
+    intervals.
     """
     if isinstance(formulas, str) or not isinstance(formulas, Sequence):
         raise TypeError(f"formulas must be a list of formulas, not {type(formulas).__name__}. Write [formula].")
@@ -72,10 +85,19 @@ def prepare(
     for formula in parsed:
         require_known_at_start(formula.predictors.columns, formula.response)
     windows = [read_windows(formula.response, table, positive=positive, may_be_blank=None) for formula in parsed]
+    windows = [round_times(own, resolution, one.response.text) for own, one in zip(windows, parsed, strict=True)]
     return assemble(parsed, windows, table)
 
 
-def prepare_doubly(onset: str, event: str, data: Any, *, missing: str = "raise", weights: str | None = None) -> Sample:
+def prepare_doubly(
+    onset: str,
+    event: str,
+    data: Any,
+    *,
+    missing: str = "raise",
+    weights: str | None = None,
+    resolution: Resolution | None = None,
+) -> Sample:
     """Prepare an onset and a later event, whose windows are on one clock.
 
     Where the onset is right-censored the event may lack both bounds, which is read as (0, inf).
@@ -88,6 +110,7 @@ def prepare_doubly(onset: str, event: str, data: Any, *, missing: str = "raise",
     require_known_in_turn(*parsed)
     onsets = read_windows(first, table, positive=True, may_be_blank=None)
     events = read_windows(second, table, positive=True, may_be_blank=onsets.right_censored)
+    onsets, events = round_both(onsets, events, resolution, [first.text, second.text])
     require_room(onsets, events, parsed, table)
     return assemble(parsed, [onsets, events], table)
 
@@ -120,7 +143,7 @@ def require_room(onsets: Windows, events: Windows, formulas: Sequence[Formula], 
             "intervals, are not supported here, and dropping those rows would bias the rest. If they are real, fit "
             f"the bounds on each delay: gspline_aft('Interval({bounds}) ~ 1', data, log=False), which allows for "
             "neither growth nor truncation. Otherwise measure both windows from the same origin, not the event from "
-            "the onset. If they were recorded as simultaneous, widen both to the recording resolution."
+            "the onset. If they were recorded as simultaneous, give their unit in resolution=."
         )
 
 

@@ -15,6 +15,7 @@ from aftzoo.data.formula import parse_formula
 from aftzoo.data.levels import Level, level_codes, sorted_levels, warn_of_untidy_levels
 from aftzoo.data.messages import listing
 from aftzoo.data.reports import Reports
+from aftzoo.data.resolution import Resolution, round_times
 from aftzoo.data.response import NoResponse, read_windows
 from aftzoo.data.sample import Sample, assemble, complete_rows, read_table, refuse_entry
 from aftzoo.data.table import Table, column_names, select
@@ -44,6 +45,7 @@ def prepare_visits(
     columns: VisitColumns,
     missing: str,
     weights: str | None = None,
+    resolution: Resolution | None = None,
 ) -> Visits:
     parsed = [parse_formula(text) for text in ([formula] if onset is None else [onset, formula])]
     if not isinstance(parsed[-1].response, NoResponse):
@@ -71,6 +73,7 @@ def prepare_visits(
         units, reports = units.take(rows), reports.of_rows(rows)
 
     windows = [read_windows(one.response, units, positive=True, may_be_blank=None) for one in parsed[:-1]]
+    windows = [round_times(own, resolution, parsed[0].response.text) for own in windows]
     unit_of_time = DAYS if columns.time in table.durations else None
     if windows:
         unit_of_time = _shared_unit(time_unit([parsed[0].response], units), unit_of_time)

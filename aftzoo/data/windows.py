@@ -1,6 +1,7 @@
 """Censoring windows: all that the data says about each event time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,8 @@ class Windows:
     positive: bool = True
     entry: np.ndarray | None = None
     """A row is in the data only because its event came after this. The lowest bound there is means from the start."""
+    rounded: np.ndarray | None = None
+    """Rows whose window stands for a rounded exact time. Their likelihood is its probability over its width."""
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -48,12 +51,22 @@ class Windows:
         """Rows that entered late."""
         return np.zeros(len(self), dtype=bool) if self.entry is None else self.entry > (0 if self.positive else -np.inf)
 
+    @property
+    def is_rounded(self) -> np.ndarray:
+        return np.zeros(len(self), dtype=bool) if self.rounded is None else self.rounded
+
+    @cached_property
+    def log_widths(self) -> np.ndarray:
+        """Of the rounded rows, and 0 elsewhere."""
+        return np.log(np.where(self.is_rounded, self.upper - self.lower, 1.0))
+
     def counts(self) -> dict[str, int]:
-        """The number of rows under "exact", "left", "right" and "interval". They add up to all rows."""
+        """The number of rows under "exact", "rounded", "left", "right" and "interval". They add up to all rows."""
         masks = {
             "exact": self.exact,
-            "left": self.left_censored,
+            "rounded": self.is_rounded,
+            "left": self.left_censored & ~self.is_rounded,
             "right": self.right_censored,
-            "interval": self.interval_censored,
+            "interval": self.interval_censored & ~self.is_rounded,
         }
-        return {kind: int(mask.sum()) for kind, mask in masks.items()}
+        return {kind: int(mask.sum()) for kind, mask in masks.items() if kind != "rounded" or mask.any()}

@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import Distribution, _support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import _logprob
 from pymc.util import check_dist_not_registered
@@ -16,7 +16,7 @@ from pytensor.tensor import TensorVariable
 from aftzoo.distributions.bivariate_gspline import BivariateGSplineRV, mix_pairs
 from aftzoo.distributions.bounds import check_observed, close_windows, read_columns, time_in_window
 from aftzoo.distributions.parameters import as_float
-from aftzoo.distributions.rows import RowKinds, rows_logp, size_over_rows
+from aftzoo.distributions.rows import CensoredRV, RowKinds, rows_logp, size_over_rows
 
 
 def members_in_turn(**bounds: Any) -> list[np.ndarray]:
@@ -55,7 +55,7 @@ def pair_logp(dist: TensorVariable, n_pairs: int, member_logp: Callable[..., Ten
     return check_parameters(mix_pairs(logweights, by_pair), scale > 0, msg="scale > 0")
 
 
-class CensoredPairsRV(SymbolicRandomVariable):
+class CensoredPairsRV(CensoredRV):
     """Inputs are the wrapped distribution and the two constant bounds."""
 
     name = "CensoredPairs"
@@ -110,10 +110,12 @@ def _read_windows(lower: Any, upper: Any, log: bool) -> list[np.ndarray]:
 
 @_logprob.register(CensoredPairsRV)
 def _logp(op: CensoredPairsRV, values: Any, dist: TensorVariable, *bounds: Any, **kwargs: Any) -> TensorVariable:
+    op.refuse_other_times(values[0])
     lower, upper = (bound.data.ravel() for bound in bounds)
     kinds = RowKinds(exact=lower == upper, has_lower=lower > (0 if op.log else -np.inf), has_upper=upper < np.inf)
     windows = [pt.constant(column) for column in (lower, upper, upper - lower)]
-    return pair_logp(dist, lower.size // 2, lambda rv, like: rows_logp(rv, kinds, *windows, log=op.log, like=like))
+    logp = pair_logp(dist, lower.size // 2, lambda rv, like: rows_logp(rv, kinds, *windows, log=op.log, like=like))
+    return logp - op.log_widths
 
 
 @_support_point.register(CensoredPairsRV)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import Distribution, _support_point
 from pymc.distributions.shape_utils import _change_dist_size, change_dist_size
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor import TensorVariable
@@ -14,6 +14,7 @@ from aftzoo.distributions.bounds import check_observed, close_windows, read_colu
 from aftzoo.distributions.onset_position import onset_terms
 from aftzoo.distributions.parameters import as_float
 from aftzoo.distributions.rows import (
+    CensoredRV,
     RowKinds,
     check_has_logcdf,
     check_wrapped,
@@ -53,7 +54,7 @@ class _Windows(NamedTuple):
         return np.column_stack([onset, event])
 
 
-class DoublyCensoredRV(SymbolicRandomVariable):
+class DoublyCensoredRV(CensoredRV):
     """Inputs are the two wrapped distributions, the position and the four constant bounds."""
 
     name = "DoublyCensored"
@@ -175,6 +176,7 @@ def _logp(
     *bounds: TensorVariable,
     **kwargs: Any,
 ) -> TensorVariable:
+    op.refuse_other_times(values[0])
     windows = _Windows(*(bound.data for bound in bounds))
     start = windows.onset_lower
     elapsed, onset_logp = onset_terms(onset, position, start, windows.top)
@@ -189,7 +191,7 @@ def _logp(
     width = pt.constant(windows.event_upper - windows.event_lower)
     delay_logp = rows_logp(delay, kinds, shortest, longest, width, log=True, like=values[0][..., 0])
 
-    return pt.switch(longest > 0, onset_logp + delay_logp, -np.inf)
+    return pt.switch(longest > 0, onset_logp + delay_logp - op.log_widths, -np.inf)
 
 
 @_support_point.register(DoublyCensoredRV)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import Distribution, _support_point
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor import TensorVariable
 
@@ -13,10 +13,10 @@ from aftzoo.distributions.censored_pairs import members_in_turn, over_pairs, pai
 from aftzoo.distributions.doubly_censored import _Windows
 from aftzoo.distributions.onset_position import check_position, place_onsets
 from aftzoo.distributions.parameters import as_float
-from aftzoo.distributions.rows import RowKinds, log_density, rows_logp
+from aftzoo.distributions.rows import CensoredRV, RowKinds, log_density, rows_logp
 
 
-class DoublyCensoredPairsRV(SymbolicRandomVariable):
+class DoublyCensoredPairsRV(CensoredRV):
     """Inputs are the two wrapped distributions, the position and the four constant bounds."""
 
     name = "DoublyCensoredPairs"
@@ -99,6 +99,7 @@ def _read_windows(*bounds: Any) -> _Windows:
 def _logp(
     op: DoublyCensoredPairsRV, values: Any, onset: Any, delay: Any, position: Any, *bounds: Any, **kwargs: Any
 ) -> TensorVariable:
+    op.refuse_other_times(values[0])
     windows = _Windows(*(bound.data.ravel() for bound in bounds))
     start, lower, upper = windows.onset_lower, windows.event_lower, windows.event_upper
     n_pairs = start.size // 2
@@ -111,7 +112,7 @@ def _logp(
     result = by_member.reshape((n_pairs, 2)).sum(axis=1)
     result += pair_logp(onset, n_pairs, lambda rv, like: log_density(rv, start + elapsed, log=True))
     result += pair_logp(delay, n_pairs, lambda rv, like: rows_logp(rv, kinds, *delays, log=True, like=like))
-    return check_position(result, position)
+    return check_position(result - op.log_widths, position)
 
 
 @_support_point.register(DoublyCensoredPairsRV)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import Distribution, _support_point
 from pymc.distributions.shape_utils import _change_dist_size, change_dist_size
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor import TensorVariable
@@ -14,10 +14,10 @@ from aftzoo.data.epidemic import Epidemic
 from aftzoo.data.window_sums import WindowSums
 from aftzoo.distributions.bounds import time_in_window
 from aftzoo.distributions.logspace import log_sum_exp
-from aftzoo.distributions.rows import size_over_rows, take_rows, windows_logp
+from aftzoo.distributions.rows import CensoredRV, size_over_rows, take_rows, windows_logp
 
 
-class EpidemicDelayRV(SymbolicRandomVariable):
+class EpidemicDelayRV(CensoredRV):
     """Inputs are the distribution of the log delay, and a uniform one that places the onset in a draw."""
 
     name = "EpidemicDelay"
@@ -78,8 +78,9 @@ def _log_sums(delay: TensorVariable, sums: WindowSums) -> TensorVariable | float
 
 @_logprob.register(EpidemicDelayRV)
 def _logp(op: EpidemicDelayRV, values: Any, delay: TensorVariable, share: Any, **kwargs: Any) -> TensorVariable:
+    op.refuse_other_times(values[0])
     seen, observable = op.epidemic.window_sums
-    return pt.zeros_like(values[0][..., 0]) + _log_sums(delay, seen) - _log_sums(delay, observable)
+    return pt.zeros_like(values[0][..., 0]) + _log_sums(delay, seen) - _log_sums(delay, observable) - op.log_widths
 
 
 @_support_point.register(EpidemicDelayRV)

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import Distribution, _support_point
 from pymc.distributions.shape_utils import _change_dist_size, change_dist_size
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor import TensorVariable
 
 from aftzoo.distributions.bounds import check_observed, close_windows, read_columns, refuse_rows, time_in_window
-from aftzoo.distributions.rows import check_has_logcdf, check_wrapped, size_over_rows, windows_logp
+from aftzoo.distributions.rows import CensoredRV, check_has_logcdf, check_wrapped, size_over_rows, windows_logp
 
 
-class IntervalCensoredRV(SymbolicRandomVariable):
+class IntervalCensoredRV(CensoredRV):
     """Inputs are the wrapped distribution and the two constant bounds."""
 
     name = "IntervalCensored"
@@ -114,7 +114,8 @@ def _logp(
     upper: TensorVariable,
     **kwargs: Any,
 ) -> TensorVariable:
-    logp = windows_logp(dist, lower.data, upper.data, log=op.log, like=values[0])
+    op.refuse_other_times(values[0])
+    logp = windows_logp(dist, lower.data, upper.data, log=op.log, like=values[0]) - op.log_widths
     if op.entry is None:
         return logp
     return logp - windows_logp(dist, op.entry, np.full(op.entry.size, np.inf), log=op.log, like=values[0])

@@ -10,11 +10,32 @@ import pytensor.tensor as pt
 from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.util import check_dist_not_registered
+from pytensor.compile import SharedVariable
 from pytensor.compile.mode import Mode
+from pytensor.graph.basic import Constant
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
 from aftzoo.distributions.window import Bound, log_window, to_log_scale
+
+
+class CensoredRV(SymbolicRandomVariable):
+    """An observed variable whose likelihood comes from windows."""
+
+    log_widths: np.ndarray | float = 0.0
+    """Taken from each unit's log-likelihood, so that the window of a rounded time counts as a density."""
+    recorded: np.ndarray | None = None
+    """The times with which a factory built the variable."""
+
+    def refuse_other_times(self, value: TensorVariable) -> None:
+        """The likelihood reads the windows and not the value, so it would ignore times from ``pm.observe``."""
+        if self.recorded is None or not isinstance(value, Constant | SharedVariable):
+            return
+        if not np.array_equal(value.data if isinstance(value, Constant) else value.get_value(), self.recorded):
+            raise ValueError(
+                "The times of a factory's model are fixed when it is built, so pm.observe cannot change them. "
+                "Call the factory again on the new data."
+            )
 
 
 class RowKinds(NamedTuple):

@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import Distribution, _support_point
 from pymc.distributions.shape_utils import _change_dist_size, change_dist_size
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor import TensorVariable
 
 from aftzoo.distributions.logspace import log_sum_exp
 from aftzoo.distributions.onset_position import onset_terms
-from aftzoo.distributions.rows import size_over_rows
+from aftzoo.distributions.rows import CensoredRV, size_over_rows
 from aftzoo.distributions.window import log_window, to_log_scale
 
 
-class WeightedWindowsRV(SymbolicRandomVariable):
+class WeightedWindowsRV(CensoredRV):
     """Inputs are the distribution of the log time, the log-weights and the constant edges."""
 
     name = "WeightedWindows"
@@ -45,7 +45,7 @@ class WeightedWindows(Distribution):
         return super().dist([dist, log_weights, pt.constant(edges)], **kwargs)
 
 
-class WeightedWindowsAfterOnsetRV(SymbolicRandomVariable):
+class WeightedWindowsAfterOnsetRV(CensoredRV):
     """Inputs are the delay's distribution, the log-weights and edges, and the onset's, its position and its bounds."""
 
     name = "WeightedWindowsAfterOnset"
@@ -99,13 +99,16 @@ def _log_sum(dist: TensorVariable, log_weights: TensorVariable, edges: np.ndarra
 
 @_logprob.register(WeightedWindowsRV)
 def _logp(op: Any, values: Any, dist: Any, log_weights: Any, edges: Any, **kwargs: Any) -> TensorVariable:
+    op.refuse_other_times(values[0])
     return _log_sum(dist, log_weights, edges.data, pt.zeros(len(edges.data))) + pt.zeros_like(values[0])
 
 
 @_logprob.register(WeightedWindowsAfterOnsetRV)
 def _logp_after_onset(op: Any, values: Any, *inputs: TensorVariable, **kwargs: Any) -> TensorVariable:
+    op.refuse_other_times(values[0])
     delay, log_weights, edges, onset, position, lower, upper = inputs
     elapsed, onset_logp = onset_terms(onset, position, lower.data, upper.data)
+    onset_logp -= op.log_widths
     return onset_logp + _log_sum(delay, log_weights, edges.data, lower + elapsed) + pt.zeros_like(values[0][..., 0])
 
 

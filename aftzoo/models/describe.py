@@ -28,6 +28,8 @@ def _describe_part(part: Part, description: Description) -> list[str]:
     regression, encoder = part.regression, part.regression.encoder
     counts = regression.windows.counts()
     facts = {"rows": ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)}
+    if regression.windows.rounded is not None:
+        facts["rounding"] = f"to a unit of {np.exp(regression.windows.log_widths[regression.windows.rounded].max()):g}"
     if n_late := regression.windows.truncated.sum():
         facts["entry"] = f"delayed in {n_late:,} rows"
     if epidemic := Epidemic.of(description.options):

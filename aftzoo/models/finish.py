@@ -6,7 +6,7 @@ from typing import Any
 import pymc as pm
 
 from aftzoo.data import Sample
-from aftzoo.description import ROW, Description, Part
+from aftzoo.description import OBSERVED, ROW, Description, Part
 from aftzoo.models.priors import Priors
 
 
@@ -37,7 +37,12 @@ def finish(
         reported=tuple(name for name in names if name in model.named_vars),
         fixed=priors.fixed,
         log=log,
+        defaults=tuple(priors.defaults),
         latent=tuple(latent),
         options=dict(options or {}),
     )
+    likelihood = model[OBSERVED].owner.op
+    likelihood.recorded = model.rvs_to_values[model[OBSERVED]].data
+    if model.aftzoo_description.has_rounded_times:
+        likelihood.log_widths = model.aftzoo_description.log_widths
     return model.aftzoo_description

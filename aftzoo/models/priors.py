@@ -15,6 +15,7 @@ from pytensor.tensor import TensorVariable
 
 from aftzoo.description import Part
 from aftzoo.models.counts import add_truncated_count, check_fixed_count, create_with_parents
+from aftzoo.models.labelled import in_model_order
 from aftzoo.models.support import support_of
 
 
@@ -24,7 +25,8 @@ class Priors:
     def __init__(self, given: Mapping[str, Any] | None) -> None:
         if given is not None and not isinstance(given, Mapping):
             raise TypeError(f'priors must be a dict such as {{"beta": pm.Normal.dist(0, 1)}}, not {given!r}.')
-        self.given = dict(given or {})
+        self.given = {key: _from_preliz(prior, key) for key, prior in (given or {}).items()}
+        self.defaults: list[str] = []
         self.fixed: dict[str, np.ndarray] = {}
         self._keys: list[str] = []
         self._used: set[str] = set()
@@ -50,6 +52,7 @@ class Priors:
         full_dims = tuple(part.full_name(dim) if part else dim for dim in dims)
         prior = self._choose(full_name, key, default)
         if isinstance(prior, TensorVariable):
+            self.defaults += [full_name] if key is None else []
             return _register(prior, full_name, full_dims, positive)
         if hasattr(prior, "create_variable"):
             return _create(prior, full_name, full_dims, positive)
@@ -98,6 +101,14 @@ class Priors:
     def _key_of(self, name: str, part: Part | None) -> str | None:
         candidates = [part.full_name(name), name] if part else [name]
         return next((key for key in candidates if key in self.given), None)
+
+
+def _from_preliz(prior: Any, key: str) -> Any:
+    if not hasattr(prior, "to_pymc"):
+        return prior
+    if pm.Model.get_context(error_if_none=False) is not None:  # PreliZ would add it to that model.
+        raise TypeError(f"Call .to_pymc() on the prior of {key} outside the `with` block, and pass what that returns.")
+    return prior.to_pymc()
 
 
 def _shape_of(dims: tuple[str, ...]) -> tuple[int, ...]:
@@ -181,7 +192,7 @@ def _check_positive(variable: TensorVariable) -> None:
 
 
 def _constant(prior: Any, name: str, dims: tuple[str, ...], positive: bool) -> np.ndarray:
-    value, shape = np.asarray(prior), _shape_of(dims)
+    value, shape = np.asarray(in_model_order(prior, name, dims)), _shape_of(dims)
     if value.dtype.kind not in "iuf":
         raise TypeError(
             f"The prior of {name} must be a distribution such as pm.Normal.dist(0, 1), a number to hold it fixed, "

@@ -1,11 +1,13 @@
 """Robust accelerated failure time regression: the shape mixtures of log-normals of Vallejos and Steel."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import pymc as pm
 
-from aftzoo.data import prepare
+from aftzoo.data import parse_formula, prepare
+from aftzoo.data.resolution import Resolution, choose_sides, widen
 from aftzoo.description import OBSERVED, ROW, Part
 from aftzoo.distributions import IntervalCensored
 from aftzoo.distributions.smln import SMLN, check_family
@@ -15,7 +17,6 @@ from aftzoo.models.finish import finish, new_model
 from aftzoo.models.priors import Priors
 from aftzoo.models.regression import add_linear_predictor
 from aftzoo.models.smln_propriety import check_propriety
-from aftzoo.models.smln_resolution import read_resolution, widen
 from aftzoo.numerics.smln import SHAPE_NAMES
 from aftzoo.numerics.smln_priors import PRIORS
 
@@ -28,7 +29,7 @@ def smln_aft(
     *,
     family: Literal["lognormal", "student_t", "laplace", "exp_power", "logistic"] = "lognormal",
     prior: Literal["independence_jeffreys", "jeffreys", "type_i"] = "independence_jeffreys",
-    resolution: Literal["auto"] | float | tuple[float, float] = "auto",
+    resolution: Resolution = "auto",
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
     weights: str | None = None,
@@ -60,8 +61,10 @@ def smln_aft(
     check_family(family)
     _check_prior(prior, family)
     recorded = prepare([formula], data, missing=missing, weights=weights)
-    sides = read_resolution(resolution, recorded.regressions[0].windows)
-    sample, chosen = widen(recorded, *sides), Priors(priors)
+    times = recorded.regressions[0].windows
+    sides = choose_sides(resolution, times, parse_formula(formula).response.text, always=True)
+    # As in the paper, a set counts by its probability and not as a density.
+    sample, chosen = recorded.with_windows(replace(widen(times, *sides), rounded=None)), Priors(priors)
     (regression,) = sample.regressions
     part = Part(None, regression, "normal" if regression.encoder.term_names else None)
     n_columns = len(regression.encoder.coef_names) + 1

@@ -28,6 +28,7 @@ class Clusters:
         self.labels = list(regression.encoder.cluster_labels)
         self.rows_by_cluster = np.argsort(regression.design.cluster, kind="stable")
         self.sizes = np.bincount(regression.design.cluster)
+        self.log_widths = np.bincount(regression.design.cluster, fit.description.log_widths)
         self.starts = np.cumsum(self.sizes) - self.sizes
         frame = fit.description.sample.frame.iloc[self.rows_by_cluster[self.starts]]
         self.covariates = [self.family.effect_covariates(part, frame) for part in self.with_effects]
@@ -35,6 +36,9 @@ class Clusters:
         self.mean, self.covariance = self._posterior_moments(fit.posterior)
 
     def log_likelihood(self, draw: Draw) -> np.ndarray:
+        return self._log_integrals(draw) - self.log_widths
+
+    def _log_integrals(self, draw: Draw) -> np.ndarray:
         laws = [self.family.law(part, draw) for part in self.parts]
         fixed = [self.family.predictor(part, draw, part.regression.design) for part in self.parts]
         separate = [self.family.effects(part, draw) for part in self.with_effects]

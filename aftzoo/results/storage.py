@@ -84,6 +84,7 @@ def _part_to_dict(part: Part) -> dict[str, Any]:
         "lower": floats_to_list(windows.lower),
         "upper": floats_to_list(windows.upper),
         "entry": None if windows.entry is None else floats_to_list(windows.entry),
+        **({} if windows.rounded is None else {"rounded": np.flatnonzero(windows.rounded)}),
     }
 
 
@@ -112,7 +113,8 @@ def _part_from_dict(stored: dict[str, Any], frame: Any) -> Part:
     entry = None if stored.get("entry") is None else np.array(stored["entry"], dtype=float)
     if any(bounds.shape != (len(frame),) for bounds in (lower, upper, entry) if bounds is not None):
         raise LookupError("there is not one window a row")
-    windows = Windows(lower, upper, stored["positive"], entry)
+    rounded = np.isin(np.arange(len(frame)), stored["rounded"]) if "rounded" in stored else None
+    windows = Windows(lower, upper, stored["positive"], entry, rounded)
     design = encoder.encode(frame)
     unit = saved_time_unit(stored["time_unit"], formula.response)
     regression = Regression(formula.text, windows, design, encoder, stored["time_label"], unit)

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate
 
 import aftzoo as zoo
-from aftzoo.models.smln_resolution import common_unit
+from aftzoo.data.recording_unit import common_unit
 from tests.smln.helpers import SHAPES, mixed_rows, power_prior, proper_priors, row_logs, standard
 
 FORMULA, SURV = "Interval(lo, hi) ~ x", "Surv(time, status) ~ x"
@@ -114,7 +114,7 @@ def test_a_level_held_only_by_censored_rows_on_both_sides_is_doubtful_under_stud
 
 def test_current_status_data_need_proper_priors():
     rows = mixed_rows(60).query("lo == 0 or hi == inf")
-    with pytest.raises(ValueError, match="0 events"):
+    with pytest.raises(ValueError, match="current-status"):
         zoo.smln_aft(FORMULA, rows)
     with pytest.warns(UserWarning, match="may be improper"):
         zoo.smln_aft(FORMULA, rows, priors={"sigma": pm.HalfCauchy.dist(1)})

@@ -95,6 +95,7 @@ class BivariateFamily(Family, factories=["bivariate_aft"]):
         bounds = [bound for part in parts for bound in seen.bounds(part.regression.windows)]
         columns = [part.regression.design.fixed[self.pairs.rows[chosen]] for part in parts]
         offsets = [part.regression.design.offset[self.pairs.rows[chosen]] for part in parts]
+        log_widths = sum(seen.log_widths(part.regression.windows) for part in parts)
         components = [make_components(part.bases["error"].knots, part.bases["error"].sd) for part in parts]
 
         def parameters(part: Part, draw: Draw) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -108,7 +109,7 @@ class BivariateFamily(Family, factories=["bivariate_aft"]):
                 location, scale, log_weights = parameters(part, draw)
                 splines.append(Spline(own_components, np.exp(log_weights), scale))
                 centres.append(location + offset + own_columns @ _beta(part, draw))
-            return log_joint_pairs(splines[0], splines[1], np.stack([*bounds, *centres], axis=-1))
+            return log_joint_pairs(splines[0], splines[1], np.stack([*bounds, *centres], axis=-1)) - log_widths
 
         if len(parts) == 2:
             return doubly
@@ -119,7 +120,7 @@ class BivariateFamily(Family, factories=["bivariate_aft"]):
         def single(draw: Draw) -> np.ndarray:
             location, scale, log_weights = parameters(parts[0], draw)
             scalars = np.concatenate([_beta(parts[0], draw), location, scale])
-            return pair_likelihood(components[0], rows, scalars, log_weights)[0][positions] + log_jacobian
+            return pair_likelihood(components[0], rows, scalars, log_weights)[0][positions] + log_jacobian - log_widths
 
         return single
 
