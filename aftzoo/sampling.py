@@ -18,6 +18,7 @@ from aftzoo.description import description_of
 from aftzoo.fingerprint import digest_value
 from aftzoo.machine import count_cores
 from aftzoo.memory import require_memory
+from aftzoo.models.spread_checks import warn_if_priors_decide
 from aftzoo.provenance import METHOD, provenance
 from aftzoo.results import attach
 from aftzoo.steps.hamiltonian import share_target_accept
@@ -143,6 +144,7 @@ def conclude(model: pm.Model, idata: Result, should_check: bool, add_log_likelih
     try:
         if should_check:  # PyMC's own checks cover every cluster's effect, which can take longer than sampling.
             warn_if_unconverged(idata, description_of(model).reported)
+            warn_if_priors_decide(model, idata["posterior"])
         undone = "the log-likelihoods"
         add_log_likelihood()
     except KeyboardInterrupt:

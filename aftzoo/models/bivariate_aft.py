@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from aftzoo.data.pairs import MARGIN, PAIR, Pairs, prepare_pairs
+from aftzoo.data.resolution import Resolution
 from aftzoo.description import OBSERVED, Part
 from aftzoo.distributions import (
     Basis,
@@ -20,10 +21,11 @@ from aftzoo.distributions import (
     bivariate_gspline_moments,
 )
 from aftzoo.distributions.grid_penalty import count_smoothing, has_anchor_corr, independent_logweights
+from aftzoo.models.coefficient_checks import DEFAULT_SD, check_coefficient_priors
 from aftzoo.models.doubly_aft import POSITION
 from aftzoo.models.finish import finish, new_model
 from aftzoo.models.priors import Priors
-from aftzoo.models.regression import DEFAULT_SD, add_linear_predictor, gspline_parts, warn_if_defaults_are_narrow
+from aftzoo.models.regression import add_linear_predictor, gspline_parts
 from aftzoo.models.support import support_of
 
 REPORTED = ("beta", "intercept", "error_sd", "error_corr")
@@ -40,6 +42,7 @@ def bivariate_aft(
     onset: str | None = None,
     basis: Basis | Mapping[str, Basis] = Basis(),
     log: bool = True,
+    resolution: Resolution = "auto",
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
     weights: str | None = None,
@@ -62,6 +65,9 @@ def bivariate_aft(
         Knots and penalty, or a dict with the keys "onset_error" and "event_error".
     log
         False models the values themselves, which may then be negative.
+    resolution
+        An exact time t stands for the interval ``t ± resolution / 2``. "auto" finds the unit in which times were
+        recorded, if ties matter. A pair gives the distances below and above t, and 0 keeps exact points.
     priors
         As in `gspline_aft`. A scalar distribution serves both margins. `describe` lists the names and defaults.
     missing
@@ -71,7 +77,9 @@ def bivariate_aft(
     """
     if onset is not None and not log:
         raise ValueError("An onset and a delay are positive times. Leave out log=False, or leave out onset=.")
-    sample, pairs = prepare_pairs(formula, onset, data, pair, margin, missing=missing, positive=log, weights=weights)
+    sample, pairs = prepare_pairs(
+        formula, onset, data, pair, margin, missing=missing, positive=log, weights=weights, resolution=resolution
+    )
     names: list[str | None] = [None] if onset is None else ["onset", "event"]
     parts, chosen = gspline_parts(names, sample, [None] * len(names), basis), Priors(priors)
     bounds = [bound for regression in sample.regressions for bound in pairs.bounds(regression.windows)]
@@ -89,7 +97,7 @@ def bivariate_aft(
     description = finish(
         model, "bivariate_aft", sample, parts, chosen, REPORTED, log=log, latent=latent, options=options
     )
-    warn_if_defaults_are_narrow(description, chosen)
+    check_coefficient_priors(description, chosen)
     return model
 
 

@@ -10,13 +10,15 @@ from pytensor.tensor import TensorVariable
 from aftzoo.data import Sample, prepare_doubly
 from aftzoo.data.epidemic import Epidemic, prepare_epidemic
 from aftzoo.data.expression import QUOTED
+from aftzoo.data.resolution import Resolution
 from aftzoo.description import OBSERVED, ROW, Part
 from aftzoo.distributions import Basis, DoublyCensored
 from aftzoo.distributions.epidemic_delay import EpidemicDelay, typical_times
+from aftzoo.models.coefficient_checks import check_coefficient_priors
 from aftzoo.models.effects import choose_effects
 from aftzoo.models.finish import finish, new_model
 from aftzoo.models.priors import Priors
-from aftzoo.models.regression import REPORTED, add_gspline_regressions, gspline_parts, warn_if_defaults_are_narrow
+from aftzoo.models.regression import REPORTED, add_gspline_regressions, gspline_parts
 
 POSITION = "onset_position"
 
@@ -28,6 +30,7 @@ def doubly_aft(
     *,
     effects: Literal["gspline", "normal", "correlated"] | None = None,
     basis: Basis | Mapping[str, Basis] = Basis(),
+    resolution: Resolution = "auto",
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
     weights: str | None = None,
@@ -52,6 +55,8 @@ def doubly_aft(
         (Model D) makes them jointly normal. The default is that of `gspline_aft`, part by part.
     basis, priors
         As in `gspline_aft`. Names start with ``onset_`` or ``event_``, and a bare name sets both.
+    resolution
+        The unit to which exact onsets and events were rounded, as in `gspline_aft`.
     missing
         What to do with rows that lack a covariate or a cluster label.
     weights
@@ -65,14 +70,16 @@ def doubly_aft(
     """
     settings = {"growth_rate": growth_rate, "observed_until": observed_until}
     if isinstance(onset, str) and "~" not in re.sub(QUOTED, "", onset):
-        sample, epidemic = prepare_epidemic(onset, event, data, settings, missing=missing, weights=weights)
+        sample, epidemic = prepare_epidemic(
+            onset, event, data, settings, missing=missing, weights=weights, resolution=resolution
+        )
         kinds = choose_effects(effects, sample.regressions, ["gspline", "normal"])
         return _epidemic_model(sample, epidemic, gspline_parts(["event"], sample, kinds, basis), Priors(priors))
     if given := [name for name, value in settings.items() if value is not None]:
         raise ValueError(
             f"{given[0]} is for an onset without a regression. Give its window alone, as in onset='Interval(lo, hi)'."
         )
-    sample = prepare_doubly(onset, event, data, missing=missing, weights=weights)
+    sample = prepare_doubly(onset, event, data, missing=missing, weights=weights, resolution=resolution)
     kinds = choose_effects(effects, sample.regressions, ["gspline", "normal", "correlated"])
     parts, chosen = gspline_parts(["onset", "event"], sample, kinds, basis), Priors(priors)
     first, second = (regression.windows for regression in sample.regressions)
@@ -81,7 +88,7 @@ def doubly_aft(
         position = add_onset_position()
         bounds = (first.lower, first.upper, second.lower, second.upper)
         DoublyCensored(OBSERVED, log_onset, log_delay, position, *bounds, dims=(ROW, "time_of"))
-    warn_if_defaults_are_narrow(finish(model, "doubly_aft", sample, parts, chosen, REPORTED, latent=[POSITION]), chosen)
+    check_coefficient_priors(finish(model, "doubly_aft", sample, parts, chosen, REPORTED, latent=[POSITION]), chosen)
     return model
 
 
@@ -91,7 +98,7 @@ def _epidemic_model(sample: Sample, epidemic: Epidemic, parts: Sequence[Part], p
         model.add_coord("time_of", ["onset", "event"])
         EpidemicDelay(OBSERVED, log_delay, epidemic, observed=typical_times(epidemic), dims=(ROW, "time_of"))
     description = finish(model, "doubly_aft", sample, parts, priors, REPORTED, options={"epidemic": epidemic.to_dict()})
-    warn_if_defaults_are_narrow(description, priors)
+    check_coefficient_priors(description, priors)
     return model
 
 

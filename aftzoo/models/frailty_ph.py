@@ -7,15 +7,18 @@ import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
-from aftzoo.cautions import PriorWarning, warn
+from aftzoo.cautions import warn
 from aftzoo.data.cluster_covariates import cluster_design, prepare_frailty
-from aftzoo.data.pieces import choose_cuts, edges_of, piece_names
+from aftzoo.data.pieces import choose_cuts, edges_of, piece_names, windows_blur_pieces
+from aftzoo.data.resolution import Resolution
 from aftzoo.description import OBSERVED, ROW, Description, Part
 from aftzoo.distributions import IntervalCensored, SqrtInverseGamma
 from aftzoo.distributions.ldtfp import LDTFP
 from aftzoo.distributions.log_gamma import LogGamma, LogitBeta
 from aftzoo.distributions.piecewise_exponential import PiecewiseExponential
+from aftzoo.distributions.student_walk import StudentWalk
 from aftzoo.distributions.tree_prior import TreeGPrior
+from aftzoo.models.coefficient_checks import warn_of_pull, warn_of_separation
 from aftzoo.models.finish import finish, new_model
 from aftzoo.models.priors import Priors
 from aftzoo.models.regression import add_linear_predictor
@@ -28,7 +31,8 @@ TREES = ("ldtfp", "polya_tree")
 FRAILTIES = (*TREES, "normal", "gamma")
 REPORTED = ("beta", "log_baseline", "frailty_scale", "frailty_precision")
 _GUMBEL_SD = np.pi / np.sqrt(6)
-_TOLERABLE_PULL = 0.2  # In standard errors.
+# Neighbouring pieces then differ by a factor under 4 with probability 0.95, and the data can ask for more.
+_WALK = {"nu": 4, "step_scale": 0.5}
 
 
 def frailty_ph(
@@ -37,9 +41,10 @@ def frailty_ph(
     *,
     frailty: Literal["ldtfp", "polya_tree", "normal", "gamma"] = "ldtfp",
     frailty_formula: str = "~ 1",
-    cuts: int | Sequence[float] = 10,
+    cuts: int | Sequence[float] | None = None,
     cut_rule: Literal["events", "times"] = "events",
     depth: int = DEFAULT_DEPTH,
+    resolution: Resolution = "auto",
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
     weights: str | None = None,
@@ -59,12 +64,16 @@ def frailty_ph(
         For "ldtfp": covariates with one value a cluster, such as ``"~ income"``, that change the frailty's shape.
         Its median stays 0, so put them in `formula` too if they may shift it.
     cuts
-        The number of pieces of the baseline hazard, or the cut points between them.
+        The number of pieces of the baseline hazard, or the cut points between them. By default there are ten,
+        or as many as the data allow.
     cut_rule
         For a number of pieces: "events" puts equal numbers of events in them, and "times" equal numbers of
         observed times, censored or not.
     depth
         The number of levels of the tree, from 2 to 8.
+    resolution
+        An exact time t stands for the interval ``t ± resolution / 2``. "auto" finds the unit in which times were
+        recorded, if ties matter. A pair gives the distances below and above t, and 0 keeps exact points.
     priors
         Maps a variable's name to an unnamed distribution, a number at which to hold it, or an
         object with ``create_variable(name)``. `describe` lists the names and defaults.
@@ -76,7 +85,9 @@ def frailty_ph(
     if frailty not in FRAILTIES:
         raise ValueError(f"frailty must be one of {', '.join(map(repr, FRAILTIES))}, not {frailty!r}.")
     check_depth(depth)
-    sample, encoder = prepare_frailty(formula, frailty_formula, data, missing=missing, weights=weights)
+    sample, encoder = prepare_frailty(
+        formula, frailty_formula, data, missing=missing, weights=weights, resolution=resolution
+    )
     (regression,) = sample.regressions
     part = Part(None, regression, frailty if regression.encoder.cluster_column else None)
     _check_settings(part, frailty, bool(encoder.coef_names), depth)
@@ -86,7 +97,13 @@ def frailty_ph(
     with new_model(sample) as model:
         model.add_coord("piece", piece_names(edges))
         predictor = add_linear_predictor(part, chosen, pm.Normal.dist(0, DEFAULT_SD))
-        log_baseline = chosen.variable("log_baseline", pm.Normal.dist(0, DEFAULT_SD), dims=["piece"])
+        is_tied = windows_blur_pieces(windows, edges)
+        default = (
+            StudentWalk.dist(**_WALK, mean_sd=DEFAULT_SD, length=len(edges) - 1)
+            if is_tied
+            else pm.Normal.dist(0, DEFAULT_SD)
+        )
+        log_baseline = chosen.variable("log_baseline", default, dims=["piece"])
         if part.effects:
             effect = _add_frailty(part, chosen, cluster_design(encoder, sample), encoder.coef_names, depth)
             predictor = predictor + effect[regression.design.cluster]
@@ -101,7 +118,11 @@ def frailty_ph(
     }
     if part.effects in TREES:
         options["tree"] = f"depth {depth}, {frailty_formula.strip()}"
-    _warn_if_defaults_pull(finish(model, "frailty_ph", sample, [part], chosen, REPORTED, options=options), chosen)
+    fit = rough_hazard_fit(finish(model, "frailty_ph", sample, [part], chosen, REPORTED, options=options))
+    warn_of_separation(part, windows, chosen, DEFAULT_SD)
+    # Every piece's prior is for covariates of zero, so together they can hold back an uncentred covariate.
+    sds = dict.fromkeys(["log_baseline", "beta"], DEFAULT_SD)
+    warn_of_pull(part, fit, chosen, sds, n_intercepts=1 if is_tied else len(edges) - 1)
     return model
 
 
@@ -142,21 +163,3 @@ def rough_hazard_fit(description: Description) -> RoughFit:
     (fit,) = rough_fits(description)
     shape = _GUMBEL_SD / fit.sd
     return RoughFit(-shape * fit.coefficients, shape**2 * fit.covariance, _GUMBEL_SD, shape * fit.residuals)
-
-
-def _warn_if_defaults_pull(description: Description, priors: Priors) -> None:
-    """Every piece's prior is for covariates of zero, so together they can hold back an uncentred covariate."""
-    fit, centre = rough_hazard_fit(description), description.parts[0].regression.design.fixed.mean(axis=0)
-    beta, covariance = fit.coefficients[:-1], fit.covariance[:-1, :-1]
-    errors, shift_error = np.sqrt(np.diag(covariance)), np.sqrt(abs(centre @ covariance @ centre))
-    pulls = {
-        "beta": (errors * (np.abs(beta) + errors)).max(initial=0),
-        "log_baseline": (len(description.options["cuts"]) + 1) * shift_error * (abs(centre @ beta) + shift_error),
-    }
-    for name, pull in pulls.items():
-        if pull > _TOLERABLE_PULL * DEFAULT_SD**2 and not priors.replaces(name) and "beta" not in priors.fixed:
-            warn(
-                f"The default prior Normal(0, {DEFAULT_SD:g}) of {name} is not vague for these covariates, and will "
-                "pull their coefficients towards zero. Centre or rescale the columns, or pass a wider prior.",
-                PriorWarning,
-            )

@@ -6,12 +6,14 @@ from typing import Any, Literal
 import pymc as pm
 
 from aftzoo.data import prepare
+from aftzoo.data.resolution import Resolution
 from aftzoo.description import OBSERVED, ROW
 from aftzoo.distributions import Basis, IntervalCensored
+from aftzoo.models.coefficient_checks import check_coefficient_priors
 from aftzoo.models.effects import choose_effects
 from aftzoo.models.finish import finish, new_model
 from aftzoo.models.priors import Priors
-from aftzoo.models.regression import REPORTED, add_gspline_regressions, gspline_parts, warn_if_defaults_are_narrow
+from aftzoo.models.regression import REPORTED, add_gspline_regressions, gspline_parts
 
 
 def gspline_aft(
@@ -21,6 +23,7 @@ def gspline_aft(
     effects: Literal["gspline", "normal"] | None = None,
     basis: Basis | Mapping[str, Basis] = Basis(),
     log: bool = True,
+    resolution: Resolution = "auto",
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
     weights: str | None = None,
@@ -40,6 +43,9 @@ def gspline_aft(
         Knots and penalty of every G-spline, or a dict with the keys "error" and "effect".
     log
         False models the values themselves, which may then be negative.
+    resolution
+        An exact time t stands for the interval ``t ± resolution / 2``. "auto" finds the unit in which times were
+        recorded, if ties matter. A pair gives the distances below and above t, and 0 keeps exact points.
     priors
         Maps a variable's name to an unnamed distribution, a number at which to hold it, or an
         object with ``create_variable(name)``. `describe` lists the names and defaults.
@@ -48,11 +54,11 @@ def gspline_aft(
     weights
         A column of whole numbers. Each row counts as that many identical rows.
     """
-    sample = prepare([formula], data, missing=missing, positive=log, weights=weights)
+    sample = prepare([formula], data, missing=missing, positive=log, weights=weights, resolution=resolution)
     parts = gspline_parts([None], sample, choose_effects(effects, sample.regressions, ["gspline", "normal"]), basis)
     chosen, windows = Priors(priors), sample.regressions[0].windows
     with new_model(sample) as model:
         (distribution,) = add_gspline_regressions(parts, chosen)
         IntervalCensored(OBSERVED, distribution, windows.lower, windows.upper, log=log, entry=windows.entry, dims=ROW)
-    warn_if_defaults_are_narrow(finish(model, "gspline_aft", sample, parts, chosen, REPORTED, log=log), chosen)
+    check_coefficient_priors(finish(model, "gspline_aft", sample, parts, chosen, REPORTED, log=log), chosen)
     return model

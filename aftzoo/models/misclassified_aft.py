@@ -8,18 +8,21 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from aftzoo.cautions import warn
 from aftzoo.data.messages import listing
+from aftzoo.data.resolution import Resolution
 from aftzoo.data.visits import VisitColumns, Visits, prepare_visits
 from aftzoo.description import OBSERVED, ROW
 from aftzoo.distributions import Basis
 from aftzoo.distributions.bounds import time_in_window
 from aftzoo.distributions.weighted_windows import WeightedWindows, WeightedWindowsAfterOnset
+from aftzoo.models.coefficient_checks import check_coefficient_priors
 from aftzoo.models.doubly_aft import add_onset_position
 from aftzoo.models.effects import choose_effects
 from aftzoo.models.finish import finish, new_model
 from aftzoo.models.priors import Priors
 from aftzoo.models.rates import RATES, add_rates
-from aftzoo.models.regression import REPORTED, add_gspline_regressions, gspline_parts, warn_if_defaults_are_narrow
+from aftzoo.models.regression import REPORTED, add_gspline_regressions, gspline_parts
 
 
 def misclassified_aft(
@@ -35,6 +38,7 @@ def misclassified_aft(
     onset: str | None = None,
     effects: Literal["gspline", "normal", "correlated"] | None = None,
     basis: Basis | Mapping[str, Basis] = Basis(),
+    resolution: Resolution = "auto",
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
     weights: str | None = None,
@@ -60,14 +64,18 @@ def misclassified_aft(
         event, the visits are on the onset's clock, and names start with ``onset_`` or ``event_``.
     effects, basis, priors
         As in `gspline_aft`, or with an onset as in `doubly_aft`. ``sensitivity`` and ``specificity`` are further keys.
+    resolution
+        The unit to which exact onsets were rounded, as in `gspline_aft`.
     missing
         What to do with units that lack a covariate or a label, and with visits that lack any value.
     weights
         A column of `data`, of whole numbers. Each unit counts as that many, with the same visits.
     """
     seen = prepare_visits(
-        formula, onset, data, visits, VisitColumns(unit, time, status, examiner, by), missing, weights
+        formula, onset, data, visits, VisitColumns(unit, time, status, examiner, by), missing, weights, resolution
     )
+    if onset is None and resolution not in ("auto", 0):
+        warn("resolution= does nothing without onset=, since an event is known only to lie between visits.")
     sample, chosen = seen.sample, Priors(priors)
     kinds = choose_effects(effects, sample.regressions, ["gspline", "normal", *["correlated"] * (onset is not None)])
     parts = gspline_parts([None] if onset is None else ["onset", "event"], sample, kinds, basis)
@@ -82,7 +90,7 @@ def misclassified_aft(
     options = {"visits": summary, "raters": [len(levels) for levels in seen.raters], "reports": seen.reports.to_dict()}
     reported = [*REPORTED, *RATES]
     description = finish(model, "misclassified_aft", sample, parts, chosen, reported, latent=latent, options=options)
-    warn_if_defaults_are_narrow(description, chosen)
+    check_coefficient_priors(description, chosen)
     return model
 
 

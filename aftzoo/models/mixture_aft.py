@@ -11,11 +11,14 @@ from pytensor.tensor import TensorVariable
 
 from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data import Regression, limits, prepare
+from aftzoo.data.recording_unit import count_repeats
+from aftzoo.data.resolution import Resolution, choose_sides, widen
 from aftzoo.description import OBSERVED, ROW, Description, Part
 from aftzoo.distributions import IntervalCensored, SqrtInverseGamma
 from aftzoo.distributions.log_gamma import LogGamma
 from aftzoo.distributions.normal_mixture import ShiftedMixture, mixture_moments
 from aftzoo.models import regression as shared
+from aftzoo.models.coefficient_checks import DEFAULT_SD, check_coefficient_priors
 from aftzoo.models.effects import add_effects
 from aftzoo.models.finish import finish, new_model
 from aftzoo.models.priors import Priors
@@ -32,6 +35,7 @@ def mixture_aft(
     data: Any,
     *,
     max_components: int = 30,
+    resolution: Resolution = "auto",
     priors: Mapping[str, Any] | None = None,
     missing: Literal["raise", "drop"] = "raise",
     weights: str | None = None,
@@ -47,6 +51,9 @@ def mixture_aft(
     max_components
         The prior of `n_components` is truncated to 1 to this number. The model holds this many components, and
         the error uses the first `n_components` of them.
+    resolution
+        An exact time t stands for the interval ``t ± resolution / 2``. "auto" finds the unit in which times were
+        recorded, if ties matter. A pair gives the distances below and above t, and 0 keeps exact points.
     priors
         Maps a variable's name to an unnamed distribution, a number at which to hold it, or an
         object with ``create_variable(name)``. `describe` lists the names and defaults.
@@ -60,22 +67,30 @@ def mixture_aft(
     limits.require_at_most(
         max_components, limits.COMPONENTS, "max_components is {}", "The default of 30 usually serves."
     )
-    sample, chosen = prepare([formula], data, missing=missing, weights=weights), Priors(priors)
+    sample, chosen = prepare([formula], data, missing=missing, weights=weights, resolution=resolution), Priors(priors)
+    if _count_harmful_ties(sample.regressions[0]):  # Unlike a G-spline, a component can be as narrow as any unit.
+        times = sample.regressions[0].windows
+        sample = sample.with_windows(widen(times, *choose_sides(resolution, times, None, always=True)))
     (regression,) = sample.regressions
     part = Part(None, regression, "normal" if regression.encoder.term_names else None)
     (fit,) = rough_fits(Description("mixture_aft", sample, (part,), (), {}))
     with new_model(sample) as model:
         components = _add_components(regression, fit, chosen, int(max_components))
-        predictor = shared.add_linear_predictor(part, chosen, pm.Normal.dist(0, shared.DEFAULT_SD))
+        predictor = shared.add_linear_predictor(part, chosen, pm.Normal.dist(0, DEFAULT_SD))
         (effects,) = add_effects([part], chosen)
         log_times = ShiftedMixture.dist(*components, shift=predictor + effects.by_row)
         windows = regression.windows
         IntervalCensored(OBSERVED, log_times, windows.lower, windows.upper, log=True, entry=windows.entry, dims=ROW)
     options = {"max_components": int(max_components)}
     description = finish(model, "mixture_aft", sample, [part], chosen, REPORTED, options=options)
-    shared.warn_if_defaults_are_narrow(description, chosen, names=["beta"])
-    if "variance_scale" not in chosen.fixed:
-        _warn_of_ties(regression)
+    check_coefficient_priors(description, chosen, location=None)
+    if "variance_scale" not in chosen.fixed and (repeats := _count_harmful_ties(regression)):
+        warn(
+            f"{repeats} exact times repeat an earlier one. Components can shrink onto tied times without limit, so "
+            "the posterior may be improper. Give the unit in which they were recorded in resolution=, "
+            'or hold the variances away from zero with a number for priors["variance_scale"].',
+            PriorWarning,
+        )
     return model
 
 
@@ -120,16 +135,12 @@ def _add_means(regression: Regression, fit: RoughFit, priors: Priors) -> TensorV
     return means
 
 
-def _warn_of_ties(regression: Regression) -> None:
-    """Components that shrink onto tied points gain a factor variance_scale^(-1/2) for each repeat."""
-    times = regression.windows.lower[regression.windows.exact]
-    repeats = times.size - np.unique(times).size
-    # The coefficients and effects must vanish too, and each that does so takes back one such factor.
+def _count_harmful_ties(regression: Regression) -> int:
+    """The repeats of exact times, or 0 if they are too few to make the posterior improper.
+
+    Components that shrink onto tied points gain a factor variance_scale^(-1/2) for each repeat. The coefficients and
+    effects must vanish too, and each that does so takes back one such factor.
+    """
+    repeats = count_repeats(regression.windows.lower[regression.windows.exact])
     spare = regression.design.fixed.shape[1] + regression.design.varying.shape[1]
-    if repeats - spare >= 2 * (_VARIANCE_SHAPE + _SCALE_SHAPE):
-        warn(
-            f"{repeats} exact times repeat an earlier one. Components can shrink onto tied times without limit, so "
-            "the posterior may be improper. Give rounded times as windows, as in Interval(time - 0.5, time + 0.5), "
-            'or hold the variances away from zero with a number for priors["variance_scale"].',
-            PriorWarning,
-        )
+    return repeats if repeats - spare >= 2 * (_VARIANCE_SHAPE + _SCALE_SHAPE) else 0

@@ -20,17 +20,22 @@ def prior_lines(model: pm.Model) -> list[str]:
     description = description_of(model)
     effects = [part.full_name(name) for part in description.parts for name in _CLUSTER_EFFECTS]
     shown = [variable for variable in model.free_RVs if variable.name not in [*description.latent, *effects]]
-    lines = [f"{variable.name} ~ {_distribution(variable, model)}" for variable in shown]
+    lines = [f"{variable.name} ~ {distribution_text(variable, model)}" for variable in shown]
     lines += [f"{term.name}: {getattr(term.tag, 'meaning', 'a potential')}" for term in model.potentials]
     return lines + [f"{name} = {_numbers(value)} (fixed)" for name, value in description.fixed.items()]
 
 
-def _distribution(variable: TensorVariable, model: pm.Model) -> str:
+def distribution_text(variable: TensorVariable, model: pm.Model) -> str:
     op = variable.owner.op
     if (whole := getattr(variable.tag, "truncated_from", None)) is not None:
         (probabilities,) = op.dist_params(variable.owner)
-        return f"{_distribution(whole, model)}, truncated to 1 to {probabilities.type.shape[-1] - 1}"
-    parameters = list(op.dist_params(variable.owner)) if hasattr(op, "dist_params") else []
+        return f"{distribution_text(whole, model)}, truncated to 1 to {probabilities.type.shape[-1] - 1}"
+    if getattr(op, "extended_signature", "") is None:  # Such as pm.Truncated, which does not say what its inputs are.
+        parameters = [
+            one for one in variable.owner.inputs if isinstance(one, TensorVariable) and one.type.shape != (0,)
+        ]
+    else:
+        parameters = list(op.dist_params(variable.owner)) if hasattr(op, "dist_params") else []
     names = _parameter_names(op)
     title = getattr(op, "_print_name", [op.name])[0]
     if title == "Gamma":  # PyTensor holds a scale, but people write a rate.
@@ -63,7 +68,7 @@ def _parameter(parameter: TensorVariable, model: pm.Model) -> str:
     if parameter.name in model.named_vars:
         return parameter.name
     if hasattr(parameter.owner.op, "ndim_supp"):
-        return _distribution(parameter, model)
+        return distribution_text(parameter, model)
     parents = [parent.name for parent in ancestors([parameter], model.free_RVs) if parent in model.free_RVs]
     return f"f({', '.join(sorted(parents))})"
 

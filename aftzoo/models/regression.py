@@ -2,21 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data import Sample
-from aftzoo.description import Description, Part
+from aftzoo.description import Part
 from aftzoo.distributions import Basis, GSpline
+from aftzoo.models.coefficient_checks import DEFAULT_SD
 from aftzoo.models.effects import add_effects
 from aftzoo.models.gspline import add_density, choose_bases
 from aftzoo.models.priors import Priors
-from aftzoo.models.rough_fit import rough_fits
 
-DEFAULT_SD = 10.0
 REPORTED = ("beta", "intercept", "error_sd", "effect_sd", "effect_corr")
 
 
@@ -49,20 +46,3 @@ def add_gspline_regressions(parts: Sequence[Part], priors: Priors) -> list[Tenso
         by_row = location + predictor + effects.by_row
         distributions.append(GSpline.dist(error.logweights, location=by_row, scale=error.scale, basis=error.basis))
     return distributions
-
-
-def warn_if_defaults_are_narrow(
-    description: Description, priors: Priors, names: Sequence[str] = ("error_location", "beta")
-) -> None:
-    """The default normal priors are vague only for coefficients of ordinary size."""
-    for part, fit in zip(description.parts, rough_fits(description), strict=True):
-        size = np.maximum(np.abs(fit.coefficients), np.sqrt(np.diag(fit.covariance)))
-        for name in names:
-            sizes = size[:-1] if name == "beta" else size[-1:]
-            if sizes.size and sizes.max() > 3 * DEFAULT_SD and not priors.replaces(name, part):
-                warn(
-                    f"The data allow {part.full_name(name)} to be about {sizes.max():.3g} in size, so its default "
-                    f"prior Normal(0, {DEFAULT_SD:g}) will pull it towards zero. Centre or rescale the columns, "
-                    "or pass a wider prior in priors=.",
-                    PriorWarning,
-                )

@@ -3,17 +3,20 @@
 import numpy as np
 import pymc as pm
 from pymc.distributions.continuous import FlatRV, HalfFlatRV
-from scipy import linalg, optimize, sparse
+from scipy import optimize, sparse
 
 from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data.messages import listing
+from aftzoo.data.recording_unit import count_repeats
 from aftzoo.description import Description
 from aftzoo.distributions.smln_priors import JeffreysScaleRV
+from aftzoo.models.separation import find_separation
 
 _TOLERANCE = 1e-7
 _FIRST_ROWS = 500
 _PROPER_SIGMA = 'priors={"sigma": pm.LogNormal.dist(0, 1)}'
 _PROPER_COEFFICIENTS = 'priors={"intercept": pm.Normal.dist(0, 10), "beta": pm.Normal.dist(0, 3)}'
+_PROPER_PRIORS = f"{_PROPER_COEFFICIENTS[:-1]}, {_PROPER_SIGMA.removeprefix('priors={')}"
 
 
 def check_propriety(model: pm.Model, description: Description) -> None:
@@ -26,21 +29,28 @@ def check_propriety(model: pm.Model, description: Description) -> None:
     n_events, n_flat = int(events.sum()), int(flat.sum())
     # Each event takes a factor of sigma from the likelihood as sigma grows, and each flat coefficient adds one.
     needed = n_flat + 1 + _has_prior(model, "sigma", HalfFlatRV)
-    counts = f"{n_events} events (rows with an exact time or two bounds) for {n_flat} coefficients with a flat prior"
+    seen = "rows with an exact time or two bounds"
+    seen = seen if windows.left_censored.any() else f"events ({seen})"
+    counts = f"{n_events} {seen} for {n_flat} coefficients with a flat prior"
     if _has_prior(model, "sigma", JeffreysScaleRV | HalfFlatRV) and n_events < needed:
+        if windows.left_censored.any():
+            raise ValueError(
+                f"{len(windows) - n_events} of the {len(windows)} rows have one bound only, as in current-status data. "
+                "Such rows do not keep sigma from growing, so the posterior may be improper under the objective "
+                f"priors. Give proper ones: {_PROPER_PRIORS}."
+            )
         raise ValueError(
             f"The data have {counts}. The posterior may be improper with fewer than {needed}, since nothing keeps "
-            f"sigma from growing. Remove covariates, or give proper priors: {_PROPER_COEFFICIENTS} and {_PROPER_SIGMA}."
+            f"sigma from growing. Remove covariates, or give proper priors: {_PROPER_PRIORS}."
         )
     if n_flat:
-        _check_coefficients(description, columns[:, flat], names[flat], events)
+        _check_coefficients(description, columns[:, flat], names[flat])
     if n_events < n_flat and "sigma" not in description.fixed:
         warn(f"The data have {counts}, so the posterior may be improper. Give {_PROPER_COEFFICIENTS}.", PriorWarning)
     if _has_prior(model, "sigma", JeffreysScaleRV):
         _check_scale(description, columns)
     _warn_of_late_entries(description, columns[:, flat], events)
-    times = windows.lower[windows.exact]
-    if n_tied := times.size - np.unique(times).size:
+    if n_tied := count_repeats(windows.lower[windows.exact]):
         warn(
             f"{n_tied} exact times repeat an earlier one. A continuous model gives ties no probability, and they can "
             "make the posterior improper as sigma shrinks. Set resolution= to the unit in which times were recorded.",
@@ -67,23 +77,13 @@ def _has_prior(model: pm.Model, name: str, op_class: type) -> bool:
     return name in model.named_vars and isinstance(model[name].owner.op, op_class)
 
 
-def _check_coefficients(description: Description, columns: np.ndarray, names: np.ndarray, events: np.ndarray) -> None:
-    """Look for a direction that moves no event, and moves each censored row only further into its window."""
-    windows = description.parts[0].regression.windows
-    columns = columns / np.abs(columns).max(axis=0)
-    unseen = linalg.null_space(np.linalg.qr(columns[events], mode="r"), 1e-11) if events.any() else np.eye(len(names))
-    if not unseen.size:
+def _check_coefficients(description: Description, columns: np.ndarray, names: np.ndarray) -> None:
+    found = find_separation(columns, description.parts[0].regression.windows)
+    if found is None:
         return
-    sign = 1.0 * (windows.right_censored & (windows.lower > 0)) - windows.left_censored
-    gains = (sign[:, None] * columns)[sign != 0] @ unseen
-    direction = linalg.null_space(gains.T @ gains, 1e-14)[:, :1].ravel()
-    if not direction.size:
-        best = optimize.linprog(-gains.sum(axis=0), A_ub=-gains, b_ub=np.zeros(len(gains)), bounds=(-1, 1))
-        direction = best.x if best.success and -best.fun > _TOLERANCE else direction
-    involved = np.abs(unseen @ direction) if direction.size else np.abs(unseen).max(axis=1)
-    culprits = listing(names[involved > 1e-6 * involved.max()].tolist())
+    culprits = listing(names[found.involved].tolist())
     remedy = f"Merge levels or remove the covariate, or give proper priors: {_PROPER_COEFFICIENTS}."
-    if direction.size:
+    if found.rows.any():
         raise ValueError(
             f"The posterior is improper under the flat prior: no event limits {culprits}, and the censored rows limit "
             f"it from one side at most, as happens when a factor level has no events. {remedy}"

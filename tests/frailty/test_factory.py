@@ -32,7 +32,8 @@ def test_the_joint_density_is_the_stated_one(frailty):
     model = zoo.frailty_ph(FORMULA, data, frailty=frailty, cuts=CUTS, **settings)
     point = {name: rng.normal(0, 0.5, value.shape) for name, value in model.initial_point().items()}
     scale, clusters = np.exp(point["frailty_scale_log__"]), data.groupby("cluster").first()
-    expected = stats.norm.logpdf([*point["beta"], *point["log_baseline"]], 0, 100).sum()
+    expected = stats.norm.logpdf([*point["beta"], point["log_baseline"].mean()], 0, 100).sum()
+    expected += stats.multivariate_t(shape=0.25 * np.eye(len(CUTS)), df=4).logpdf(np.diff(point["log_baseline"]))
     expected += stats.gamma.logpdf(scale**-2, 2) + np.log(2 * scale**-2)
     if is_tree:
         precision, coef, scores = np.exp(point["frailty_precision_log__"]), point["tree_coef"], point["frailty_score__"]
@@ -63,7 +64,7 @@ def test_cuts_by_count_follow_each_rule(data):
     np.testing.assert_allclose(by_times, data.time.quantile([1 / 3, 2 / 3]))
     assert zoo.frailty_ph(SURV, data, cuts=1).coords["piece"] == ("(0, inf)",)
     with pytest.warns(UserWarning, match="cuts=10 gives only . pieces"):
-        zoo.frailty_ph(SURV, data.assign(time=np.ceil(data.time)))
+        zoo.frailty_ph(SURV, data.assign(time=np.ceil(data.time)), cuts=10, resolution=(1, 0))
 
 
 def test_durations_may_be_cut_by_durations(data):
@@ -128,9 +129,9 @@ def test_settings_and_priors_that_mislead_get_a_warning(data):
     with pytest.warns(UserWarning, match="does nothing without a term"):
         model = zoo.frailty_ph("Surv(time, status) ~ w1", data, frailty="gamma")
     assert [variable.name for variable in model.free_RVs] == ["beta", "log_baseline"]
-    with pytest.warns(UserWarning, match="of log_baseline is not vague"):
+    with pytest.warns(UserWarning, match="allow log_baseline to be .* not vague"):
         zoo.frailty_ph(SURV, data.assign(w1=data.w1 + 2000))
-    with pytest.warns(UserWarning, match="of beta is not vague"):
+    with pytest.warns(UserWarning, match="allow beta to be .* not vague"):
         zoo.frailty_ph(SURV, data.assign(w1=data.w1 / 1000))
     with warnings.catch_warnings(action="error"):
         zoo.frailty_ph(SURV, data.assign(w1=10 * data.w1 + 60))

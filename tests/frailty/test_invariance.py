@@ -92,7 +92,7 @@ def only(move, model, monkeypatch):
 
 
 @pytest.mark.parametrize("step", STEPS)
-@pytest.mark.parametrize("name", ["ldtfp", "gamma", "late entry"])
+@pytest.mark.parametrize("name", ["ldtfp", "gamma", "late entry", "tied pieces"])
 def test_a_sweep_keeps_the_joint_distribution(name, step):
     world = world_of(name)
     assert_invariant(world.z_scores(step(model=world.model), N_CHAINS, LENGTH), N_CHAINS)

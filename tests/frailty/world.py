@@ -7,6 +7,7 @@ import pytensor
 from scipy.special import ndtr
 
 import aftzoo as zoo
+from aftzoo.distributions.student_walk import StudentWalk
 from aftzoo.steps.slots import find_slot
 from tests.frailty import reference
 from tests.joint import Moments, joint_z_scores, prior_points
@@ -61,6 +62,7 @@ MODELS = {
     "normal": lambda: build(frailty="normal"),
     "gamma": lambda: build(frailty="gamma"),
     "late entry": lambda: build("w + x + offset(w * x / 3) + (1 | g)", late=True, frailty="normal"),
+    "tied pieces": lambda: build(frailty="normal", priors={"log_baseline": StudentWalk.dist(6, 0.4, 0.5, 3)}),
     "none": lambda: build("w + x"),
     "swapped": lambda: build(
         frailty_formula="~ x",

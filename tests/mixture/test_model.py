@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import aftzoo as zoo
-from tests.mixture.helpers import Hierarchy, build, truncated_poisson
+from tests.mixture.helpers import build, truncated_poisson
+from tests.small import Hierarchy
 from tests.smln.helpers import mixed_rows
 
 
@@ -95,10 +96,10 @@ def test_what_cannot_be_honoured_is_refused(arguments, error, message):
 
 
 def test_tied_exact_times_are_warned_of_unless_the_scale_is_fixed(recwarn):
-    rows = mixed_rows().assign(lo=np.arange(24) % 3 + 1.0, hi=lambda rows: rows.lo)
+    rows = mixed_rows().assign(lo=np.sqrt(np.arange(24) % 8 + 2), hi=lambda rows: rows.lo)  # They lie on no grid.
     build(rows=rows, variance_scale=0.1)
     assert not recwarn
-    with pytest.warns(UserWarning, match="21 exact times repeat"):
+    with pytest.warns(UserWarning, match="16 exact times repeat"):
         build(rows=rows)
 
 
