@@ -24,4 +24,22 @@ def quick(model, **kwargs):
     defaults = {"draws": 20, "tune": 20, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", zoo.ConvergenceWarning)
+        warnings.simplefilter("ignore", zoo.BasisWarning)
         return zoo.sample(model, **{"log_likelihood": False, **defaults, **kwargs})
+
+
+class Hierarchy:
+    """Stands for a pymc-extras Prior with one random parameter, which is the first unless it is named."""
+
+    dims = ()
+
+    def __init__(self, family, parent, parameter=None):
+        self.family, self.parent, self.parameter = family, parent, parameter
+
+    def create_variable(self, name):
+        parent, dims = self.parent(f"{name}_{self.parameter or 'parent'}"), self.dims or None
+        return (
+            self.family(name, **{self.parameter: parent}, dims=dims)
+            if self.parameter
+            else self.family(name, parent, dims=dims)
+        )

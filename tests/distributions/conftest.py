@@ -5,21 +5,6 @@ import pytest
 from scipy import stats
 
 
-@pytest.fixture(autouse=True)
-def _interpret_graphs(request):
-    """Compiling each small graph would take far longer than running it. Tests that ask for `compiled` do compile."""
-    if "compiled" in request.fixturenames:
-        yield
-        return
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""), np.errstate(all="ignore"):
-        yield
-
-
-@pytest.fixture
-def compiled():
-    """Use the default backend, with all its graph rewrites."""
-
-
 @pytest.fixture
 def check_gradient():
     """Compare the gradient of each element of ``build(point)`` with central differences, and return the values."""

@@ -14,6 +14,7 @@ import aftzoo as zoo
 from aftzoo import sampling
 from tests.frailty import reference
 from tests.frailty.data import CUTS, FORMULA, mixed_data
+from tests.small import quick
 
 SIMULATED = "Surv(time, status) ~ w1 + w2 + x + (1 | cluster)"
 REAL = {
@@ -23,8 +24,7 @@ REAL = {
 
 
 def fit(model, method="auto", **settings):
-    defaults = {"chains": 2, "tune": 400, "cores": 1, "random_seed": 1, "log_likelihood": False}
-    return zoo.sample(model, method, progressbar=False, compute_convergence_checks=False, **defaults | settings)
+    return quick(model, method=method, **{"tune": 400, "draws": 1000, "compute_convergence_checks": False} | settings)
 
 
 def reported(idata):

@@ -5,7 +5,6 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytest
 from scipy import integrate, stats
 from scipy.special import softmax
@@ -24,12 +23,6 @@ DENSITY = {"beta": [0.3], "error_location": 0.1, "error_scale": 0.5, "error_logw
 RATES = {"sensitivity": np.array([0.7, 0.9]), "specificity": np.array([0.95, 0.6])}
 # Onsets that are exact, left-, right- and interval-censored, before and among the visits.
 ONSETS = UNITS.assign(lo=np.tile([0.7, 0, 1.1, 0.4, 1.3, 0], 2), hi=np.tile([0.7, 1.4, np.inf, 2.2, 1.3, 0.3], 2))
-
-
-@pytest.fixture
-def interpreted():
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""), np.errstate(all="ignore"):
-        yield
 
 
 def log_time_density(values, x):

@@ -10,18 +10,6 @@ from aftzoo.steps.slots import find_slot
 from tests.smln.helpers import mixed_rows
 
 
-class Hierarchy:
-    """Stands for a pymc-extras Prior with one random parameter."""
-
-    dims = ()
-
-    def __init__(self, family, parent):
-        self.family, self.parent = family, parent
-
-    def create_variable(self, name):
-        return self.family(name, self.parent(f"{name}_parent"), dims=self.dims or None)
-
-
 def proper_priors():
     return {"component_mean": pm.Normal.dist(0.2, 0.8), "variance_shape": 3, "variance_scale": pm.Gamma.dist(4, 8)}
 

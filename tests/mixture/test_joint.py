@@ -12,7 +12,8 @@ import aftzoo as zoo
 from aftzoo.steps.mixture import steps
 from aftzoo.steps.slots import Constant
 from tests.joint import Moments, assert_detected, assert_invariant, draw_above, joint_z_scores, prior_points
-from tests.mixture.helpers import Hierarchy, build, proper_priors
+from tests.mixture.helpers import build, proper_priors
+from tests.small import Hierarchy
 from tests.smln.helpers import mixed_rows
 from tests.smln.test_joint import VISITS, response_for, sweeps_of
 

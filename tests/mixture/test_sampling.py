@@ -11,7 +11,8 @@ from scipy import stats
 
 import aftzoo as zoo
 from aftzoo.steps.starts import dispersed_starts
-from tests.mixture.helpers import Hierarchy, build, chains_of, empty_rows, point_of, proper_priors, truncated_poisson
+from tests.mixture.helpers import build, chains_of, empty_rows, point_of, proper_priors, truncated_poisson
+from tests.small import Hierarchy
 from tests.smln.helpers import assert_mean, fit, mixed_rows
 
 LENGTHS = {"auto": 400, "gibbs": 1500}

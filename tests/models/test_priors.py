@@ -1,5 +1,7 @@
 """`priors=` replaces, fixes or refuses, and `describe` shows the outcome."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -9,12 +11,7 @@ from scipy import stats
 import aftzoo as zoo
 from tests import small
 
-
-class Hierarchy:
-    dims = ()
-
-    def create_variable(self, name):
-        return pm.Normal(name, 0, pm.HalfNormal(f"{name}_sigma", 2), dims=self.dims)
+HIERARCHY = small.Hierarchy(pm.Normal, lambda name: pm.HalfNormal(name, 2), "sigma")
 
 
 def described(model, capsys):
@@ -42,7 +39,7 @@ def test_a_number_is_held_fixed():
 
 
 def test_an_object_builds_a_hierarchy_with_the_right_dims():
-    prior = Hierarchy()
+    prior = HIERARCHY
     model = small.doubly(priors={"beta": prior})
     assert tuple(model.named_vars_to_dims["event_beta"]) == ("event_coef",)
     assert {"onset_beta_sigma", "event_beta_sigma"} <= set(model.named_vars)
@@ -84,7 +81,7 @@ def test_a_fixed_covariance_must_be_positive_definite():
 
 
 def test_describe_shows_the_data_and_the_priors_in_use(capsys):
-    priors = {"event_beta": pm.StudentT.dist(nu=4, sigma=2), "onset_beta": Hierarchy(), "event_error_scale": 0.5}
+    priors = {"event_beta": pm.StudentT.dist(nu=4, sigma=2), "onset_beta": HIERARCHY, "event_error_scale": 0.5}
     text = described(small.doubly(effects="correlated", priors=priors), capsys)
     for expected in [
         "doubly_aft: 32 rows",
@@ -108,3 +105,37 @@ def test_describe_counts_kinds_of_rows_and_reports_what_was_read_or_dropped(caps
     assert "5 rows, after dropping 1" in text
     assert "1 exact, 1 left, 1 right, 2 interval" in text
     assert "read as days" in text
+
+
+def held(name, value, right="x1 + x2"):
+    model = zoo.gspline_aft(f"Interval(ulo, uhi) ~ {right}", small.frame(), priors={name: value})
+    return model.aftzoo_description.fixed[name].tolist()
+
+
+def test_fixed_values_are_matched_by_label():
+    swapped = pd.Series({"x2": 0.03, "x1": 1.0})
+    assert held("beta", swapped) == held("beta", swapped.to_xarray()) == held("beta", pd.Series([1, 0.03])) == [1, 0.03]
+    covariance = pd.DataFrame([[2, 0.5], [0.5, 1]], index=["x1", "Intercept"], columns=["x1", "Intercept"])
+    assert held("effect_cov", covariance, "(1 + x1 | cluster)") == [[1, 0.5], [0.5, 2]]
+    with pytest.raises(ValueError, match="labels 'x2', 'age', but beta has 'x1', 'x2'"):
+        held("beta", swapped.rename({"x1": "age"}))
+
+
+class PreliZNormal:
+    """As in PreliZ, the conversion gives an unnamed distribution only outside a model."""
+
+    def to_pymc(self, name=None):
+        return pm.Normal(name, 1, 2) if pm.Model.get_context(error_if_none=False) else pm.Normal.dist(1, 2)
+
+
+def test_a_preliz_distribution_serves_as_a_prior(capsys):
+    assert "beta ~ Normal(mu=1, sigma=2)" in described(small.single(priors={"beta": PreliZNormal()}), capsys)
+    with pm.Model(), pytest.raises(TypeError, match=r"\.to_pymc\(\)"):
+        small.single(priors={"beta": PreliZNormal()})
+
+
+def test_a_truncated_prior_is_described_with_its_bounds(capsys):
+    prior = pm.Truncated.dist(pm.Gamma.dist(2, 1), lower=0.125, upper=7)
+    assert re.search(
+        r"error_scale ~ Truncated.*0\.125, 7\)", described(small.single(priors={"error_scale": prior}), capsys)
+    )

@@ -21,8 +21,6 @@ from aftzoo.steps.statistics import log_jacobian
 from aftzoo.steps.sweeps import make_steps
 from tests.inputs.factories import FACTORIES
 
-pytestmark = pytest.mark.usefixtures("uncompiled")
-
 SEVEN = ["gspline_aft", "doubly_aft", "misclassified_aft", "bivariate_aft", "mixture_aft", "smln_aft", "frailty_ph"]
 # The terms whose densities are written into the kernels. The last few count only where the step moves them.
 ALWAYS = ("time", "effect", "frailty", "onset_position", "better_than_chance", "component_sd", "component_logweights")

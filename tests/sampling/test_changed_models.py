@@ -17,9 +17,8 @@ import aftzoo as zoo
 from aftzoo.compat import groups_of, make_result
 from aftzoo.fingerprint import changed_terms, digests, fingerprint
 from aftzoo.steps.rehearsal import rehearse
+from tests.inputs.factories import over
 from tests.sampling import tiny
-
-pytestmark = pytest.mark.usefixtures("uncompiled")
 
 
 def test_a_bound_that_follows_sigma_gives_the_posterior_of_quadrature():
@@ -88,6 +87,13 @@ def test_a_copy_is_not_taken_for_the_factorys_model(duplicate):
             call(other)
     with pytest.raises(ValueError, match="not a value variable"):
         pm.sample(2, step=zoo.steps.for_model(model, "gibbs"), model=other, quiet=True)
+
+
+@over()
+def test_observing_other_times_is_refused_in_plain_pymc_too(factory):
+    model = factory.plain()
+    with pytest.raises(ValueError, match=r"pm\.observe"):
+        pm.observe(model, {"time": 2 * model.rvs_to_values[model["time"]].data}).logp()
 
 
 def test_attach_refuses_draws_from_other_times():

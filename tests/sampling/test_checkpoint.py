@@ -23,7 +23,7 @@ from aftzoo.compat import groups_of
 from tests.inputs.factories import FACTORIES
 from tests.sampling import tiny
 
-pytestmark = [pytest.mark.usefixtures("uncompiled"), pytest.mark.filterwarnings("ignore:Interrupted")]
+pytestmark = pytest.mark.filterwarnings("ignore:Interrupted")
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def path(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def finished(tmp_path_factory, uncompiled):
+def finished(tmp_path_factory):
     path = tmp_path_factory.mktemp("finished") / "fit.checkpoint"
     tiny.fit(tiny.with_terms(), method="gibbs", draws=2, tune=0, checkpoint=path)
     return path

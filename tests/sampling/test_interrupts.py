@@ -11,8 +11,6 @@ import aftzoo as zoo
 from aftzoo.compat import groups_of
 from tests.sampling import tiny
 
-pytestmark = pytest.mark.usefixtures("uncompiled")
-
 
 @pytest.fixture(scope="module")
 def model():
@@ -20,7 +18,7 @@ def model():
 
 
 @pytest.fixture(scope="module")
-def idata(model, uncompiled):
+def idata(model):
     return tiny.fit(model, chains=3, log_likelihood=True)
 
 

@@ -1,7 +1,5 @@
 """`resume` extends the chains of the model that gave them, and of no other."""
 
-from dataclasses import replace
-
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -12,17 +10,16 @@ import aftzoo as zoo
 from aftzoo.compat import groups_of, make_result
 from tests.sampling import tiny
 
-pytestmark = pytest.mark.usefixtures("uncompiled")
 CLUSTERED = "1 + (1 | g)"
 
 
 @pytest.fixture(scope="module")
-def idata(uncompiled):
+def idata():
     return tiny.fit(tiny.model(), log_likelihood=True)
 
 
 @pytest.fixture(scope="module")
-def with_terms(uncompiled):
+def with_terms():
     return tiny.fit(tiny.with_terms(), method="gibbs", draws=2, tune=0)
 
 
@@ -88,12 +85,6 @@ def test_other_statistics_are_left_out_and_prior_draws_are_kept(idata):
     assert tiny.more(tiny.model(), idata, method="gibbs")["posterior"].sizes["draw"] == 40
 
 
-def widened():
-    model = zoo.gspline_aft("Surv(time, status) ~ 1", tiny.frame())
-    model.aftzoo_description = replace(model.aftzoo_description, options={"resolution": [0.5, 0.5]})
-    return model
-
-
 @pytest.mark.parametrize("is_old", [False, True])
 @pytest.mark.parametrize(
     ("other", "message"),
@@ -108,15 +99,6 @@ def widened():
 def test_another_model_is_refused(idata, other, message, is_old):
     with pytest.raises(ValueError, match=message):
         zoo.resume(other(), without_fingerprint(idata) if is_old else idata)
-
-
-def test_a_result_on_exact_ties_gets_advice():
-    plain = zoo.gspline_aft("Surv(time, status) ~ 1", tiny.frame())
-    old = zoo.attach(
-        plain, make_result({"posterior": xr.Dataset({"x": (("chain", "draw"), [[0]])})}), log_likelihood=False
-    )
-    with pytest.raises(ValueError, match="resolution=0"):
-        zoo.resume(widened(), old)
 
 
 @pytest.mark.parametrize("is_old", [False, True])

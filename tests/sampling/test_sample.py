@@ -18,7 +18,6 @@ from aftzoo.convergence import warn_if_unconverged
 from tests import small
 from tests.small import quick
 
-pytestmark = pytest.mark.usefixtures("uncompiled")
 SWAPPED = {"event_beta": pm.StudentT.dist(nu=4, sigma=1)}
 
 
@@ -28,7 +27,7 @@ def model():
 
 
 @pytest.fixture(scope="module")
-def idata(model, uncompiled):
+def idata(model):
     return quick(model, log_likelihood=True)
 
 

@@ -9,7 +9,7 @@ import pymc as pm
 import pytest
 from scipy import special, stats
 
-import aftzoo as zoo
+from tests.small import quick
 
 SHARED = Path(__file__).parents[3] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="the reference folder is absent")
@@ -60,8 +60,9 @@ def proper_priors():
 
 
 def fit(model, **kwargs):
-    defaults = {"chains": 2, "cores": 1, "tune": 200, "draws": 1000, "random_seed": 1, "progressbar": False}
-    return zoo.sample(model, **defaults | {"compute_convergence_checks": False} | kwargs)
+    return quick(
+        model, **{"tune": 200, "draws": 1000, "log_likelihood": "auto", "compute_convergence_checks": False} | kwargs
+    )
 
 
 def assert_mean(draws, expected, expected_error=0.0):

@@ -12,6 +12,7 @@ from pymc.exceptions import SamplingError
 from scipy import integrate, special, stats
 
 import aftzoo as zoo
+from tests.small import Hierarchy
 from tests.smln import helpers
 from tests.smln.helpers import HEAVY, SHAPES, SHARED, assert_mean, fit, mixed_rows, needs_shared
 
@@ -104,16 +105,11 @@ def test_a_step_moves_only_its_variables_and_refuses_an_impossible_point(step_cl
         step_class(model=zoo.gspline_aft(FORMULA, mixed_rows()))
 
 
-class Hierarchy:
-    def create_variable(self, name):
-        return pm.Normal(name, 0, pm.Gamma("spread", 4, 16), dims="coef")
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "terms", "priors"),
     [
-        ("student_t", "x", {"beta": Hierarchy()}),
+        ("student_t", "x", {"beta": Hierarchy(pm.Normal, lambda name: pm.Gamma(name, 4, 16), "sigma")}),
         ("exp_power", "x", {}),
         ("logistic", "x + (1 + x | g)", {"effect_cov": zoo.InverseWishart.dist(8, np.eye(2))}),
     ],

@@ -11,12 +11,7 @@ from tests import small
 from tests.agreement import BASIS, SMOOTH, assert_agree, fit, z_scores
 from tests.joint import FALSE_ALARM
 
-pytestmark = pytest.mark.slow
-
-
-@pytest.fixture(scope="module")
-def _interpret_graphs():
-    """NUTS needs its graphs compiled, unlike the other tests in this folder."""
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiled")]
 
 
 LIMIT = stats.norm.isf(FALSE_ALARM / 4)

@@ -1,3 +1,0 @@
-from tests.frailty.conftest import interpreted
-
-__all__ = ["interpreted"]

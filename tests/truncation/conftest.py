@@ -1,3 +1,0 @@
-from tests.smln.conftest import _interpret_graphs
-
-__all__ = ["_interpret_graphs"]
