@@ -26,6 +26,8 @@ def difference(model: pm.Model, stored: Description, attributes: Mapping[str, An
     built = description_of(model)
     if built.has_rounded_times and not stored.has_rounded_times:
         return "exact times where this one has intervals for tied times (resolution=0 keeps them exact)"
+    if built.factory == stored.factory and not _agree(built.options.get("cuts"), stored.options.get("cuts")):
+        return f"other settings (cuts={stored.options['cuts']})"
     if built.options.keys() != stored.options.keys() or not _agree(_settings(built), _settings(stored)):
         return "other formulas or settings"
     if not _agree(_arrays(built), _arrays(stored)):

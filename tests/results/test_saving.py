@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -6,6 +7,7 @@ from pathlib import Path
 import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import xarray as xr
 
@@ -13,6 +15,7 @@ import aftzoo as zoo
 from aftzoo.compat import groups_of, make_result
 from aftzoo.description import description_of
 from aftzoo.results import read_description
+from tests.inputs.factories import FACTORIES
 from tests.results.helpers import MODELS, hand_set_result
 
 HERE = Path(__file__).parent
@@ -78,6 +81,31 @@ def test_a_result_of_format_2_still_opens(kind):
     np.testing.assert_allclose(zoo.predict.survival(idata, NEW, [2, 4]), expected[kind], atol=1e-5)
     stored, found = (result["log_likelihood"]["time"] for result in (idata, zoo.log_likelihood(idata)))
     np.testing.assert_allclose(found, stored, atol=2e-3)
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("name", json.loads((HERE / "format_2_factories" / "survival.json").read_text()))
+def test_each_factorys_result_of_format_2_still_opens(name):
+    """These too are never made again."""
+    folder, part = HERE / "format_2_factories", "event" if name == "doubly_aft" else None
+    idata, expected = az.from_netcdf(folder / f"{name}.nc"), json.loads((folder / "survival.json").read_text())[name]
+    new = pd.DataFrame({"x": [-1.0, 0.5], "arm": ["low", "high"], "side": [0, 1]})
+    np.testing.assert_allclose(zoo.predict.survival(idata, new, [2, 4], part), expected, atol=1e-5)
+    stored, found = (result["log_likelihood"]["time"] for result in (idata, zoo.log_likelihood(idata)))
+    np.testing.assert_allclose(found, stored, atol=2e-3)
+
+
+def test_independent_pieces_on_intervals_resume_with_the_cuts_and_prior_that_the_refusals_name():
+    idata, build = az.from_netcdf(HERE / "format_2_factories" / "frailty_ph.nc"), FACTORIES["frailty_ph"]
+    with pytest.raises(ValueError, match=r"cuts=\[") as refusal:
+        zoo.resume(build(), idata)
+    cuts = json.loads(re.search(r"\[.*\]", str(refusal.value))[0])
+    with pytest.raises(ValueError, match=r"log_baseline ~ Normal\(mu=0, sigma=100\)"):
+        zoo.resume(build(cuts=cuts), idata)
+    model = build(cuts=cuts, priors={"log_baseline": pm.Normal.dist(0, 100)})
+    assert (
+        zoo.resume(model, idata, 2, tune=0, cores=1, compute_convergence_checks=False)["posterior"].sizes["draw"] == 4
+    )
 
 
 @pytest.mark.parametrize(
