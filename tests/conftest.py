@@ -1,28 +1,63 @@
 """How PyTensor runs the tests' graphs. Most are evaluated only a few times, so compiling them would not pay."""
 
+import gc
+from contextlib import contextmanager, nullcontext
+
 import numpy as np
 import pytensor
 import pytest
+from pytensor.compile.mode import Mode
 
-# Here every test interprets its graphs, unless it asks for `compiled`. Elsewhere a test may ask for `interpreted`.
-INTERPRETED_FOLDERS = {"distributions", "inputs", "mixture", "models", "rounding", "sampling", "smln", "truncation"}
-INTERPRETING = {"mode": "FAST_COMPILE", "cxx": ""}
-DEFAULTS = {name: getattr(pytensor.config, name) for name in INTERPRETING}
+# Here a test interprets its graphs unless it is slow or asks for `compiled`. Elsewhere it may ask for `interpreted`.
+INTERPRETED_FOLDERS = {
+    *("bivariate", "diagnostics", "distributions", "inputs", "misclassified", "mixture", "models"),
+    *("results", "rounding", "sampling", "smln", "steps", "studies", "truncation"),
+}
+DEFAULTS = {"mode": pytensor.config.mode, "cxx": pytensor.config.cxx}
+
+pytensor.config.traceback__limit = 0  # Recording where each node was made is a tenth of building a graph.
+
+
+def pytest_collection_finish():
+    """The libraries' objects live as long as the process, so the collector need not visit them again and again."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+@contextmanager
+def interpreting():
+    with (
+        pytensor.config.change_flags(mode=Mode(linker="py", optimizer="merge"), cxx=""),
+        pytest.MonkeyPatch.context() as patch,
+        np.errstate(all="ignore"),
+    ):
+        patch.setenv("PYTENSOR_FLAGS", "mode=FAST_COMPILE,cxx=")  # For the processes that a test starts.
+        yield
 
 
 @pytest.fixture(scope="module", autouse=True)
-def _folder_mode(request):
-    is_listed = request.path.parent.name in INTERPRETED_FOLDERS
-    with (
-        pytensor.config.change_flags(**INTERPRETING if is_listed else {}),
-        np.errstate(all="ignore" if is_listed else None),
-    ):
+def _interpret_by_folder(request):
+    with interpreting() if request.path.parent.name in INTERPRETED_FOLDERS else nullcontext():
         yield
+
+
+@pytest.fixture(autouse=True)
+def _compile_slow_tests(request):
+    if request.node.get_closest_marker("slow"):
+        request.getfixturevalue("compiled")
 
 
 @pytest.fixture
 def interpreted():
-    with pytensor.config.change_flags(**INTERPRETING), np.errstate(all="ignore"):
+    with interpreting():
+        yield
+
+
+@pytest.fixture
+def simplified():
+    """Interpreted, but after the basic rewrites of every real backend. Some gradients need those to avoid 0 * inf."""
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
         yield
 
 

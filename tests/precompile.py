@@ -20,7 +20,13 @@ from tests.steps import world as gspline
 
 # The two groups share few kernels, and take about equally long.
 GROUPS = [
-    [gspline.MODELS["model_i"], gspline.MODELS["slopes"], misclassified.MODELS["after_onset"], frailty.MODELS["ldtfp"]],
+    [
+        gspline.MODELS["model_i"],
+        gspline.MODELS["gspline"],
+        gspline.MODELS["slopes"],
+        misclassified.MODELS["after_onset"],
+        frailty.MODELS["ldtfp"],
+    ],
     [
         mixture.build,
         lambda: mixture.build(

@@ -24,7 +24,6 @@ def quick(model, **kwargs):
     defaults = {"draws": 20, "tune": 20, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", zoo.ConvergenceWarning)
-        warnings.simplefilter("ignore", zoo.BasisWarning)
         return zoo.sample(model, **{"log_likelihood": False, **defaults, **kwargs})
 
 

@@ -22,8 +22,6 @@ from aftzoo.distributions.bivariate_igmrf import WhiteningTransform
 from tests.bivariate import reference
 from tests.bivariate.data import BASIS, WINDOWS, random_spline
 
-pytestmark = pytest.mark.usefixtures("interpreted")
-
 PENALTIES = [
     (BASIS, [0.7, 4.0], 0.6),
     (replace(BASIS, equal_smoothing=True), [2.0], -0.3),

@@ -10,8 +10,6 @@ import pytest
 import aftzoo as zoo
 from tests.bivariate.data import BASIS, ONSET, doubly, frame, single
 
-pytestmark = pytest.mark.usefixtures("interpreted")
-
 
 def shapes(model):
     return {

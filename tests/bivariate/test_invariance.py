@@ -11,8 +11,6 @@ from aftzoo.steps.bivariate.onsets import Onsets
 from tests.bivariate.world import MODELS, World
 from tests.joint import assert_detected, assert_invariant
 
-pytestmark = pytest.mark.usefixtures("interpreted")
-
 N_CHAINS, LENGTH = 70, 6
 STEPS = [BivariateHamiltonian, BivariateGibbs]
 

@@ -15,7 +15,6 @@ from tests.bivariate.world import PRIORS
 from tests.small import quick
 
 matplotlib.use("Agg")
-pytestmark = pytest.mark.usefixtures("interpreted")
 
 FRAME = data.frame(12).sample(frac=1, random_state=1)
 FRAME.loc[[5, 8], "lo"] = FRAME.loc[[5, 8], "hi"] = FRAME.loc[[5, 8], ["lo", "hi"]].mean(axis=1)

@@ -18,7 +18,6 @@ from tests.bivariate.world import PRIORS, SWAPPED
 from tests.small import quick
 
 
-@pytest.mark.usefixtures("interpreted")
 @pytest.mark.parametrize(
     "kwargs",
     [
@@ -51,7 +50,6 @@ def test_trajectories_follow_the_models_own_density(kwargs):
 
 
 @pytest.mark.quick
-@pytest.mark.usefixtures("interpreted")
 @pytest.mark.parametrize("build", [single, doubly])
 def test_sample_resume_and_pymcs_own_tools(build):
     model, shape = build(priors=PRIORS), (40, 2) if build is single else (40, 2, 2)
@@ -72,7 +70,6 @@ def test_sample_resume_and_pymcs_own_tools(build):
     assert np.isfinite(more["log_likelihood"]["time"]).all()
 
 
-@pytest.mark.usefixtures("interpreted")
 def test_a_pickled_step_replays_its_draws():
     model = doubly()
     step, point = BivariateHamiltonian(model=model, rng=1), model.initial_point()
@@ -83,7 +80,6 @@ def test_a_pickled_step_replays_its_draws():
         np.testing.assert_array_equal(ours, theirs)
 
 
-@pytest.mark.usefixtures("interpreted")
 def test_steps_leave_what_they_do_not_know():
     model = single()
     with model:

@@ -5,7 +5,6 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytest
 import xarray as xr
 
@@ -83,16 +82,15 @@ CASES = {
 
 @pytest.mark.parametrize("name", CASES)
 def test_lp_is_the_models_log_density_up_to_a_constant(name):
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""), np.errstate(all="ignore"):
-        model = CASES[name]()
-        steps, logp, point = pm.CompoundStep(zoo.steps.for_model(model)), model.compile_logp(), model.initial_point()
-        recorded, expected = [], []
-        for number, step in enumerate(steps.methods):
-            step.rng = np.random.default_rng(number)
-        for _ in range(6):
-            point, statistics = steps.step(point)
-            recorded.append(statistics[-1]["model_logp"])
-            expected.append(logp(point))
+    model = CASES[name]()
+    steps, logp, point = pm.CompoundStep(zoo.steps.for_model(model)), model.compile_logp(), model.initial_point()
+    recorded, expected = [], []
+    for number, step in enumerate(steps.methods):
+        step.rng = np.random.default_rng(number)
+    for _ in range(6):
+        point, statistics = steps.step(point)
+        recorded.append(statistics[-1]["model_logp"])
+        expected.append(logp(point))
     assert np.ptp(expected) > 0.5
     assert np.ptp(np.subtract(recorded, expected)) < 1e-4  # The tables of the mixtures are accurate to this.
 
@@ -111,8 +109,7 @@ def with_leftover_variable():
 @pytest.mark.quick
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_reads_the_statistics_beside_pymcs_own_nuts():
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        idata = small.quick(with_leftover_variable(), chains=1, target_accept=0.9)
+    idata = small.quick(with_leftover_variable(), chains=1, target_accept=0.9)
     statistics, posterior = groups_of(idata)["sample_stats"], groups_of(idata)["posterior"]
     assert {statistics[name].dims for name in ("diverging", "energy", "lp")} == {("chain", "draw")}
     assert statistics["diverging"].dtype == bool
@@ -167,10 +164,11 @@ def test_a_chain_that_is_stuck_at_a_stiff_place_says_so(name):
 
 def test_a_higher_target_accept_cures_divergences():
     def diverging(target):
-        idata = small.quick(CASES["ldtfp"](), draws=200, tune=200, chains=1, target_accept=target)
+        idata = small.quick(CASES["ldtfp"](), draws=400, tune=200, chains=2, target_accept=target)
         return int(groups_of(idata)["sample_stats"]["diverging"].sum())
 
-    assert diverging(0.05) > 20 > 4 * diverging(0.95)
+    many, few = diverging(0.05), diverging(0.95)
+    assert many - few > 4 * np.sqrt(many + few), (many, few)
 
 
 @pytest.mark.parametrize("name", ["normal effects", "pairs"])

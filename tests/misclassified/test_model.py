@@ -60,7 +60,7 @@ def row_logps(model, **point):
 
 
 def held_model(**kwargs):
-    return zoo.misclassified_aft("~ x", ONSETS, SCHEDULE, basis=BASIS, priors=DENSITY | RATES, **kwargs)
+    return zoo.misclassified_aft("~ x", ONSETS, SCHEDULE, basis=BASIS, resolution=0, priors=DENSITY | RATES, **kwargs)
 
 
 def rows_of_result(model):
@@ -70,13 +70,13 @@ def rows_of_result(model):
     return rows_in_draw(MisclassifiedFamily(description), draw)
 
 
-def test_the_likelihood_is_the_integral_over_the_event_time(interpreted):
+def test_the_likelihood_is_the_integral_over_the_event_time():
     model, expected = held_model(), np.log([given_onset(unit, 0.0) for unit in UNITS.unit])
     np.testing.assert_allclose(row_logps(model), expected, atol=1e-8)
     np.testing.assert_allclose(rows_of_result(model), expected, atol=1e-5)
 
 
-def test_after_an_onset_the_likelihood_is_the_double_integral(interpreted):
+def test_after_an_onset_the_likelihood_is_the_double_integral():
     model, at_position, integrated = held_model(onset="Interval(lo, hi) ~ x"), [], []
     for unit, low, high in zip(ONSETS.unit, ONSETS.lo, ONSETS.hi, strict=True):
 
@@ -91,7 +91,7 @@ def test_after_an_onset_the_likelihood_is_the_double_integral(interpreted):
 
 
 @pytest.mark.parametrize("onset", [None, "Interval(lo, hi) ~ x"])
-def test_the_gradient_is_that_of_the_density(interpreted, onset):
+def test_the_gradient_is_that_of_the_density(onset, simplified):
     model = build(onset=onset, frame=ONSETS, specificity=1.0, visits=SCHEDULE.assign(status=SCHEDULE.time > 1))
     rng, logp, dlogp = np.random.default_rng(0), model.compile_logp(), model.compile_dlogp()
     point = {name: value + rng.normal(0, 0.1, value.shape) for name, value in model.initial_point().items()}
@@ -101,7 +101,7 @@ def test_the_gradient_is_that_of_the_density(interpreted, onset):
     assert slope == pytest.approx((ends[0] - ends[1]) / 2e-6, rel=1e-5)
 
 
-def test_perfect_examiners_give_the_density_of_gspline_aft(interpreted):
+def test_perfect_examiners_give_the_density_of_gspline_aft():
     units, visits = zoo.simulate.misclassified(5, sensitivity=[1], specificity=[1], random_seed=2)
     last_before = visits[visits.status == 0].groupby("unit").time.max()
     first_after = visits[visits.status == 1].groupby("unit").time.min()
@@ -113,7 +113,7 @@ def test_perfect_examiners_give_the_density_of_gspline_aft(interpreted):
     assert perfect.compile_logp()(point) == pytest.approx(plain.compile_logp()(point), rel=1e-10)
 
 
-def test_rates_that_sum_to_less_than_one_are_ruled_out(interpreted):
+def test_rates_that_sum_to_less_than_one_are_ruled_out():
     model = build()
     start, logp = model.initial_point(), model.compile_logp()
     assert np.isfinite(logp(start))
@@ -122,7 +122,7 @@ def test_rates_that_sum_to_less_than_one_are_ruled_out(interpreted):
 
 @pytest.mark.filterwarnings("ignore:The effect of Potentials")
 @pytest.mark.parametrize("onset", [None, "Interval(lo, hi) ~ x"])
-def test_predictive_draws_are_event_times(interpreted, onset):
+def test_predictive_draws_are_event_times(onset):
     draws = pm.draw(held_model(onset=onset)["time"], 300, random_seed=1)
     delays = draws if onset is None else np.diff(draws, axis=-1)[..., 0]
     residuals = np.log(delays) - 0.3 * UNITS.x.to_numpy()
@@ -130,7 +130,7 @@ def test_predictive_draws_are_event_times(interpreted, onset):
 
 
 @pytest.mark.quick
-def test_a_fit_gives_the_shared_results_also_after_saving(tmp_path):
+def test_a_fit_gives_the_shared_results_also_after_saving(tmp_path, compiled):
     units, visits = zoo.simulate.misclassified(12, random_seed=1)
     priors = {"sensitivity": pm.Beta.dist(4, 2)}
     model = zoo.misclassified_aft("~ x1 + (1 | cluster)", units, visits, by="x2", priors=priors)

@@ -20,7 +20,9 @@ SCHEDULE = pd.DataFrame(
 
 
 def build(formula="~ x", onset=None, frame=UNITS, visits=SCHEDULE, by=None, **others):
-    return zoo.misclassified_aft(formula, frame, visits, onset=onset, by=by, basis=BASIS, priors=priors(**others))
+    return zoo.misclassified_aft(
+        formula, frame, visits, onset=onset, by=by, basis=BASIS, resolution=0, priors=priors(**others)
+    )
 
 
 MODELS = {

@@ -18,8 +18,6 @@ from aftzoo.convergence import warn_if_unconverged
 from tests import small
 from tests.small import quick
 
-SWAPPED = {"event_beta": pm.StudentT.dist(nu=4, sigma=1)}
-
 
 @pytest.fixture(scope="module")
 def model():
@@ -52,7 +50,7 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(model, idata, contex
 @pytest.mark.quick
 def test_apple_silicon_spawns_and_gets_the_same_draws(monkeypatch):
     """The swapped prior makes the step carry a PyTensor function to the workers."""
-    model, contexts, sample = small.doubly(priors=SWAPPED), [], pm.sample
+    model, contexts, sample = small.doubly("", priors={"beta": pm.Gumbel.dist(0, 1)}), [], pm.sample
     monkeypatch.setattr("aftzoo.compat.platform", SimpleNamespace(system=lambda: "Darwin", machine=lambda: "arm64"))
     monkeypatch.setattr(pm, "sample", lambda **kwargs: contexts.append(kwargs["mp_ctx"]) or sample(**kwargs))
     spawned, serial = (quick(model, draws=2, tune=2, cores=cores)["posterior"]["event_beta"] for cores in (2, 1))

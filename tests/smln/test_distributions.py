@@ -82,7 +82,7 @@ def test_the_tails_of_log_time_do_not_underflow():
         np.testing.assert_allclose(log_window(rv, z, None).eval(), log_windows(family, shape, z, z + np.inf), rtol=1e-9)
 
 
-def test_exponential_power_alone():
+def test_exponential_power_alone(simplified):
     mu, power = pt.dscalars("mu", "power")
     rv, values = zoo.ExponentialPower.dist(mu, 2.0, power=power), np.array([-np.inf, -3, 1, 1.5, np.inf])
     point, exact = {mu: 1.0, power: 0.8}, stats.gennorm(0.8, 1, 2)

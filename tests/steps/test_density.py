@@ -1,7 +1,6 @@
 """The kernels' density is the PyMC model's, and their gradient is its derivative."""
 
 import numpy as np
-import pytensor
 import pytest
 
 from aftzoo.steps import CollapsedHamiltonian
@@ -65,10 +64,9 @@ CASES += [("model_i", False, DELAY), ("model_d", False, DELAY)]
 def test_target_is_the_models_density_in_other_coordinates(name, stray, block):
     probe, rng = Probe(name, stray, block), np.random.default_rng(1)
     # The model holds its windows as constants, so it is rebuilt around the simulated ones.
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""), np.errstate(all="ignore"):
-        logp = MODELS[name](World.frame_of(probe.model)).compile_logp()
-        positions = [probe.start + 0.05 * rng.normal(size=len(probe.units)) @ probe.units for _ in range(4)]
-        gaps = [probe.target(x)[0] - logp(probe.point_at(x)) - probe.log_volume(x) for x in positions]
+    logp = MODELS[name](World.frame_of(probe.model)).compile_logp()
+    positions = [probe.start + 0.05 * rng.normal(size=len(probe.units)) @ probe.units for _ in range(4)]
+    gaps = [probe.target(x)[0] - logp(probe.point_at(x)) - probe.log_volume(x) for x in positions]
     assert np.ptp([probe.target(x)[0] for x in positions]) > 0.1
     assert np.ptp(gaps) < 1e-4
 

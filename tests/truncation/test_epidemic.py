@@ -27,7 +27,7 @@ ROWS = FRAME.assign(
 
 
 def build(terms="x + (1 | g)", rows=ROWS, **settings):
-    settings = {"growth_rate": "rate", "observed_until": "until"} | settings
+    settings = {"growth_rate": "rate", "observed_until": "until", "resolution": 0} | settings
     chosen = priors(effect_sd=pm.Uniform.dist(0, 0.5)) if "|" in terms else priors()
     effects = "normal" if "|" in terms else None
     return zoo.doubly_aft(ONSET, EVENT + terms, rows, effects=effects, basis=BASIS, priors=chosen, **settings)

@@ -11,7 +11,7 @@ from tests import small
 from tests.agreement import BASIS, SMOOTH, assert_agree, fit, z_scores
 from tests.joint import FALSE_ALARM
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiled")]
+pytestmark = pytest.mark.slow
 
 
 LIMIT = stats.norm.isf(FALSE_ALARM / 4)
