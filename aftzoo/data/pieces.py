@@ -119,7 +119,8 @@ def exposure(
 def _cuts_by_count(count: int, rule: str, windows: Windows) -> np.ndarray:
     if count < 1:
         raise ValueError(f"cuts={count} asks for no pieces. Give 1 or more, or a list of cut points.")
-    times = typical_times(windows)
+    # Current-status rows inform the hazard up to their visits, and the middles of their windows all lie before those.
+    times = np.where(windows.left_censored, windows.upper, typical_times(windows))
     times = times[~windows.right_censored] if rule == "events" else times[times > 0]
     if not times.size:
         return np.empty(0)
