@@ -9,7 +9,7 @@ from aftzoo.data.coding import require_full_rank
 from aftzoo.data.encoder import Encoder
 from aftzoo.data.formula import Predictors, parse_formula, parse_predictors
 from aftzoo.data.messages import listing
-from aftzoo.data.resolution import Resolution, round_times
+from aftzoo.data.resolution import UNEXAMINED, Resolution, round_times
 from aftzoo.data.response import read_windows
 from aftzoo.data.sample import Regression, Sample, assemble, read_table
 from aftzoo.data.table import Table
@@ -22,7 +22,7 @@ def prepare_frailty(
     *,
     missing: str = "raise",
     weights: str | None = None,
-    resolution: Resolution | None = None,
+    resolution: Resolution = UNEXAMINED,
 ) -> tuple[Sample, Encoder]:
     """The sample, whose frame has the columns of both formulas, and the encoder of the clusters' covariates."""
     parsed, predictors = parse_formula(formula), _parse_right_side(frailty_formula)

@@ -13,7 +13,7 @@ from aftzoo.data.evaluate import Evaluator
 from aftzoo.data.expression import Expression
 from aftzoo.data.formula import parse_formula
 from aftzoo.data.frames import floats_to_list
-from aftzoo.data.resolution import Resolution, round_both
+from aftzoo.data.resolution import UNEXAMINED, Resolution, round_both
 from aftzoo.data.response import read_windows
 from aftzoo.data.sample import Sample, assemble, read_table, refuse_entry, require_known_in_turn, require_room
 from aftzoo.data.table import Table
@@ -74,7 +74,7 @@ def prepare_epidemic(
     *,
     missing: str,
     weights: str | None,
-    resolution: Resolution | None = None,
+    resolution: Resolution = UNEXAMINED,
 ) -> tuple[Sample, Epidemic]:
     """`settings` are `growth_rate` and `observed_until`. The sample's windows are the bounds that each delay has."""
     parsed = [parse_formula(f"{onset} ~ 1"), parse_formula(event)]

@@ -10,7 +10,7 @@ from aftzoo.data.coding import require_full_rank
 from aftzoo.data.formula import parse_formula
 from aftzoo.data.levels import Level, as_level, level_codes, sorted_levels, warn_of_untidy_levels
 from aftzoo.data.messages import listing
-from aftzoo.data.resolution import Resolution, round_times
+from aftzoo.data.resolution import UNEXAMINED, Resolution, round_times
 from aftzoo.data.sample import Sample, assemble, prepare, prepare_doubly, read_table, refuse_entry
 from aftzoo.data.table import Table, column_names, require_complete, select
 from aftzoo.data.weights import repeated_rows, weight_columns
@@ -84,7 +84,7 @@ def prepare_pairs(
     missing: str = "raise",
     positive: bool = True,
     weights: str | None = None,
-    resolution: Resolution | None = None,
+    resolution: Resolution = UNEXAMINED,
 ) -> tuple[Sample, Pairs]:
     """The sample, whose frame has the `pair` and `margin` columns too. An onset is its first regression."""
     if not (isinstance(pair, str) and isinstance(margin, str)) or pair == margin:

@@ -11,6 +11,7 @@ from aftzoo.data.windows import Windows
 
 _MOST_STEPS = 10**7  # Times with a finer unit than this share of the longest count as continuous.
 _ROUNDING = 2e-14
+_SAME = 1e-10  # A relative difference.
 _ENOUGH_TO_TELL = 10
 _FEWEST_REPEATS = 5
 _OFF_GRID = 0.1  # In units. Months that are written as 0.08, 0.17 and 0.25 years lie this near their grid.
@@ -23,6 +24,15 @@ class Heaps(NamedTuple):
 
     values: np.ndarray
     share: float
+
+
+def merge_near_ties(windows: Windows) -> Windows:
+    """Exact times that differ only by floating-point error, as differences of decimal dates do, become equal."""
+    values, which = np.unique(windows.lower[windows.exact], return_inverse=True)
+    is_new = np.diff(values, prepend=-np.inf) > _SAME * np.abs(values)
+    lower, upper = windows.lower.copy(), windows.upper.copy()
+    lower[windows.exact] = upper[windows.exact] = values[is_new][np.cumsum(is_new) - 1][which]
+    return Windows(lower, upper, windows.positive)
 
 
 def count_repeats(times: np.ndarray) -> int:

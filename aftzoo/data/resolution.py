@@ -7,10 +7,18 @@ import numpy as np
 
 from aftzoo.cautions import warn
 from aftzoo.data.messages import listing
-from aftzoo.data.recording_unit import chance_of_a_tie, count_repeats, find_heaps, grid_spacing, recording_unit
+from aftzoo.data.recording_unit import (
+    chance_of_a_tie,
+    count_repeats,
+    find_heaps,
+    grid_spacing,
+    merge_near_ties,
+    recording_unit,
+)
 from aftzoo.data.windows import Windows
 
 Resolution = Literal["auto"] | float | tuple[float, float]
+UNEXAMINED: Any = object()  # For callers that want the times as they were given, with no warning of ties.
 
 _COARSE_MEDIAN = 10  # In units. Half a unit is then a twentieth of a typical time.
 _COARSE_SD = 4  # The same for values that may be negative.
@@ -35,8 +43,8 @@ POINT = Sides(0.0, 0.0)
 
 
 def round_times(windows: Windows, resolution: Any, name: str, groups: np.ndarray | None = None) -> Windows:
-    """Rows in different `groups` may have different units. A `resolution` of None leaves the times unexamined."""
-    if resolution is None:
+    """Rows in different `groups` may have different units."""
+    if resolution is UNEXAMINED:
         return windows
     groups = np.zeros(len(windows), dtype=int) if groups is None else groups
     sides = np.array([_sides_of_rows(resolution, windows, name, groups == group) for group in range(groups.max() + 1)])
@@ -45,11 +53,11 @@ def round_times(windows: Windows, resolution: Any, name: str, groups: np.ndarray
 
 def round_both(onsets: Windows, events: Windows, resolution: Any, names: list[str]) -> list[Windows]:
     """An onset and a later event, on one clock. `names` are their responses as the user wrote them."""
-    if resolution is None:
+    if resolution is UNEXAMINED:
         return [onsets, events]
     first = choose_sides(resolution, onsets, names[0] if onsets.positive else None)  # A calendar has no origin.
     second, both = choose_sides(resolution, events, None), onsets.exact & events.exact & (events.lower > onsets.lower)
-    delays = _without_float_noise(events.lower[both] - onsets.lower[both], np.abs(events.lower[both]).max(initial=1))
+    delays = events.lower[both] - onsets.lower[both]
     if any(first) and np.isclose(sum(first), sum(second)):
         second = first  # One clock is rounded one way, and that direction does not affect the delays.
     elif not any(first) and any(choose_sides(resolution, Windows(delays, delays), None)):
@@ -67,6 +75,7 @@ def choose_sides(
 
     `always` gives a unit however few times tie. `start` is about where each exact time's delay began.
     """
+    windows = merge_near_ties(windows)
     times, is_auto = windows.lower[windows.exact], isinstance(resolution, str) and resolution == "auto"
     given = POINT if is_auto else _read(resolution)
     if any(given) or not times.size or not (count_repeats(times) or (is_auto and always)):
@@ -126,10 +135,6 @@ def _sides_of_rows(resolution: Any, windows: Windows, name: str, rows: np.ndarra
     return choose_sides(resolution, Windows(windows.lower[rows], windows.upper[rows], windows.positive), name)
 
 
-def _without_float_noise(differences: np.ndarray, size: float) -> np.ndarray:
-    return np.round(differences, 11 - int(np.ceil(np.log10(size))))
-
-
 def _read(resolution: Any) -> Sides:
     try:
         sides = np.asarray(resolution)
@@ -138,6 +143,6 @@ def _read(resolution: Any) -> Sides:
     if sides.dtype.kind not in "iuf" or sides.shape not in ((), (2,)) or not (np.isfinite(sides) & (sides >= 0)).all():
         raise ValueError(
             'resolution must be "auto", the unit in which times were recorded, a pair (below, above), or 0 for exact '
-            f"points. Numbers are finite, not negative, and in days if the times are durations. Got {resolution!r}."
+            f"points. Numbers are finite, not negative, and in the unit of the times. Got {resolution!r}."
         )
     return Sides(*map(float, sides if sides.ndim else (sides / 2, sides / 2)))

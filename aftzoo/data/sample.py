@@ -18,7 +18,7 @@ from aftzoo.data.expression import Expression
 from aftzoo.data.formula import Formula, parse_formula
 from aftzoo.data.frames import plain_frame
 from aftzoo.data.messages import listing
-from aftzoo.data.resolution import Resolution, round_both, round_times
+from aftzoo.data.resolution import UNEXAMINED, Resolution, round_both, round_times
 from aftzoo.data.response import Interval, read_windows, time_label
 from aftzoo.data.response_advice import refuse_misread
 from aftzoo.data.table import Table, name_rows, require_complete, select
@@ -67,7 +67,7 @@ def prepare(
     missing: str = "raise",
     positive: bool = True,
     weights: str | None = None,
-    resolution: Resolution | None = None,
+    resolution: Resolution = UNEXAMINED,
 ) -> Sample:
     """Check a pandas or Polars frame against some formulas, and encode it.
 
@@ -96,7 +96,7 @@ def prepare_doubly(
     *,
     missing: str = "raise",
     weights: str | None = None,
-    resolution: Resolution | None = None,
+    resolution: Resolution = UNEXAMINED,
 ) -> Sample:
     """Prepare an onset and a later event, whose windows are on one clock.
 

@@ -15,7 +15,7 @@ from aftzoo.data.formula import parse_formula
 from aftzoo.data.levels import Level, level_codes, sorted_levels, warn_of_untidy_levels
 from aftzoo.data.messages import listing
 from aftzoo.data.reports import Reports
-from aftzoo.data.resolution import Resolution, round_times
+from aftzoo.data.resolution import UNEXAMINED, Resolution, round_times
 from aftzoo.data.response import NoResponse, read_windows
 from aftzoo.data.sample import Sample, assemble, complete_rows, read_table, refuse_entry
 from aftzoo.data.table import Table, column_names, select
@@ -45,7 +45,7 @@ def prepare_visits(
     columns: VisitColumns,
     missing: str,
     weights: str | None = None,
-    resolution: Resolution | None = None,
+    resolution: Resolution = UNEXAMINED,
 ) -> Visits:
     parsed = [parse_formula(text) for text in ([formula] if onset is None else [onset, formula])]
     if not isinstance(parsed[-1].response, NoResponse):

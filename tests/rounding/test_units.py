@@ -31,9 +31,20 @@ def sides(values, resolution="auto", name=None, positive=True):
         (np.round(np.round(times(12)) * 30.4375), 30.4375),
         (np.round(times(3), 1).astype(np.float32), 0.1),
         (np.floor(times(20)) + 0.5, 1),
+        ((2040 + np.arange(400) / 7 + np.round(times(2), 1)) - (2040 + np.arange(400) / 7), 0.1),
         (np.where(np.arange(400) % 10, 365 * np.round(times(6)), np.round(times(2000))), 365),
     ],
-    ids=["whole", "scaled", "fraction", "two decimals", "months in days", "float32", "midpoints", "mostly years"],
+    ids=[
+        "whole",
+        "scaled",
+        "fraction",
+        "two decimals",
+        "months in days",
+        "float32",
+        "midpoints",
+        "differences",
+        "mostly years",
+    ],
 )
 def test_the_unit_is_found(values, unit):
     assert sides(values) == pytest.approx((unit / 2, unit / 2), rel=2e-3)
@@ -113,3 +124,8 @@ def test_each_margin_of_a_pair_has_its_own_unit():
     data = pd.DataFrame({"t": np.where(rows % 2, np.round(times(20)), times(20)), "id": rows // 2, "side": rows % 2})
     model = zoo.bivariate_aft("Interval(t, t) ~ 1", data, pair="id", margin="side")
     np.testing.assert_array_equal(model.aftzoo_description.parts[0].regression.windows.rounded, rows % 2)
+
+
+def test_none_is_no_resolution():
+    with pytest.raises(ValueError, match="resolution must be"):
+        zoo.gspline_aft("Interval(t, t) ~ 1", pd.DataFrame({"t": times(5)}), resolution=None)
