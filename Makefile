@@ -42,5 +42,5 @@ $(COMPILED): $(READY) $(shell find aftzoo/numerics aftzoo/steps/kernels -name "*
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@
