@@ -40,7 +40,9 @@ $(COMPILED): $(READY) $(shell find aftzoo/numerics aftzoo/steps/kernels -name "*
 	$(BIN)/python -m tests.precompile
 	touch $@
 
+# pip would compile the bytecode on one core, and that of the libraries' own tests too.
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	-$(BIN)/python -m compileall -qq -j 0 -x "/tests/" $(VENV)/lib
 	touch $@
