@@ -39,15 +39,20 @@ class Posterior(KnowsItsType, _PosteriorFields):
     pass
 
 
-@jit
-def evaluate(posterior: Posterior, position: np.ndarray, gradient: np.ndarray) -> float:
-    """Move the state to a position, and return its log-density up to a constant. Fills `gradient`."""
+@inner
+def set_state(posterior: Posterior, position: np.ndarray) -> float:
+    """Move the state to a position, and return the log-Jacobian."""
     state, reparam, log_jacobian = posterior.state, posterior.reparam, 0.0
     for transform in posterior.transforms:
         call(transform.before.kernel, state, transform.before.number)
         log_jacobian += call(transform.forward, state, reparam, transform.number, position)
-    if not is_finite(log_jacobian):
-        return -math.inf
+    return log_jacobian
+
+
+@inner
+def differentiate(posterior: Posterior, position: np.ndarray, gradient: np.ndarray) -> float:
+    """After `set_state`, return the sum of the stages and the prior, and fill `gradient`."""
+    state, reparam = posterior.state, posterior.reparam
     total = run(state, posterior.stages) + log_prior(posterior.prior, state.scalars, state.gradient)
     posterior.log_density[0] = total
     gradient.fill(0.0)
@@ -55,7 +60,14 @@ def evaluate(posterior: Posterior, position: np.ndarray, gradient: np.ndarray) -
         transform = posterior.transforms[t]
         call(transform.pull_back, state, reparam, transform.number, position, gradient)
         call(transform.after.kernel, state, transform.after.number)
-    return total + log_jacobian
+    return total
+
+
+@jit
+def evaluate(posterior: Posterior, position: np.ndarray, gradient: np.ndarray) -> float:
+    """Move the state to a position, and return its log-density up to a constant. Fills `gradient`."""
+    log_jacobian = set_state(posterior, position)
+    return log_jacobian + differentiate(posterior, position, gradient) if is_finite(log_jacobian) else -math.inf
 
 
 @jit
