@@ -8,14 +8,22 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import Distribution, _support_point
 from pymc.distributions.shape_utils import _change_dist_size, change_dist_size
 from pymc.logprob.abstract import _logprob
+from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorVariable
 
 from aftzoo.distributions.censoring.bounds import (
+    Column,
+    Fault,
+    arrays_if_fixed,
     check_observed,
-    close_intervals,
+    current_value,
+    fill_ends,
+    functions_for,
+    interval_faults,
     read_columns,
-    refuse_rows,
+    read_data,
     time_in_interval,
+    without_faults,
 )
 from aftzoo.distributions.censoring.onset_position import onset_terms
 from aftzoo.distributions.censoring.rows import (
@@ -23,6 +31,7 @@ from aftzoo.distributions.censoring.rows import (
     RowKinds,
     check_has_logcdf,
     check_wrapped,
+    count_rows,
     rows_logp,
     size_over_rows,
 )
@@ -30,38 +39,52 @@ from aftzoo.distributions.parameters import as_float
 
 
 class _Intervals(NamedTuple):
-    onset_lower: np.ndarray
-    onset_upper: np.ndarray
-    event_lower: np.ndarray
-    event_upper: np.ndarray
+    onset_lower: Column
+    onset_upper: Column
+    event_lower: Column
+    event_upper: Column
 
     @classmethod
     def read(cls, *bounds: Any) -> "_Intervals":
-        columns = read_columns(**dict(zip(cls._fields, bounds, strict=True)))
-        intervals = cls(
-            *close_intervals(*columns[:2], positive=True, prefix="onset_"),
-            *close_intervals(*columns[2:], positive=True, prefix="event_"),
-        )
-        refuse_rows(
-            intervals.event_upper <= intervals.onset_lower,
-            "event_upper is not above onset_lower",
-            "The event follows the onset, and both are measured from the same origin.",
-        )
-        return intervals
+        """The checked values that the bounds have now."""
+        columns = read_columns(**dict(zip(cls._fields, map(current_value, bounds), strict=True)))
+        return cls.filled(*columns).checked()
+
+    @classmethod
+    def filled(cls, *columns: Column) -> "_Intervals":
+        return cls(*fill_ends(*columns[:2], positive=True), *fill_ends(*columns[2:], positive=True))
+
+    def checked(self) -> "_Intervals":
+        faults = [
+            *interval_faults(*self[:2], positive=True, prefix="onset_"),
+            *interval_faults(*self[2:], positive=True, prefix="event_"),
+            Fault(
+                self.event_upper <= self.onset_lower,
+                "event_upper is not above onset_lower",
+                "The event follows the onset, and both are measured from the same origin.",
+            ),
+        ]
+        return self._replace(onset_lower=without_faults(self.onset_lower, faults))
 
     @property
-    def top(self) -> np.ndarray:
+    def top(self) -> Column:
         """The latest possible onset."""
-        return np.minimum(self.onset_upper, self.event_upper)
+        return functions_for(*self).minimum(self.onset_upper, self.event_upper)
 
-    def times(self) -> np.ndarray:
-        onset = time_in_interval(self.onset_lower, self.top, positive=True)
-        event = time_in_interval(np.maximum(self.event_lower, onset), self.event_upper, positive=True)
-        return np.column_stack([onset, event])
+    def times(self) -> Column:
+        xp, onset = functions_for(*self), time_in_interval(self.onset_lower, self.top, positive=True)
+        event = time_in_interval(xp.maximum(self.event_lower, onset), self.event_upper, positive=True)
+        return xp.stack([onset, event], axis=-1)
+
+
+def _read(*bounds: Any) -> tuple[list[Column], int]:
+    """The columns as they were given, and the number of rows."""
+    columns = read_data(**dict(zip(_Intervals._fields, bounds, strict=True)))
+    return columns, _Intervals.read(*columns).top.size
 
 
 class DoublyCensoredRV(CensoredRV):
-    """Inputs are the two wrapped distributions, the position and the four constant bounds."""
+    """Inputs are the two wrapped distributions, the position and the four bounds as they were given."""
 
     name = "DoublyCensored"
     extended_signature = "(),(),(),(),(),(),()->(t)"
@@ -73,14 +96,18 @@ class DoublyCensoredRV(CensoredRV):
         onset: TensorVariable,
         delay: TensorVariable,
         position: TensorVariable,
-        *bounds: np.ndarray,
+        *bounds: Column,
         size: Any = None,
     ) -> TensorVariable:
-        size = size_over_rows(size, bounds[0].size, onset, delay, position)
-        inputs = [change_dist_size(onset, size), change_dist_size(delay, size), position, *map(pt.constant, bounds)]
+        size = size_over_rows(size, count_rows(bounds[0]), onset, delay, position)
+        inputs = [change_dist_size(onset, size), change_dist_size(delay, size), position, *map(pt.as_tensor, bounds)]
         inner = [variable.type() for variable in inputs]
         onset_time, delay_time = pt.exp(inner[0]), pt.exp(inner[1])
         return cls(inputs=inner, outputs=[pt.stack([onset_time, onset_time + delay_time], axis=-1)])(*inputs)
+
+    def bounds(self, node: Apply) -> _Intervals:
+        """The checked values that the four bounds have now. No bound is 0 below and inf above."""
+        return _Intervals.read(*node.inputs[3:])
 
 
 class DoublyCensored(Distribution):
@@ -110,7 +137,7 @@ class DoublyCensored(Distribution):
     position
         A variable with one value for each row and a ``Uniform(0, 1)`` prior.
     onset_lower, onset_upper, event_lower, event_upper
-        Arrays or pandas columns, all measured from one origin. No bound is 0 below, inf above, or NaN.
+        Arrays, pandas columns or ``pm.Data``, all measured from one origin. No bound is 0 below, inf above, or NaN.
     dims
         Names of the two axes. Those that the model lacks are added to it.
     """
@@ -131,9 +158,9 @@ class DoublyCensored(Distribution):
         dims: Any = ("row", "time_of"),
         **kwargs: Any,
     ) -> TensorVariable:
-        intervals = _Intervals.read(onset_lower, onset_upper, event_lower, event_upper)
+        columns, n_rows = _read(onset_lower, onset_upper, event_lower, event_upper)
         if kwargs.get("observed") is None:
-            kwargs["observed"] = intervals.times()
+            kwargs["observed"] = _Intervals.filled(*columns).times()
         check_observed(kwargs["observed"])
         if dims is not None:
             if isinstance(dims, str) or len(dims) != 2:
@@ -141,10 +168,10 @@ class DoublyCensored(Distribution):
                     f"dims must name the rows and the two times, as ('row', 'time_of') does, not {dims!r}."
                 )
             model = pm.modelcontext(None)
-            for dim, labels in zip(dims, (np.arange(intervals.top.size), ("onset", "event")), strict=True):
+            for dim, labels in zip(dims, (np.arange(n_rows), ("onset", "event")), strict=True):
                 if dim not in model.dim_lengths:
                     model.add_coord(dim, labels)
-        return super().__new__(cls, name, onset, delay, position, *intervals, dims=dims, **kwargs)
+        return super().__new__(cls, name, onset, delay, position, *columns, dims=dims, **kwargs)
 
     @classmethod
     def dist(
@@ -158,8 +185,7 @@ class DoublyCensored(Distribution):
         event_upper: Any,
         **kwargs: Any,
     ) -> TensorVariable:
-        intervals = _Intervals.read(onset_lower, onset_upper, event_lower, event_upper)
-        n_rows = intervals.top.size
+        columns, n_rows = _read(onset_lower, onset_upper, event_lower, event_upper)
         check_wrapped(onset, "onset", n_rows)
         check_wrapped(delay, "delay", n_rows)
         check_has_logcdf(delay, "delay")
@@ -169,7 +195,7 @@ class DoublyCensored(Distribution):
                 f"position needs one value for each row, not shape {position.type.shape}. "
                 f"Use pm.Uniform('position', 0, 1, shape={n_rows})."
             )
-        return super().dist([onset, delay, position, *intervals], **kwargs)
+        return super().dist([onset, delay, position, *columns], **kwargs)
 
 
 @_logprob.register(DoublyCensoredRV)
@@ -183,18 +209,20 @@ def _logp(
     **kwargs: Any,
 ) -> TensorVariable:
     op.refuse_other_times(values[0])
-    intervals = _Intervals(*(bound.data for bound in bounds))
+    intervals = _Intervals.filled(*arrays_if_fixed(bounds)).checked()
     start = intervals.onset_lower
     elapsed, onset_logp = onset_terms(onset, position, start, intervals.top)
-    kinds = RowKinds(
-        exact=intervals.event_lower == intervals.event_upper,
-        has_lower=intervals.event_lower > start,
-        has_upper=np.isfinite(intervals.event_upper),
-    )
+    kinds = None
+    if functions_for(*intervals) is np:
+        kinds = RowKinds(
+            exact=intervals.event_lower == intervals.event_upper,
+            has_lower=intervals.event_lower > start,
+            has_upper=np.isfinite(intervals.event_upper),
+        )
     # Measured from onset_lower, so that intervals that are narrow for their distance from zero keep their digits.
     shortest = (intervals.event_lower - start) - elapsed
     longest = (intervals.event_upper - start) - elapsed
-    width = pt.constant(intervals.event_upper - intervals.event_lower)
+    width = pt.as_tensor(intervals.event_upper - intervals.event_lower)
     delay_logp = rows_logp(delay, kinds, shortest, longest, width, log=True, like=values[0][..., 0])
 
     return pt.switch(longest > 0, onset_logp + delay_logp - op.log_widths, -np.inf)
@@ -202,11 +230,11 @@ def _logp(
 
 @_support_point.register(DoublyCensoredRV)
 def _times_in_each_interval(op: DoublyCensoredRV, rv: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
-    return pt.full_like(rv, _Intervals(*(bound.data for bound in inputs[3:])).times())
+    return pt.full_like(rv, _Intervals.filled(*arrays_if_fixed(inputs[3:])).times())
 
 
 @_change_dist_size.register(DoublyCensoredRV)
 def _resize(op: DoublyCensoredRV, rv: TensorVariable, new_size: Any, expand: bool = False) -> TensorVariable:
     onset, delay, position, *bounds = rv.owner.inputs
     size = (*new_size, *onset.shape) if expand else new_size
-    return op.rv_op(onset, delay, position, *(bound.data for bound in bounds), size=size)
+    return op.rv_op(onset, delay, position, *bounds, size=size)

@@ -81,13 +81,13 @@ def _split_bound(rv: TensorVariable, bound: TensorVariable, side: int) -> tuple[
 
     At infinity and at the edge of the support a tail's derivative is NaN, which a later switch cannot undo.
     """
-    inside = _interior_point(rv)
+    inside = interior_point(rv)
     cut_off = log_tails(rv, pt.switch(pt.isinf(bound), inside, bound))[side]
     absent = pt.isinf(bound) | pt.isinf(cut_off)
     return absent, pt.switch(absent, inside, bound)
 
 
-def _interior_point(rv: TensorVariable) -> TensorVariable:
+def interior_point(rv: TensorVariable) -> TensorVariable:
     try:
         point = support_point(rv)
     except NotImplementedError:

@@ -1,5 +1,6 @@
 """One observed variable for exact, left-, right- and interval-censored rows."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,49 +8,57 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import Distribution, _support_point
 from pymc.distributions.shape_utils import _change_dist_size, change_dist_size
 from pymc.logprob.abstract import _logprob
+from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorVariable
 
 from aftzoo.distributions.censoring.bounds import (
+    Column,
+    Fault,
+    arrays_if_fixed,
     check_observed,
-    close_intervals,
+    current_value,
+    fill_ends,
+    functions_for,
+    interval_faults,
     read_columns,
-    refuse_rows,
+    read_data,
     time_in_interval,
+    without_faults,
 )
 from aftzoo.distributions.censoring.rows import (
     CensoredRV,
     check_has_logcdf,
     check_wrapped,
+    count_rows,
     intervals_logp,
     size_over_rows,
 )
 
 
 class IntervalCensoredRV(CensoredRV):
-    """Inputs are the wrapped distribution and the two constant bounds."""
+    """Inputs are the wrapped distribution and the bounds as they were given: lower, upper and any entry."""
 
     name = "IntervalCensored"
     extended_signature = "(),(),()->()"
     _print_name = ("IntervalCensored", "\\operatorname{IntervalCensored}")
     log: bool
-    entry: np.ndarray | None
 
     @classmethod
-    def rv_op(
-        cls,
-        dist: TensorVariable,
-        lower: np.ndarray,
-        upper: np.ndarray,
-        *,
-        log: bool,
-        entry: np.ndarray | None = None,
-        size: Any = None,
-    ) -> TensorVariable:
-        inputs = [change_dist_size(dist, size_over_rows(size, lower.size, dist)), *map(pt.constant, (lower, upper))]
+    def rv_op(cls, dist: TensorVariable, *bounds: Column, log: bool, size: Any = None) -> TensorVariable:
+        dist = change_dist_size(dist, size_over_rows(size, count_rows(bounds[0]), dist))
+        inputs = [dist, *map(pt.as_tensor, bounds)]
         inner = [variable.type() for variable in inputs]
-        op = cls(inputs=inner, outputs=[pt.exp(inner[0]) if log else inner[0].copy()])
-        op.log, op.entry = log, entry
+        op = cls(
+            inputs=inner,
+            outputs=[pt.exp(inner[0]) if log else inner[0].copy()],
+            extended_signature=",".join(["()"] * len(inputs)) + "->()",
+        )
+        op.log = log
         return op(*inputs)
+
+    def bounds(self, node: Apply) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """The checked values that lower, upper and entry have now. No bound is the end of the support."""
+        return _read_now(node.inputs[1:], self.log)
 
 
 class IntervalCensored(Distribution):
@@ -70,7 +79,7 @@ class IntervalCensored(Distribution):
     dist
         A univariate continuous ``.dist()`` with a logcdf. Each parameter has one value, or one for each row.
     lower, upper
-        Arrays or pandas columns. NaN or an infinity means no bound.
+        Arrays, pandas columns or ``pm.Data``. NaN or an infinity means no bound.
     log
         Whether ``dist`` describes the logarithm of the time. Bounds, draws and densities are on the time scale in
         either case. With ``log=True`` a lower bound of 0 is no bound.
@@ -92,8 +101,8 @@ class IntervalCensored(Distribution):
         cls, name: str, dist: TensorVariable, lower: Any, upper: Any, log: bool = False, **kwargs: Any
     ) -> TensorVariable:
         if kwargs.get("observed") is None:
-            intervals = _read_bounds(lower, upper, kwargs.get("entry"), log)[:2]
-            kwargs["observed"] = time_in_interval(*intervals, positive=log)
+            columns = _read(lower, upper, kwargs.get("entry"), log)
+            kwargs["observed"] = time_in_interval(*_close(columns, log)[:2], positive=log)
         check_observed(kwargs["observed"])
         return super().__new__(cls, name, dist, lower, upper, log=log, **kwargs)
 
@@ -101,47 +110,54 @@ class IntervalCensored(Distribution):
     def dist(
         cls, dist: TensorVariable, lower: Any, upper: Any, log: bool = False, entry: Any = None, **kwargs: Any
     ) -> TensorVariable:
-        lower, upper, entry = _read_bounds(lower, upper, entry, log)
-        check_wrapped(dist, "dist", lower.size)
+        columns = _read(lower, upper, entry, log)
+        check_wrapped(dist, "dist", current_value(columns[0]).size)
         check_has_logcdf(dist, "dist")
-        return super().dist([dist, lower, upper], log=bool(log), entry=entry, **kwargs)
+        return super().dist([dist, *columns], log=bool(log), **kwargs)
 
 
-def _read_bounds(lower: Any, upper: Any, entry: Any, log: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    if entry is None:
-        return (*close_intervals(*read_columns(lower=lower, upper=upper), positive=log), None)
-    lower, upper, entry = read_columns(lower=lower, upper=upper, entry=entry)
-    lower, upper = close_intervals(lower, upper, positive=log)
-    entry = np.where(np.isnan(entry), 0.0 if log else -np.inf, entry)
-    refuse_rows(entry >= upper, "entry is not below upper", "A row must enter before its event.")
-    return np.maximum(lower, entry), upper, entry
+def _read(lower: Any, upper: Any, entry: Any, log: bool) -> list[Column]:
+    columns = read_data(lower=lower, upper=upper, **({} if entry is None else {"entry": entry}))
+    _read_now(columns, log)
+    return columns
+
+
+def _read_now(columns: Sequence[Column], log: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    named = zip(("lower", "upper", "entry"), map(current_value, columns), strict=False)
+    return _close(read_columns(**dict(named)), log, check=True)
+
+
+def _close(columns: Sequence[Column], log: bool, *, check: bool = False) -> tuple[Column, Column, Column | None]:
+    xp, (lower, upper), entry = functions_for(*columns), fill_ends(*columns[:2], positive=log), None
+    faults = interval_faults(lower, upper, positive=log)
+    if len(columns) > 2:
+        entry = xp.where(xp.isnan(columns[2]), 0.0 if log else -np.inf, columns[2])
+        faults.append(Fault(entry >= upper, "entry is not below upper", "A row must enter before its event."))
+        lower = xp.maximum(lower, entry)
+    return without_faults(lower, faults) if check else lower, upper, entry
 
 
 @_logprob.register(IntervalCensoredRV)
 def _logp(
-    op: IntervalCensoredRV,
-    values: list[TensorVariable],
-    dist: TensorVariable,
-    lower: TensorVariable,
-    upper: TensorVariable,
-    **kwargs: Any,
+    op: IntervalCensoredRV, values: list[TensorVariable], dist: TensorVariable, *bounds: TensorVariable, **kwargs: Any
 ) -> TensorVariable:
     op.refuse_other_times(values[0])
-    logp = intervals_logp(dist, lower.data, upper.data, log=op.log, like=values[0]) - op.log_widths
-    if op.entry is None:
+    lower, upper, entry = _close(arrays_if_fixed(bounds), op.log, check=True)
+    logp = intervals_logp(dist, lower, upper, log=op.log, like=values[0]) - op.log_widths
+    if entry is None:
         return logp
-    return logp - intervals_logp(dist, op.entry, np.full(op.entry.size, np.inf), log=op.log, like=values[0])
+    never = functions_for(entry).full_like(entry, np.inf)
+    return logp - intervals_logp(dist, entry, never, log=op.log, like=values[0])
 
 
 @_support_point.register(IntervalCensoredRV)
 def _time_in_each_interval(
-    op: IntervalCensoredRV, rv: TensorVariable, dist: TensorVariable, lower: TensorVariable, upper: TensorVariable
+    op: IntervalCensoredRV, rv: TensorVariable, dist: TensorVariable, *bounds: TensorVariable
 ) -> TensorVariable:
-    return pt.full_like(rv, time_in_interval(lower.data, upper.data, positive=op.log))
+    return pt.full_like(rv, time_in_interval(*_close(arrays_if_fixed(bounds), op.log)[:2], positive=op.log))
 
 
 @_change_dist_size.register(IntervalCensoredRV)
 def _resize(op: IntervalCensoredRV, rv: TensorVariable, new_size: Any, expand: bool = False) -> TensorVariable:
-    dist, lower, upper = rv.owner.inputs
-    size = (*new_size, *dist.shape) if expand else new_size
-    return op.rv_op(dist, lower.data, upper.data, log=op.log, entry=op.entry, size=size)
+    dist, *bounds = rv.owner.inputs
+    return op.rv_op(dist, *bounds, log=op.log, size=(*new_size, *dist.shape) if expand else new_size)

@@ -5,19 +5,22 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pytensor.tensor import TensorVariable
 
+from aftzoo.distributions.censoring.bounds import Column, functions_for
 from aftzoo.distributions.censoring.rows import log_density
 
 
-def onset_spans(start: np.ndarray, top: np.ndarray) -> np.ndarray:
+def onset_spans(start: Column, top: Column) -> Column:
     """The time that a position is a share of, or the odds of where the onset has no latest time."""
-    return np.where(np.isinf(top), np.where(start > 0, start, 1.0), top - start)
+    xp = functions_for(start, top)
+    return xp.where(xp.isinf(top), xp.where(start > 0, start, 1.0), top - start)
 
 
-def place_onsets(position: TensorVariable, start: np.ndarray, top: np.ndarray) -> tuple[TensorVariable, TensorVariable]:
+def place_onsets(position: TensorVariable, start: Column, top: Column) -> tuple[TensorVariable, TensorVariable]:
     """How long after `start` each onset is, and the log-Jacobian of that map."""
-    span, rest = onset_spans(start, top), 1 - position * np.isinf(top).astype(float)
+    xp = functions_for(start, top)
+    span, rest = onset_spans(start, top), 1 - position * xp.isinf(top).astype("float64")
     divisor = pt.switch(rest > 0, rest, 1.0)
-    log_jacobian = np.log(np.where(span > 0, span, 1.0)) - 2 * pt.log(divisor)
+    log_jacobian = xp.log(xp.where(span > 0, span, 1.0)) - 2 * pt.log(divisor)
     return span * position / divisor, pt.switch(rest > 0, log_jacobian, -np.inf)
 
 
@@ -26,7 +29,7 @@ def check_position(logp: TensorVariable, position: TensorVariable) -> TensorVari
 
 
 def onset_terms(
-    onset: TensorVariable, position: TensorVariable, start: np.ndarray, top: np.ndarray
+    onset: TensorVariable, position: TensorVariable, start: Column, top: Column
 ) -> tuple[TensorVariable, TensorVariable]:
     """How long after `start` each onset is, and the log-density of its position."""
     elapsed, log_jacobian = place_onsets(position, start, top)

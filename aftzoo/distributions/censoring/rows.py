@@ -11,12 +11,12 @@ from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.util import check_dist_not_registered
 from pytensor.compile import SharedVariable
-from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Constant
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
-from aftzoo.distributions.censoring.interval import Bound, log_window, to_log_scale
+from aftzoo.distributions.censoring.bounds import Column, current_value, functions_for
+from aftzoo.distributions.censoring.interval import Bound, interior_point, log_window, to_log_scale
 
 
 class CensoredRV(SymbolicRandomVariable):
@@ -70,16 +70,21 @@ def check_has_logcdf(dist: TensorVariable, name: str) -> None:
         ) from error
 
 
-def size_over_rows(size: Any, n_rows: int, *parts: TensorVariable) -> tuple[Any, ...]:
+def count_rows(column: Column) -> Any:
+    """A number, or a graph if ``pm.set_data`` can change it."""
+    return pt.as_tensor(column).type.shape[0] or column.shape[0]
+
+
+def size_over_rows(size: Any, n_rows: Any, *parts: TensorVariable) -> tuple[Any, ...]:
     """The batch shape of a censored variable: ``size`` if given, or else that of its parts. Rows come last."""
     if size is None:
         return (*tuple(max(parts, key=lambda part: part.ndim).shape)[:-1], n_rows)
     size = tuple(size)
     # The length of a model's dim is symbolic, but has a value.
-    length = int(pt.as_tensor(size[-1]).eval(mode=Mode(linker="py", optimizer="fast_compile"))) if size else None
-    if length != n_rows:
-        raise ValueError(f"The bounds have {n_rows} rows, but shape or dims gives {length}. Make the two agree.")
-    return (*size[:-1], n_rows)
+    length, n_now = int(current_value(pt.as_tensor(size[-1]))) if size else None, int(current_value(n_rows))
+    if length != n_now:
+        raise ValueError(f"The bounds have {n_now} rows, but shape or dims gives {length}. Make the two agree.")
+    return (*size[:-1], n_rows) if isinstance(n_rows, int) else size
 
 
 def log_density(dist: TensorVariable, time: TensorVariable, *, log: bool) -> TensorVariable:
@@ -92,7 +97,7 @@ def log_density(dist: TensorVariable, time: TensorVariable, *, log: bool) -> Ten
 
 def rows_logp(
     dist: TensorVariable,
-    kinds: RowKinds,
+    kinds: RowKinds | None,
     lower: TensorVariable,
     upper: TensorVariable,
     width: TensorVariable,
@@ -100,7 +105,12 @@ def rows_logp(
     log: bool,
     like: TensorVariable,
 ) -> TensorVariable:
-    """Each row's log-probability, or log density if it is exact, in the shape of ``like``. Rows are the last axis."""
+    """Each row's log-probability, or log density if it is exact, in the shape of ``like``. Rows are the last axis.
+
+    `kinds` is None where the data may change. An exact row is then one of no width.
+    """
+    if kinds is None:
+        return _rows_of_any_kind(dist, lower, upper, width, log=log) + pt.zeros_like(like, dtype="float64")
 
     def interval(rv: TensorVariable, start: Bound, end: Bound, length: Bound = None) -> TensorVariable:
         return log_window(rv, *(to_log_scale(start, end, length) if log else (start, end, length)))
@@ -120,11 +130,25 @@ def rows_logp(
 
 
 def intervals_logp(
-    dist: TensorVariable, lower: np.ndarray, upper: np.ndarray, *, log: bool, like: TensorVariable
+    dist: TensorVariable, lower: Column, upper: Column, *, log: bool, like: TensorVariable
 ) -> TensorVariable:
-    """`rows_logp` for fixed bounds."""
-    kinds = RowKinds(exact=lower == upper, has_lower=lower > (0 if log else -np.inf), has_upper=upper < np.inf)
-    return rows_logp(dist, kinds, *map(pt.constant, (lower, upper, upper - lower)), log=log, like=like)
+    """`rows_logp` for bounds that are data."""
+    kinds = None
+    if functions_for(lower, upper) is np:
+        kinds = RowKinds(exact=lower == upper, has_lower=lower > (0 if log else -np.inf), has_upper=upper < np.inf)
+    return rows_logp(dist, kinds, *map(pt.as_tensor, (lower, upper, upper - lower)), log=log, like=like)
+
+
+def _rows_of_any_kind(
+    dist: TensorVariable, lower: TensorVariable, upper: TensorVariable, width: TensorVariable, *, log: bool
+) -> TensorVariable:
+    """Every row gets both a density and a probability. The one that is dropped has harmless arguments."""
+    is_exact = pt.eq(width, 0)
+    start, end, length = to_log_scale(lower, upper, width) if log else (lower, upper, width)
+    point = pt.switch(is_exact, end, interior_point(dist))
+    density = pm.logp(dist, point) - (point if log else 0.0)
+    bounds = (pt.switch(is_exact, *pair) for pair in ((-np.inf, start), (np.inf, end), (1.0, length)))
+    return pt.switch(is_exact, density, log_window(dist, *bounds))
 
 
 def _evaluate_on(
