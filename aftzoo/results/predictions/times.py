@@ -48,8 +48,11 @@ def quantile(
     axis = LogTime() if forecast.parts[0].regression.intervals.positive else PlainTime()
 
     def solve(survival: Callable[[np.ndarray], np.ndarray], landmarks: np.ndarray, may_never_end: bool) -> np.ndarray:
+        may_never_end = may_never_end or landmarks.max() > _END_OF_TIME
+        landmarks = _log_within_floats(landmarks) if isinstance(axis, LogTime) else landmarks
         ends = (landmarks.min(axis=-1, keepdims=True), landmarks.max(axis=-1, keepdims=True))
-        low, high = (np.repeat(axis.read(end), shares.size, axis=-1) for end in ends)
+        low, high = (np.repeat(end, shares.size, axis=-1) for end in ends)
+        low = np.where(low < high, low, high - 1)
         is_never = may_never_end and survival(np.full(low.shape, _END_OF_TIME)) >= 1 - shares
         roots = decreasing_roots(lambda x: np.where(is_never, 0, survival(axis.invert(x)) - (1 - shares)), low, high)
         return np.where(is_never, np.inf, axis.invert(roots))
@@ -138,7 +141,7 @@ def rmst(
         def log_integrand(row: np.ndarray, log_time: np.ndarray) -> np.ndarray:
             return transformation.read(batch.distribution.survival(batch.predictor[row], np.exp(log_time))) + log_time
 
-        landmarks, logs = np.log(batch.distribution.landmarks(batch.predictor)), []
+        landmarks, logs = _log_within_floats(batch.distribution.landmarks(batch.predictor)), []
         for end in np.log(horizons).ravel():
             edges = np.minimum(np.column_stack([landmarks, landmarks.min(axis=1).clip(max=end) - 3]), end)
             logs.append(log_integrals(log_integrand, edges, upper=end))
@@ -148,6 +151,11 @@ def rmst(
         return forecast.gather(batches, by_row, average=average)
 
     return _over_draws(forecast, compute, "rmst", "Restricted mean", average, progressbar, horizon=horizons)
+
+
+def _log_within_floats(times: np.ndarray) -> np.ndarray:
+    """A draw from a vague prior can put a whole distribution beyond the range of floats."""
+    return np.log(times.clip(1 / _END_OF_TIME, _END_OF_TIME))
 
 
 def _over_draws(
