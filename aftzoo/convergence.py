@@ -10,10 +10,10 @@ from aftzoo.cautions import ConvergenceWarning, warn
 from aftzoo.compat import groups_of
 from aftzoo.results.diagnostics.divergences import warn_if_divergent
 from aftzoo.results.diagnostics.saturation import warn_if_saturated
+from aftzoo.results.diagnostics.scalars import MIN_DRAWS, varying_scalars
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
-_MIN_DRAWS = 4  # The diagnostics are not defined for fewer.
 _DRAWS_TO_SEE_MODES = 200
 _SHOWN = 5
 
@@ -25,15 +25,15 @@ def warn_if_unconverged(idata: Any, names: Sequence[str]) -> None:
         warn_if_divergent(groups["sample_stats"])
     for message in _problems(idata, names):
         warn(message, ConvergenceWarning)
-    if groups["posterior"].sizes["draw"] >= _MIN_DRAWS:
+    if groups["posterior"].sizes["draw"] >= MIN_DRAWS:
         warn_if_saturated(idata)
 
 
 def _problems(idata: Any, names: Sequence[str]) -> Iterator[str]:
-    if idata["posterior"].sizes["draw"] < _MIN_DRAWS:
+    if idata["posterior"].sizes["draw"] < MIN_DRAWS:
         yield "There are too few draws to judge convergence. Raise draws=."
         return
-    entries = dict(_entries(idata["posterior"], names))
+    entries = dict(varying_scalars(idata["posterior"], names))
     sizes = {label: float(az.ess(draws)) for label, draws in entries.items()}
     r_hats = {label: float(az.rhat(draws)) for label, draws in entries.items() if len(draws) > 1}
     apart = sorted((label for label in r_hats if not r_hats[label] <= MAX_R_HAT), key=lambda label: -r_hats[label])
@@ -41,10 +41,10 @@ def _problems(idata: Any, names: Sequence[str]) -> Iterator[str]:
     if apart:
         worst = _listing([f"{label} (R-hat {r_hats[label]:.3f})" for label in apart])
         scales = [str(name) for name in idata["posterior"].data_vars if str(name).endswith("_scale")]
-        suspects = dict(_entries(idata["posterior"], scales)) | {label: entries[label] for label in apart}
+        suspects = dict(varying_scalars(idata["posterior"], scales)) | {label: entries[label] for label in apart}
         remedy = _modes(suspects) or (
-            "Raise tune= and draws=. If the chains stay apart in az.plot_trace, the posterior has several modes, "
-            "and these summaries depend on where the chains started."
+            "Raise tune= and draws=. If the chains stay apart in zoo.plot.trace(idata), the posterior has several "
+            "modes, and these summaries depend on where the chains started."
         )
         yield (
             f"The chains have not converged: they disagree about {worst}, where at most {MAX_R_HAT} is wanted. {remedy}"
@@ -71,26 +71,10 @@ def _modes(entries: Mapping[str, np.ndarray]) -> str | None:
             return (
                 f"They sit in separate modes, with {label} near {places}. More draws are unlikely to cross between "
                 "those, and pooled summaries weigh each mode by the chains that happened to find it. Compare what you "
-                "report chain by chain. A smoother or simpler density has fewer modes."
+                "report chain by chain, starting with zoo.plot.trace(idata). A smoother or simpler density has fewer "
+                "modes."
             )
     return None
-
-
-def scalar_draws(name: str, variable: Any) -> Iterator[tuple[str, np.ndarray]]:
-    """The label and the (chain, draw) array of each scalar in a DataArray."""
-    variable = variable.transpose("chain", "draw", ...)
-    values = variable.to_numpy()
-    for index in np.ndindex(values.shape[2:]):
-        labels = [str(variable[dim].to_numpy()[i]) for dim, i in zip(variable.dims[2:], index, strict=True)]
-        yield (f"{name}[{', '.join(labels)}]" if labels else name), values[(..., *index)]
-
-
-def _entries(posterior: Any, names: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
-    for name in names:
-        for label, draws in scalar_draws(name, posterior[name]) if name in posterior else ():
-            # What priors= held fixed is the same in every chain. A stuck chain differs from the others.
-            if not np.ptp(draws) <= 1e-12 * np.abs(draws).max():
-                yield label, draws
 
 
 def _listing(items: Sequence[str]) -> str:

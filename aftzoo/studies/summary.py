@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from aftzoo.compat import Result
-from aftzoo.convergence import scalar_draws
 from aftzoo.results import read_description
+from aftzoo.results.diagnostics.scalars import scalar_draws
 
 
 def summarise_reported(idata: Result, data: Any) -> pd.DataFrame:
