@@ -1,9 +1,12 @@
 """The log-densities of some terms of a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pymc as pm
+import pytensor
 from pymc.logprob.basic import transformed_conditional_logp
 from pymc.logprob.utils import replace_rvs_by_values
 from pytensor.graph.traversal import ancestors
@@ -26,3 +29,10 @@ def log_densities(
     graphs = transformed_conditional_logp(random, **mappings) if random else []
     found = dict(zip([*random, *potentials], [*graphs, *replace_rvs_by_values(potentials, **mappings)], strict=True))
     return [found[term] for term in terms]
+
+
+@contextmanager
+def interpreted() -> Iterator[None]:
+    """For graphs that are evaluated too few times to repay compiling them."""
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""), np.errstate(all="ignore"):
+        yield

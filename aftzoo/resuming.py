@@ -14,6 +14,7 @@ from aftzoo.fingerprint import FINGERPRINT
 from aftzoo.machine import count_cores
 from aftzoo.provenance import METHOD, difference
 from aftzoo.results import log_likelihood, read_description
+from aftzoo.results.assessment.sensitivity import add_log_prior
 from aftzoo.results.diagnostics.divergences import warn_if_divergent
 from aftzoo.results.storage import VARIABLE
 from aftzoo.sampling import conclude, draw, has_room, shows_progress
@@ -46,6 +47,8 @@ def resume(model: pm.Model, idata: Result, draws: int = 1000, *, tune: int = 500
     description, stored = description_of(model), read_description(idata)
     read_into_memory(idata)
     old = groups_of(idata)
+    if "posterior" not in old:
+        raise ValueError("This result has no posterior group, and so no chains to continue. Use zoo.sample.")
     posterior = old["posterior"]
     if found := difference(model, stored, posterior.attrs) or _other_observations(model, old):
         raise ValueError(f"This result is from a model with {found}. Rebuild that model, or use zoo.sample.")
@@ -84,6 +87,7 @@ def resume(model: pm.Model, idata: Result, draws: int = 1000, *, tune: int = 500
         is_auto = wants_log_likelihood == "auto"
         if has_room(joined, len(description.sample.rows)) if is_auto else wants_log_likelihood:
             set_group(joined, "log_likelihood", _log_likelihoods(old, joined, shows_progress(kwargs)))
+            add_log_prior(model, joined)
 
     if should_check and "sample_stats" in new and "diverging" not in groups_of(joined).get("sample_stats", ()):
         warn_if_divergent(new["sample_stats"])  # The old draws have no record of divergences to join these to.

@@ -3,6 +3,8 @@
 from aftzoo.results import plot, predict
 from aftzoo.results.assessment.criteria import criteria, influence, log_likelihood
 from aftzoo.results.assessment.frailty_evidence import frailty_bayes_factor
+from aftzoo.results.assessment.predictive_check import predictive_check
+from aftzoo.results.assessment.sensitivity import log_prior
 from aftzoo.results.assessment.smln_evidence import bayes_factor, marginal_likelihood
 from aftzoo.results.assessment.smln_outliers import outliers
 from aftzoo.results.attachment import attach
@@ -17,10 +19,12 @@ __all__ = [
     "frailty_bayes_factor",
     "influence",
     "log_likelihood",
+    "log_prior",
     "marginal_likelihood",
     "outliers",
     "plot",
     "predict",
+    "predictive_check",
     "read_description",
     "simultaneous_pvalue",
     "summarize",

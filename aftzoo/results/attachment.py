@@ -8,9 +8,11 @@ import numpy as np
 from aftzoo.compat import Result, groups_of, set_group
 from aftzoo.fingerprint import FINGERPRINT, fingerprint
 from aftzoo.results.assessment.criteria import compute_pointwise
+from aftzoo.results.assessment.event_status import write_status
+from aftzoo.results.assessment.sensitivity import add_log_prior
 from aftzoo.results.diagnostics.sample_stats import merge_step_statistics
 from aftzoo.results.fit import Fit
-from aftzoo.results.storage import write_description
+from aftzoo.results.storage import list_first, write_description
 from aftzoo.spec import OBSERVED, description_of
 
 
@@ -26,7 +28,8 @@ def attach(model: Any, idata: Result, *, log_likelihood: bool = True, progressba
     idata
         What `pm.sample` returned for that model.
     log_likelihood
-        Whether to add the log-likelihood of each row, or each pair, too, for `az.loo` and `az.compare`.
+        Whether to add the log-likelihood of each row, or each pair, too, for `az.loo` and `az.compare`, and
+        the log-densities of the priors, as in `log_prior`.
     progressbar
         Whether to show progress if that takes more than a few seconds.
     """
@@ -36,7 +39,10 @@ def attach(model: Any, idata: Result, *, log_likelihood: bool = True, progressba
     fit = Fit(idata, description)
     if log_likelihood:
         set_group(idata, "log_likelihood", compute_pointwise(fit, None, progressbar).to_dataset())
+        add_log_prior(model, idata)
     write_description(idata, fit.description)
+    write_status(idata, fit.description)
+    list_first(idata, fit.description.reported)
     if "posterior" in fit.groups and FINGERPRINT not in idata["posterior"].attrs:
         idata["posterior"].attrs[FINGERPRINT] = json.dumps(fingerprint(model))
     return idata

@@ -21,6 +21,7 @@ from aftzoo.results.storage import read_description
 from aftzoo.spec import Description, Draw, Submodel
 
 _SECONDS_BEFORE_PROGRESS = 2.0
+PRIOR_ONLY = "aftzoo_prior"  # An attribute of the prior group of a result of `sample_prior`.
 THINNING = "Thin the draws first, as in idata.sel(draw=slice(None, None, 10))"
 
 
@@ -34,12 +35,17 @@ class Fit:
         self.model = fitted_model(self.description)
         self.groups = groups_of(idata)
 
+    @property
+    def is_prior(self) -> bool:
+        """Whether `posterior` holds the draws of `sample_prior`."""
+        return "posterior" not in self.groups and PRIOR_ONLY in self.groups.get("prior", xr.Dataset()).attrs
+
     @cached_property
     def posterior(self) -> xr.Dataset:
         """With chain and draw first, and checked against the description."""
-        if "posterior" not in self.groups:
+        if (group := "prior" if self.is_prior else "posterior") not in self.groups:
             raise ValueError("This result has no posterior group. Pass the result of zoo.sample.")
-        posterior = self.groups["posterior"].drop_vars(self.description.latent, errors="ignore")
+        posterior = self.groups[group].drop_vars(self.description.latent, errors="ignore")
         if not (posterior.sizes.get("chain") and posterior.sizes.get("draw")):
             raise ValueError(
                 "The posterior needs at least one chain and one draw, as dimensions. Select with lists or slices, "

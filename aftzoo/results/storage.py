@@ -1,6 +1,7 @@
 """A model's description as versioned JSON inside its result. Reading it never runs code from the file."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,14 @@ def description_text(description: Description) -> str:
 def write_description(idata: Result, description: Description) -> None:
     text, group = description_text(description), groups_of(idata).get(GROUP, xr.Dataset())
     set_group(idata, GROUP, group.assign({VARIABLE: ((), np.array(text, dtype=object))}))
+
+
+def list_first(idata: Result, names: Sequence[str]) -> None:
+    """Put these variables before the others, since ArviZ's tables and plots follow the result's order."""
+    for name, group in groups_of(idata).items():
+        if name in ("posterior", "prior"):
+            ordered = {key: group[key].variable for key in [*names, *group] if key in group}
+            set_group(idata, name, xr.Dataset(ordered, group.coords, group.attrs))
 
 
 def read_description(idata: Result) -> Description:

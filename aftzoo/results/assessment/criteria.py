@@ -48,7 +48,7 @@ def criteria(idata: Result, level: Level | None = None, *, progressbar: bool = T
     A warning says when Pareto k shows that leaving one out cannot be estimated from these draws.
     """
     fit = Fit(idata)
-    pointwise = _pointwise(fit, level, progressbar)
+    pointwise = stored_or_computed(fit, level, progressbar)
     n_draws = pointwise.sizes["chain"] * pointwise.sizes["draw"]
     if n_draws < _FEWEST_DRAWS:
         raise ValueError(f"Criteria need at least {_FEWEST_DRAWS} draws, and this result has {n_draws}. Sample more.")
@@ -79,7 +79,7 @@ def influence(idata: Result, level: Level | None = None, *, progressbar: bool = 
     posterior to the posterior without it. `calibration` is the bias of a coin that is as far from a fair one: 0.5
     means no influence, and values near 1 a great deal.
     """
-    pointwise = _pointwise(Fit(idata), level, progressbar)
+    pointwise = stored_or_computed(Fit(idata), level, progressbar)
     log_cpo = np.concatenate([-_log_mean_exp(-block) for block in _blocks(pointwise)])
     kl = np.maximum(pointwise.to_numpy().mean(axis=(0, 1)) - log_cpo, 0)
     columns = {"log_cpo": log_cpo, "kl": kl, "calibration": (1 + np.sqrt(-np.expm1(-2 * kl))) / 2}
@@ -102,8 +102,10 @@ def _at_point_estimate(fit: Fit, level: str) -> np.ndarray:
     return rows_in_draw(fit.model, point) if level == ROW else Clusters(fit).log_likelihood(point)
 
 
-def _pointwise(fit: Fit, level: str | None, progressbar: bool) -> xr.DataArray:
+def stored_or_computed(fit: Fit, level: str | None, progressbar: bool) -> xr.DataArray:
     """The result's own log-likelihoods, if they are of this level and of these draws."""
+    if fit.is_prior:
+        raise ValueError("These draws are from the prior, so no row can be left out of them. Use zoo.sample.")
     stored = fit.groups.get("log_likelihood", xr.Dataset()).get(OBSERVED)
     if stored is None or stored.dims not in [("chain", "draw", dim) for dim in (ROW, CLUSTER, PAIR)]:
         is_by_cluster = stored is not None and CLUSTER in stored.dims

@@ -1,0 +1,81 @@
+"""Random event times in one draw: unrestricted, after an entry, or within what was seen of a row."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from aftzoo.data import Intervals
+from aftzoo.densities.transformation_model import TransformationModel
+from aftzoo.numerics.roots import decreasing_roots
+
+_ONSETS = 512  # Candidates in an onset's interval, one from each of as many equally likely strata.
+_LOWEST_LOG = -1e6  # The search for a root needs finite values, and no target lies this low.
+
+
+def times_between(
+    distribution: TransformationModel, predictor: np.ndarray, lower: np.ndarray, upper: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
+    """The times that these shares of each interval's probability lie above. All four arrays broadcast."""
+    predictor, lower, upper, shares = np.broadcast_arrays(predictor, lower, upper, shares)
+    error, at_lower, at_upper = (
+        distribution.error,
+        *(distribution.log_survival(predictor, end) for end in (lower, upper)),
+    )
+    target = np.logaddexp(at_lower + np.log(shares), at_upper + np.log1p(-shares))
+
+    def excess(x: np.ndarray) -> np.ndarray:
+        return np.maximum(error.log_survival(x), _LOWEST_LOG) - target
+
+    with np.errstate(over="ignore"):
+        errors = decreasing_roots(excess, *(np.full(target.shape, edge) for edge in error.edges[[0, -1]]))
+    # A very heavy tail can put a root beyond any bracket, and so beyond any time that a float can hold.
+    errors = np.where(np.isnan(errors) & ~np.isnan(target), np.where(target < np.log(0.5), np.inf, -np.inf), errors)
+    times = np.clip(distribution.transformation.invert(distribution.sign * predictor + errors), lower, upper)
+    return np.where(lower == upper, lower, times)
+
+
+def replicate(
+    distributions: Sequence[TransformationModel],
+    predictors: Sequence[np.ndarray],
+    intervals: Sequence[Intervals],
+    rng: np.random.Generator,
+) -> list[np.ndarray]:
+    """An uncensored time of each row for each submodel, given only that the row entered."""
+    return [
+        times_between(distribution, predictor, _entry(seen), np.array(np.inf), _shares(rng, predictor.shape))
+        for distribution, predictor, seen in zip(distributions, predictors, intervals, strict=True)
+    ]
+
+
+def impute(
+    distributions: Sequence[TransformationModel],
+    predictors: Sequence[np.ndarray],
+    intervals: Sequence[Intervals],
+    rows: np.ndarray,
+    rng: np.random.Generator,
+) -> list[np.ndarray]:
+    """As `replicate` for some rows, but given all that was seen of them. A second submodel is a delay."""
+    first, last = intervals[0].lower[rows], intervals[0].upper[rows]
+    own = [predictor[rows] for predictor in predictors]
+    if len(intervals) == 1:
+        first = np.maximum(first, _entry(intervals[0])[rows])
+        return [times_between(distributions[0], own[0], first, last, _shares(rng, rows.shape))]
+    lower, upper = intervals[1].lower[rows, None], intervals[1].upper[rows, None]
+    shares = (np.arange(_ONSETS) + _shares(rng, (len(rows), _ONSETS))) / _ONSETS
+    onsets = times_between(distributions[0], own[0][:, None], first[:, None], np.minimum(last[:, None], upper), shares)
+    # Each candidate counts by how well it explains the event. The largest Gumbel-perturbed log-weight is one draw.
+    with np.errstate(invalid="ignore", divide="ignore"):
+        bounds = np.maximum(lower - onsets, 0), np.where(np.isinf(upper), np.inf, upper - onsets)
+        logs = np.where(bounds[1] > 0, distributions[1].log_likelihood(own[1][:, None], *bounds), -np.inf)
+    chosen = np.arange(len(rows)), np.argmax(logs + rng.gumbel(size=logs.shape), axis=1)
+    shortest, longest = (bound[chosen] for bound in bounds)
+    return [onsets[chosen], times_between(distributions[1], own[1], shortest, longest, _shares(rng, rows.shape))]
+
+
+def _entry(seen: Intervals) -> np.ndarray:
+    return np.full(len(seen), 0.0 if seen.positive else -np.inf) if seen.entry is None else seen.entry
+
+
+def _shares(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Uniform, and never 0 or 1."""
+    return (rng.integers(2**40, size=shape) + 0.5) / 2**40
