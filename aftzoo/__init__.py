@@ -46,6 +46,7 @@ from aftzoo.models import (
     smln_aft,
 )
 from aftzoo.moved import keep_former_modules
+from aftzoo.prior_sampling import sample_prior
 from aftzoo.results import (
     attach,
     bayes_factor,
@@ -54,10 +55,12 @@ from aftzoo.results import (
     frailty_bayes_factor,
     influence,
     log_likelihood,
+    log_prior,
     marginal_likelihood,
     outliers,
     plot,
     predict,
+    predictive_check,
     simultaneous_pvalue,
     summarize,
 )
@@ -113,6 +116,7 @@ __all__ = [
     "gspline_aft",
     "influence",
     "log_likelihood",
+    "log_prior",
     "marginal_likelihood",
     "misclassified_aft",
     "mixture_aft",
@@ -121,9 +125,11 @@ __all__ = [
     "plot",
     "po",
     "predict",
+    "predictive_check",
     "read_bayessurv",
     "resume",
     "sample",
+    "sample_prior",
     "simulate",
     "simultaneous_pvalue",
     "smln_aft",

@@ -34,6 +34,7 @@ MAY_IMPORT = {
     "families": BASE | {"terms"},
     "observations": BASE,
     "log_density": PYMC,
+    "prior_sampling": BASE | {"observations", "results"},
     "fingerprint": {"spec", "log_density"} | PYMC,
     "models": BASE | COMPONENTS,
     "results": BASE | COMPONENTS,
