@@ -8,6 +8,7 @@ from pymc.testing import assert_support_point_is_expected
 from scipy import linalg, stats
 
 from aftzoo.distributions import IGMRF, Basis
+from aftzoo.distributions.splines.standardising import StandardisingTransform
 
 
 def zero_sum(size):
@@ -24,12 +25,36 @@ def test_density_is_normal_on_the_subspace(order):
     assert pm.logp(IGMRF.dist(2.5, basis), values[0] + 0.01).eval() == -np.inf
 
 
-def test_transformed_density_integrates_to_one():
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("settings", "name"), [({"n_events": 5}, "a_standardised__"), ({"default_transform": pm.util.UNSET}, "a_zerosum__")]
+)
+def test_transformed_density_integrates_to_one(settings, name):
     with pm.Model() as model:
-        IGMRF("a", 4.0, Basis(n_knots=3, order=1))
-    logp, grid = model.compile_logp(), np.arange(-3, 3.1, 0.25)
-    total = sum(np.exp(logp({"a_zerosum__": np.array([x, y])})) for x in grid for y in grid) * 0.25**2
+        IGMRF("a", 4.0, Basis(n_knots=3, order=1), **settings)
+    logp, step = model.compile_logp(), 0.75 if "n_events" in settings else 0.25
+    grid = step * np.arange(-10, 11)
+    total = sum(np.exp(logp({name: np.array([x, y])})) for x in grid for y in grid) * step**2
     assert total == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("basis", [Basis(), Basis(anchor=0), Basis(n_knots=9, prior="matern")])
+def test_standardising_is_invertible_and_has_the_right_jacobian(basis):
+    transform, smoothing = StandardisingTransform(basis, 300), pt.constant(np.array([0.3, 2000.0]))
+    position, n = np.random.default_rng(0).normal(size=(2, basis.n_knots - 1)), basis.n_knots - 1
+    value = transform.backward(position, smoothing).eval()
+    np.testing.assert_allclose(value.sum(axis=-1), 0, atol=1e-10)
+    np.testing.assert_allclose(transform.forward(value, smoothing).eval(), position, atol=1e-8)
+    columns = transform.backward(np.eye(n)[:, None], smoothing).eval() - basis.prior_mean  # The map is linear.
+    volumes = [np.log(linalg.svdvals(columns[:, k])).sum() for k in range(2)]
+    np.testing.assert_allclose(transform.log_jac_det(pt.constant(position), smoothing).eval(), volumes)
+
+
+def test_a_smoothing_that_outweighs_the_data_leaves_the_coordinates_standard_normal():
+    with pm.Model() as model:
+        IGMRF("a", 1e12)
+    position = np.random.default_rng(0).normal(size=30)
+    assert model.compile_logp()({"a_standardised__": position}) == pytest.approx(stats.norm.logpdf(position).sum())
 
 
 def test_improper_prior_has_a_density_and_a_start_but_no_draws():
@@ -69,6 +94,8 @@ def test_bad_parameters():
         IGMRF.dist(1, shape=30)
     with pytest.raises(ValueError, match="smoothing must be positive"):
         IGMRF.dist(0)
+    with pm.Model(), pytest.raises(ValueError, match="n_events must be zero or a positive number"):
+        IGMRF("a", 1, n_events=-1)
     smoothing = pt.dscalar()
     with pytest.raises(ParameterValueError):
         pm.logp(IGMRF.dist(smoothing), np.zeros(31)).eval({smoothing: -1})

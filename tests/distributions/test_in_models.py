@@ -89,7 +89,7 @@ def test_compiled_density_matches_the_interpreted_one(compiled):
     evaluate = model.compile_fn([model.logp(), model.dlogp()])
     for spread in (0, 1, 400):
         point = {name: value + rng.normal(size=value.shape) / 3 for name, value in model.initial_point().items()}
-        point["logweights_zerosum__"] *= spread
+        point["logweights_standardised__"] *= spread
         value, gradient = evaluate(point)
         assert value == pytest.approx(interpreted(point), rel=1e-10)
         direction = {name: 1e-6 * rng.normal(size=np.shape(value)) for name, value in point.items()}

@@ -1,6 +1,6 @@
 """The smoothing prior of a G-spline's log-weights."""
 
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 from aftzoo.distributions.parameters import as_positive, check_basis
 from aftzoo.distributions.resizing import resizable
 from aftzoo.distributions.splines.basis import Basis
+from aftzoo.distributions.splines.standardising import StandardisingTransform
 
 _DEFAULT_BASIS = Basis()
 _IMPROPER = "An IGMRF with anchor=0 is improper and cannot be drawn from. Give the Basis a positive anchor."
@@ -77,10 +78,28 @@ class IGMRF(Continuous):
         The positive precision :math:`\lambda`. Larger values give smoother densities.
     basis
         The knots and the penalty, of order 1, 2 or 3.
+    n_events
+        For a named variable: roughly how many events, or clusters, inform the log-weights. It sets the coordinates
+        that samplers see, and leaves the model as it is.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     logweights = IGMRF("logweights", pm.Gamma("smoothing", 2, 2), Basis(prior="matern"), n_events=300)
     """
 
     rv_type = IGMRFRV
     rv_op = IGMRFRV.rv_op
+
+    def __new__(
+        cls, name: str, smoothing: Any, basis: Basis = _DEFAULT_BASIS, *, n_events: float = 100, **kwargs: Any
+    ) -> TensorVariable:
+        check_basis(basis)
+        if not isinstance(n_events, Real) or not 0 <= n_events < np.inf:
+            raise ValueError(f"IGMRF n_events must be zero or a positive number, not {n_events!r}.")
+        if "transform" not in kwargs:
+            kwargs.setdefault("default_transform", StandardisingTransform(basis, n_events))
+        return super().__new__(cls, name, smoothing, basis, **kwargs)
 
     @classmethod
     def dist(cls, smoothing: Any, basis: Basis = _DEFAULT_BASIS, **kwargs: Any) -> TensorVariable:
@@ -116,4 +135,5 @@ def _prior_mean(op: IGMRFRV, rv: TensorVariable, rng: Any, size: Any, smoothing:
 
 @_default_transform.register(IGMRFRV)
 def _zero_sum(op: IGMRFRV, rv: TensorVariable) -> ZeroSumTransform:
+    """For a ``.dist()`` that a factory registers. Our steps standardise for themselves, and need a fixed map."""
     return ZeroSumTransform([-1])
