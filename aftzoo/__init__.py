@@ -2,7 +2,7 @@
 
 from importlib.metadata import PackageNotFoundError, version
 
-from aftzoo import steps, studies
+from aftzoo import blocks, steps, studies
 from aftzoo.cautions import (
     AccuracyWarning,
     AftzooWarning,
@@ -106,6 +106,7 @@ __all__ = [
     "attach",
     "bayes_factor",
     "bivariate_aft",
+    "blocks",
     "credible_region",
     "criteria",
     "datasets",

@@ -13,6 +13,7 @@ INTERPRETED_FOLDERS = {
     *(
         "baselines",
         "bivariate",
+        "blocks",
         "diagnostics",
         "distributions",
         "engine",

@@ -37,6 +37,7 @@ MAY_IMPORT = {
     "prior_sampling": BASE | {"observations", "results"},
     "fingerprint": {"spec", "log_density"} | PYMC,
     "models": BASE | COMPONENTS,
+    "blocks": BASE | COMPONENTS,
     "results": BASE | COMPONENTS,
     "steps": BASE | COMPONENTS | {"kernels"},
     "provenance": BASE | {"models"},

@@ -194,7 +194,7 @@ def assemble(
 ) -> Sample:
     """The `extra` columns join the covariates in the sample's frame."""
     regressions = tuple(_regression(*pair, table) for pair in zip(formulas, intervals, strict=True))
-    rows = _row_labels(table.index)[table.positions]
+    rows = row_labels(table.index)[table.positions]
     names = [*(name for formula in formulas for name in formula.predictors.columns), *extra]
     columns = {name: table.columns[name] for name in names}
     return Sample(regressions, plain_frame(columns, rows), rows, table.n_dropped)
@@ -217,7 +217,7 @@ def _regression(formula: Formula, intervals: Intervals, table: Table) -> Regress
     return Regression(formula.text, intervals, design, encoder, time_label(formula.response), unit)
 
 
-def _row_labels(index: pd.Index) -> np.ndarray:
+def row_labels(index: pd.Index) -> np.ndarray:
     if index.is_unique and not isinstance(index, pd.MultiIndex) and not index.hasnans:
         labels = index.to_numpy(dtype=object)
         kind = pd.api.types.infer_dtype(labels)
