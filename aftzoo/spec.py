@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from aftzoo.components import Component
+from aftzoo.copies import description_of_copy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -273,6 +274,9 @@ class Description:
     fixed: Mapping[str, np.ndarray]  # The variables that `priors` held at a number.
     latent: tuple[str, ...] = ()  # Free variables with a value a row, which results leave out.
     defaults: tuple[str, ...] = ()  # The variables whose prior is the factory's default. Results do not keep this.
+    # Of a copy, and not kept either: the variables that are no longer free, and those among them that the steps need.
+    replaced: tuple[str, ...] = ()
+    held_layers: tuple[str, ...] = ()
 
     @property
     def log(self) -> bool:
@@ -292,13 +296,16 @@ class Description:
         return self.observation.has_plain_intervals(self.parts)
 
 
+def factory_description(model: Any) -> Description | None:
+    """The description that a factory left on its model, or on the model of which this is a copy."""
+    return getattr(model, "aftzoo_description", None) or description_of_copy(model)
+
+
 def description_of(model: Any) -> Description:
-    """The description that a factory left on its model."""
-    description = getattr(model, "aftzoo_description", None)
-    if description is None:
+    """As `factory_description`, for a caller that serves no other model."""
+    if (description := factory_description(model)) is None:
         raise TypeError(
-            f"Expected a model from an aftzoo factory such as zoo.aft, not this {type(model).__name__}. "
-            "A copy made by pm.do, pm.observe or Model.copy is no longer one. For other times call the factory again, "
-            'and hold a variable fixed with priors={"name": value}. Sample any other model with pm.sample.'
+            f"Expected a model from an aftzoo factory such as zoo.aft, not this {type(model).__name__}. A copy counts "
+            "as one only if pm.do or pm.observe did no more than give values to its free variables."
         )
     return description

@@ -12,7 +12,7 @@ import aftzoo as zoo
 PACKAGE = Path(__file__).parents[1] / "aftzoo"
 PYMC = {"pymc", "pytensor"}
 BASE = {"compat", "data", "spec", "distributions", "fingerprint", "log_density", "numerics"} | PYMC
-BASE |= {"components", "densities", "priors"}
+BASE |= {"components", "copies", "densities", "graphs", "priors"}
 COMPONENTS = {"families", "observations", "terms"}
 SHARED = {"cautions", "machine", "memory"}  # Every layer may import these.
 MAY_IMPORT = {
@@ -35,6 +35,9 @@ MAY_IMPORT = {
     "observations": BASE,
     "log_density": PYMC,
     "prior_sampling": BASE | {"observations", "results"},
+    "graphs": {"log_density"} | PYMC,
+    "copies": {"distributions", "graphs", "spec"} | PYMC,
+    "own_model": BASE | COMPONENTS,
     "fingerprint": {"spec", "log_density"} | PYMC,
     "models": BASE | COMPONENTS,
     "blocks": BASE | COMPONENTS,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
+from aftzoo.copies import mark_origin
 from aftzoo.data import Sample
 from aftzoo.observations.doubly import POSITION
 from aftzoo.priors.choice import Priors
@@ -50,6 +51,7 @@ def build(
     likelihood.recorded = model.rvs_to_values[model[OBSERVED]].data
     if description.has_rounded_times:
         likelihood.log_widths = description.log_widths
+    mark_origin(model, description)
     return model
 
 

@@ -63,7 +63,7 @@ class ParameterMap:
         names = [name for name in self._candidates if self.stands_alone(name)]
         any_prior = self.sizes.keys() - self.required
         names = [name for name in names if name in any_prior or self.is_only_in_known_terms(name)]
-        return names if set(self.required) <= set(names) else []
+        return names if set(self.required) <= set(names) and not self.description.held_layers else []
 
     def stands_alone(self, name: str) -> bool:
         """Whether nothing else that the kernels read is computed from this variable."""

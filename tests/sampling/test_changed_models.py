@@ -71,22 +71,22 @@ def test_steps_accept_additions_that_leave_the_posterior_alone():
     assert "scaled" in tiny.fit(model, step=steps, draws=2, tune=0)["posterior"]
 
 
-@pytest.mark.parametrize(
-    "duplicate", [lambda m: pm.observe(m, {"time": 10 * tiny.TIMES}), lambda m: pm.do(m, {"sigma": 1.0}), copy.copy]
-)
-def test_a_copy_is_not_taken_for_the_factorys_model(duplicate):
-    model = tiny.model()
-    other = duplicate(model)
+def test_a_copy_with_other_times_is_refused():
+    other = pm.observe(tiny.model(), {"time": 10 * tiny.TIMES})
     for call in (
         zoo.sample,
         zoo.steps.for_model,
         lambda m: zoo.steps.SMLNGibbs(model=m),
         lambda m: zoo.attach(m, None),
     ):
-        with pytest.raises(TypeError, match="call the factory again"):
+        with pytest.raises(ValueError, match="Call the factory again"):
             call(other)
+
+
+def test_a_copy_does_not_take_the_steps_of_its_original():
+    model = tiny.model()
     with pytest.raises(ValueError, match="not a value variable"):
-        pm.sample(2, step=zoo.steps.for_model(model, "gibbs"), model=other, quiet=True)
+        pm.sample(2, step=zoo.steps.for_model(model, "gibbs"), model=copy.copy(model), quiet=True)
 
 
 @over()
