@@ -20,7 +20,7 @@ from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
 
 from aftzoo.log_density import log_densities
-from aftzoo.spec import OBSERVED, description_of
+from aftzoo.spec import OBSERVED, factory_description
 
 FINGERPRINT = "aftzoo_fingerprint"  # An attribute of the posterior group, in JSON.
 _BITS = 30  # Of a number. Machines may differ in the later ones.
@@ -80,7 +80,8 @@ def digest_value(value: Any) -> str:
 
 def _described(model: pm.Model) -> list[Variable]:
     """The terms that follow from the description alone."""
-    description = description_of(model)
+    if (description := factory_description(model)) is None:
+        return []
     effects = [part.full_name(name) for part in description.parts if part.effects for name in ("effect", "frailty")]
     return [term for term in model.basic_RVs if term.name in (OBSERVED, *description.latent, *effects)]
 
@@ -126,14 +127,14 @@ def _settings(op: Any) -> Iterator[str]:
 
 
 def term_values(model: pm.Model) -> dict[str, list[float]]:
-    """Of the terms that the text of the priors does not give in full. A factory's own model has few or none."""
+    """Of the terms that the text of the priors does not give in full: few or none in a factory's model, else all."""
     described, derived = _described(model), _derived(model)
     terms = [term for term in dict.fromkeys(model.observed_RVs) if term not in described]
     terms += [term for term in model.potentials if not hasattr(term.tag, "meaning")]
     for variable in model.free_RVs:
         op, parents = variable.owner.op, ancestors(variable.owner.inputs, blockers=model.basic_RVs)
         is_open = isinstance(op, CustomDistRV | CustomSymbolicDistRV) or set(parents) & set(model.basic_RVs)
-        if is_open and not (variable in described or _is_ours(op)):
+        if not described or (is_open and not (variable in described or _is_ours(op))):
             terms.append(variable)
     if not (terms or derived):
         return {}

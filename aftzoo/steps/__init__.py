@@ -1,4 +1,4 @@
-"""PyMC step methods for the factories' models, and the sweeps that they make up."""
+"""PyMC step methods, and the sweeps that they make up."""
 
 from aftzoo.steps.bivariate import BivariateGibbs, BivariateHamiltonian
 from aftzoo.steps.frailty import FrailtyGibbs, FrailtyHamiltonian

@@ -26,7 +26,7 @@ class StepState(StepMethodState):
 
 
 class Step(BeginsChains, BlockedStep):
-    """A step method for a model from one of the factories.
+    """A step method of this package.
 
     Parameters
     ----------
@@ -48,17 +48,20 @@ class Step(BeginsChains, BlockedStep):
         if not blocked:
             raise ValueError(f"{type(self).__name__} updates its variables together. Leave out blocked=False.")
         repair_observed(model)
-        able = self.can_update(model)
-        names = able
+        wanted = None
         if vars is not None:
-            names = [model.values_to_rvs[value].name for value in get_value_vars_from_user_vars(vars, model)]
+            wanted = [model.values_to_rvs[value].name for value in get_value_vars_from_user_vars(vars, model)]
+        able = self.able_among(model, wanted)
+        names = able if wanted is None else wanted
         if refused := [name for name in names if name not in able]:
             raise ValueError(
                 f"{type(self).__name__} cannot update {', '.join(refused)} in this model. "
-                f"It can update: {', '.join(able) or 'nothing'}. Leave the rest to pm.sample."
+                f"{self.explain(model, refused)}It can update: {', '.join(able) or 'nothing'}. "
+                "Leave the rest to pm.sample."
             )
         if not names:
-            raise ValueError(f"{type(self).__name__} has nothing to update in this model. Leave it out.")
+            reasons = self.explain(model, None)
+            raise ValueError(f"{type(self).__name__} has nothing to update in this model. {reasons}Leave it out.")
         self.vars = [model.rvs_to_values[model[name]] for name in names]
         self.rng = get_random_generator(rng)
         self.tune = True
@@ -69,6 +72,14 @@ class Step(BeginsChains, BlockedStep):
     def can_update(cls, model: pm.Model) -> list[str]:
         """The names of the variables that this step can update, given the model's priors."""
         raise NotImplementedError
+
+    def able_among(self, model: pm.Model, wanted: Sequence[str] | None) -> list[str]:
+        """As `can_update`, for a step that a user builds. `wanted` are the names in `vars`."""
+        return self.can_update(model)
+
+    def explain(self, model: pm.Model, refused: Sequence[str] | None) -> str:
+        """Why it cannot update these variables, or any. Each sentence ends with a space."""
+        return ""
 
     def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
         raise NotImplementedError

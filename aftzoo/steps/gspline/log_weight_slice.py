@@ -1,16 +1,14 @@
 """The papers' update of a G-spline's log-weights and of their smoothing."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from aftzoo.distributions import Basis
 from aftzoo.numerics.table import set_weights
 from aftzoo.steps.accessors import Point
 from aftzoo.steps.engine.layout import Layout
-from aftzoo.steps.engine.step import EngineStep
 from aftzoo.steps.engine.workspace import Workspace
+from aftzoo.steps.graph_moves.logweights import LogWeightMove
+from aftzoo.steps.graph_moves.step import AnyModelStep
 from aftzoo.steps.kernels.conditionals import update_positive
 from aftzoo.steps.kernels.engine.splines import spline_mean
 from aftzoo.steps.kernels.engine.state import Spline
@@ -18,17 +16,35 @@ from aftzoo.steps.kernels.gspline.augmentation import allocate, augment
 from aftzoo.steps.kernels.gspline.logweights import slice_logweights
 
 
-class LogWeightSlice(EngineStep):
-    """Slice-sample each log-weight given freshly drawn components, and then draw the smoothing.
+class LogWeightSlice(AnyModelStep):
+    """Slice-sample the log-weights of any `IGMRF` variable, and its smoothing.
 
-    The log-weights are visited in the paper's strided order, in which each is independent of the one
-    before under the prior. A Gamma prior on the smoothing gets a conjugate draw, and any other gets
-    slice sampling.
+    In any model the slices follow the eigenvectors of the penalty, under every term that involves the log-weights. A
+    smoothing that is a positive free variable moves too, both alone and with the standardised log-weights held.
 
-    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    In the papers' models it is the papers' move. Each log-weight is sliced given freshly drawn components, in a strided
+    order in which it is independent of the one before under the prior. A Gamma prior on the smoothing then gets a
+    conjugate draw.
+
+    Parameters
+    ----------
+    vars : list, optional
+        The variables to update. By default, all that the step can. It raises an error with the reason for any other.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or Generator, optional
+        ``pm.sample`` gives each chain its own.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     logweights = zoo.IGMRF("logweights", pm.Gamma("smoothing", 2, 0.02))
+    ...     pm.Multinomial("counts", 62, pm.math.softmax(logweights), observed=np.full(31, 2))
+    ...     idata = pm.sample(step=zoo.steps.LogWeightSlice())
     """
 
     name = "log_weight_slice"
+    move_class = LogWeightMove
 
     @classmethod
     def candidates(cls, layout: Layout) -> list[str]:
@@ -36,7 +52,7 @@ class LogWeightSlice(EngineStep):
         splines = [spline for spline in splines if spline.logweights in layout.movable]
         return [name for spline in splines for name in (spline.logweights, spline.smoothing)]
 
-    def update(self, point: Point) -> Mapping[str, Any]:
+    def update_as_in_paper(self, point: Point) -> None:
         space = self.load(point)
         space.set_delays()
         for d, names in enumerate(self.layout.splines):
@@ -45,7 +61,6 @@ class LogWeightSlice(EngineStep):
             if names.smoothing in self.free:
                 draw_smoothing(space, d, self.rng)
         space.store(point, self.rng)
-        return {}
 
     @staticmethod
     def directions(basis: Basis) -> np.ndarray:

@@ -1,13 +1,11 @@
 """The papers' Gibbs block: impute times and components, then update what is normal given them."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from aftzoo.steps.accessors import Point
 from aftzoo.steps.engine.layout import Layout
-from aftzoo.steps.engine.step import EngineStep
+from aftzoo.steps.graph_moves.location import LocationMove
+from aftzoo.steps.graph_moves.step import AnyModelStep
 from aftzoo.steps.kernels.conditionals import update_coefficients, update_sd, update_spline_scale
 from aftzoo.steps.kernels.engine.latent import redraw_onsets
 from aftzoo.steps.kernels.engine.splines import spline_mean
@@ -16,18 +14,37 @@ from aftzoo.steps.kernels.gspline.augmentation import allocate, augment
 from aftzoo.steps.kernels.normal_effects import draw_effects
 
 
-class TruncatedNormalAugmentation(EngineStep):
-    """Update onsets, effects, coefficients, locations and scales as Komárek and Lesaffre do.
+class TruncatedNormalAugmentation(AnyModelStep):
+    """Impute the censored times, and draw the normal variables in their location from their joint conditional.
 
-    Every censored time and every mixture component is drawn afresh and then forgotten, so the step
-    leaves the model's own posterior invariant and combines with any other. Coefficients with normal
-    priors get a conjugate draw, and any other prior gets slice sampling. Unlike in the paper, an
-    onset must also fit its event's interval.
+    In any model it serves the `Normal`, `MvNormal` and `GSpline` variables that enter linearly the location of an
+    `IntervalCensored` normal, log-normal or G-spline, directly or as the means of other such variables. Every time and
+    mixture component is drawn afresh and then forgotten, so the step combines with any other.
 
-    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    In the papers' models it is Komárek and Lesaffre's block, which also updates onsets and scales, and slice-samples
+    coefficients whose prior is not normal. Unlike in the paper, an onset must also fit its event's interval.
+
+    Parameters
+    ----------
+    vars : list, optional
+        The variables to update. By default, all that the step can. It raises an error with the reason for any other.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or Generator, optional
+        ``pm.sample`` gives each chain its own.
+
+    Examples
+    --------
+    >>> data = zoo.datasets.load("bcdeter")
+    >>> with pm.Model():
+    ...     location = pm.Normal("intercept", 3, 2) + pm.Normal("beta") * data.chemo.to_numpy()
+    ...     log_time = pm.Normal.dist(location, pm.HalfNormal("sigma"))
+    ...     zoo.IntervalCensored("time", log_time, data.lower, data.upper, log=True)
+    ...     idata = pm.sample(step=zoo.steps.TruncatedNormalAugmentation())  # NUTS takes sigma.
     """
 
     name = "truncated_normal_augmentation"
+    move_class = LocationMove
 
     @classmethod
     def candidates(cls, layout: Layout) -> list[str]:
@@ -35,7 +52,7 @@ class TruncatedNormalAugmentation(EngineStep):
         names = [*layout.sizes, *layout.required] if layout.can_impute else []
         return [name for name in names if name not in smoothing]
 
-    def update(self, point: Point) -> Mapping[str, Any]:
+    def update_as_in_paper(self, point: Point) -> None:
         space = self.load(point)
         if self.free.intersection(self.layout.description.latent):
             redraw_onsets(space.likelihood, self.rng)
@@ -59,7 +76,6 @@ class TruncatedNormalAugmentation(EngineStep):
                 elif group.spline != ABSENT and self.scalars.free[state.splines[group.spline].scale]:
                     self._update_effect_scale(group, effect)
         space.store(point, self.rng)
-        return {}
 
     def _update_effects(self, term: GroupTerm, group: Group, weights: np.ndarray, noise: np.ndarray) -> None:
         """Draws this term's effects given any others of the group. The noise follows."""

@@ -40,6 +40,16 @@ def allocate(table: Table, values: np.ndarray, rng: np.random.Generator) -> np.n
 
 
 @jit
+def impute(table: Table, lower: np.ndarray, upper: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A draw of a standardised value within each interval."""
+    values = lower.copy()
+    for i in range(lower.size):
+        if lower[i] < upper[i]:
+            values[i] = quantile(table, lower[i], upper[i], logistic_draw(rng))
+    return values
+
+
+@jit
 def augment(state: State, p: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The standardised error and the component of each row of a part. None may be truncated or blended.
 
