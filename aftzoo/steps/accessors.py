@@ -1,6 +1,7 @@
 """A model's variable as a step sees it: read from a point and written back, on its natural scale."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -28,11 +29,20 @@ class Accessor:
     value_name = ""
     inputs: frozenset[str] = frozenset()  # Other value variables that this one is computed from.
 
+    @property
+    def variables(self) -> list[TensorVariable]:
+        """The free variables that `write` changes."""
+        return [] if self.variable is None else [self.variable]
+
     def read(self, point: Point) -> np.ndarray:
         raise NotImplementedError
 
     def write(self, point: Point, value: np.ndarray) -> None:
         raise NotImplementedError
+
+    def log_jacobian(self, point: Point) -> float:
+        """Of the map from PyMC's unconstrained values to what `read` gives, up to a constant."""
+        return 0.0
 
 
 class Constant(Accessor):
@@ -47,17 +57,21 @@ class Derived(Accessor):
     """A function of other variables, or a variable under a transform that is not known here."""
 
     def __init__(self, model: pm.Model, variable: TensorVariable) -> None:
-        (expression,) = model.replace_rvs_by_values([variable])
-        inputs = inputvars(expression)
-        self.names = [value.name for value in inputs]
+        (self.expression,) = model.replace_rvs_by_values([variable])
+        self.names = [value.name for value in inputvars(self.expression)]
         self.inputs = frozenset(self.names)
-        self.function = pm.compile(inputs, expression)
+
+    @cached_property
+    def function(self) -> Any:
+        return pm.compile(inputvars(self.expression), self.expression)
 
     def read(self, point: Point) -> np.ndarray:
         return self.function(*(point[name] for name in self.names))
 
 
 class Free(Accessor):
+    variable: TensorVariable
+
     def __init__(self, model: pm.Model, variable: TensorVariable) -> None:
         self.variable, self.value_name = variable, model.rvs_to_values[variable].name
 
@@ -85,6 +99,11 @@ class Bounded(Free):
             value = np.log(value - self.lower if self.has_lower else self.upper - value)
         old = point[self.value_name]
         point[self.value_name] = np.array(value, dtype=old.dtype, order="C").reshape(old.shape)
+
+    def log_jacobian(self, point: Point) -> float:
+        if self.has_lower and self.has_upper:
+            return log_logistic_density(point[self.value_name])
+        return point[self.value_name].sum() if self.has_lower or self.has_upper else 0.0
 
 
 class Count(Bounded):
@@ -127,6 +146,15 @@ class Covariance(Free):
         packed[self.transform.diagonal] = np.log(packed[self.transform.diagonal])
         point[self.value_name] = packed.astype(point[self.value_name].dtype)
 
+    def log_jacobian(self, point: Point) -> float:
+        return float(point[self.value_name][self.transform.diagonal] @ np.arange(self.transform.order + 1, 1, -1))
+
+
+def log_logistic_density(log_odds: np.ndarray) -> float:
+    """Summed. It is the density of the log-odds of a uniform variable."""
+    distance = np.abs(log_odds)
+    return -(distance + 2 * np.log1p(np.exp(-distance))).sum()
+
 
 def accessor_of(model: pm.Model, expression: TensorVariable) -> Accessor:
     """For reading a prior's parameter, which may be constant or may follow other variables."""
@@ -148,9 +176,15 @@ def find_accessor(model: pm.Model, name: str, default: Any = None) -> Accessor:
             return Count(model, variable)
         if isinstance(transform, LogCholeskyTransform):
             return Covariance(model, variable, transform)
-        if (bounds := _constant_bounds(variable, transform)) is not None:
-            return Bounded(model, variable, *bounds)
+        if bounded := bounded_accessor(model, variable):
+            return bounded
     return Derived(model, variable)
+
+
+def bounded_accessor(model: pm.Model, variable: TensorVariable) -> Bounded | None:
+    """For a free variable whose transform only keeps it within constant bounds."""
+    bounds = _constant_bounds(variable, model.rvs_to_transforms[variable])
+    return None if bounds is None else Bounded(model, variable, *bounds)
 
 
 def _constant_bounds(variable: TensorVariable, transform: Any) -> Sequence[Any] | None:

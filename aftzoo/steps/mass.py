@@ -7,7 +7,7 @@ import numpy as np
 
 from aftzoo.steps.kernels.bounds import constrain, unconstrain
 from aftzoo.steps.kernels.parameters import Parameters
-from aftzoo.steps.kernels.scalar_prior import NO_CALLBACK, NO_WALK, log_prior
+from aftzoo.steps.kernels.scalar_prior import NO_WALK, log_prior
 
 
 @dataclass
@@ -59,7 +59,7 @@ def prior_curvature(parameters: Parameters, information: np.ndarray) -> np.ndarr
 
     position = np.array(list(map(unconstrain, parameters.values, parameters.lower, parameters.upper)))
     steps = 1 / np.sqrt(1 + np.abs(np.nan_to_num(information)))
-    if parameters.prior.callback == NO_CALLBACK and parameters.prior.walk == NO_WALK:
+    if not parameters.prior.remainders and parameters.prior.walk == NO_WALK:
         return np.diag(np.maximum(difference(steps) / steps, 0))  # The entries are independent, so one serves all.
     scaled = np.array([difference(shift) for shift in np.diag(steps)]) * steps
     values, vectors = np.linalg.eigh((scaled + scaled.T) / 2)

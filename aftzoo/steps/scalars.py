@@ -1,21 +1,25 @@
 """Several of a model's variables as one flat vector, with the prior that the model really gives them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
-import pytensor.tensor as pt
-from pymc.pytensorf import inputvars
-from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
 
 from aftzoo.distributions.priors.student_walk import StudentWalkRV
-from aftzoo.log_density import log_densities
-from aftzoo.steps.accessors import Accessor, Bounded, Point, constant_values, dependents
-from aftzoo.steps.kernels.scalar_prior import NO_CALLBACK, NO_WALK, ScalarPrior, Walk, register
+from aftzoo.numerics.compiler.containers import Items
+from aftzoo.numerics.compiler.kernel import Kernel
+from aftzoo.steps.accessors import Accessor, Bounded, Point, bounded_accessor, constant_values, dependents
+from aftzoo.steps.kernels.scalar_prior import NO_WALK, Remainder, ScalarPrior, Walk
+from aftzoo.steps.prior_graph.expression import Key, keys_of
+from aftzoo.steps.prior_graph.operations import UntraceableError
+from aftzoo.steps.prior_graph.program import NO_TAPE
+from aftzoo.steps.prior_graph.remainder import RemainingTerms
+from aftzoo.steps.prior_graph.tracing import Tracer, shape_of
+from aftzoo.steps.solved import Known, Solved, log_volume, natural_inputs
 
+NO_REMAINDER = Remainder(NO_TAPE, Kernel(None, NO_TAPE, np.zeros(0), np.zeros(0)))
 _COEFFICIENTS = ScalarPrior._fields[:-2]
 _REAL, _POSITIVE = {"lower": -np.inf, "upper": np.inf}, {"lower": 0, "upper": np.inf}
 # Each family's support and log-density, in the terms of ScalarPrior, from the parameters of its PyTensor op.
@@ -31,13 +35,15 @@ _CLOSED_FORMS: dict[str, Any] = {
     "FlatRV": lambda: dict(_REAL),
     "HalfFlatRV": lambda: dict(_POSITIVE),
 }
+# The last two parameters of these ops are a location and a scale.
+_LOCATION_SCALE = ("NormalRV", "StudentTRV", "LaplaceRV", "CauchyRV", "LogisticRV")
 
 
 class Scalars:
     """Lays the accessors out one after another.
 
-    `free` names those that the step updates. `handled` are the model's terms that the step computes itself;
-    every other term that involves a free scalar is taken from the model.
+    `free` names those that the step updates, and `parents` those among them that are hyperparameters. `handled` are the
+    model's terms that the step computes itself; every other term that involves a free scalar is taken from the model.
     """
 
     def __init__(
@@ -46,69 +52,108 @@ class Scalars:
         accessors: Mapping[str, tuple[Accessor, int]],
         free: Collection[str],
         handled: Collection[TensorVariable],
+        parents: Collection[str] = (),
     ) -> None:
         ends = np.cumsum([size for _, size in accessors.values()]).tolist()
         self.accessors = {name: accessor for name, (accessor, _) in accessors.items()}
         self.place = {
             name: slice(end - size, end) for (name, (_, size)), end in zip(accessors.items(), ends, strict=True)
         }
-        self.free_names = [name for name in accessors if name in free]
+        # What is solved for reads the others from the point, so it is written last.
+        self.free_names = sorted(filter(free.__contains__, accessors), key=self._is_solved)
         self.size = ends[-1]
-        self.free = np.zeros(self.size, dtype=bool)
+        self.free, self.is_parent = np.zeros((2, self.size), dtype=bool)
+        self.is_closed = np.zeros(self.size, dtype=bool)  # Whether a scalar's whole prior is in the coefficients.
         self.lower, self.upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         self.coefficients = {name: np.zeros(self.size) for name in _COEFFICIENTS}
-        self.closed_form: set[str] = set()  # The names whose whole prior is in the coefficients.
         self.walk = NO_WALK
-        terms: list[TensorVariable] = []
-        for name in self.free_names:
-            accessor, place = self.accessors[name], self.place[name]
-            assert isinstance(accessor, Bounded)
-            self.free[place], self.lower[place], self.upper[place] = (
-                True,
-                accessor.lower.ravel(),
-                accessor.upper.ravel(),
-            )
-            own = [term for term in dependents(model, accessor.variable) if term not in handled]
-            if accessor.variable not in handled and self._recognise_walk(accessor, place):
-                terms += own
-                continue
-            if accessor.variable not in handled and not self._recognise(accessor, place):
-                own.append(accessor.variable)
-            if not own:
-                self.closed_form.add(name)
-            terms += own
-        self.remainder = _Remainder(model, self, list(dict.fromkeys(terms))) if terms else None
+        self.arguments: list[Key | None] = [None] * self.size  # What expressions call the free scalars.
+        # For scalars whose prior has a location and a scale that follow hyperparameters alone, those two expressions.
+        self.conditional: dict[int, tuple[Any, Any]] = {}
+        for name in parents:
+            self.is_parent[self.place[name]] = True
+        self._read_prior(model, handled)
+
+    @property
+    def calls_python(self) -> bool:
+        return bool(self.remainder and self.remainder.callback)
 
     def index(self, name: str) -> int:
         return self.place[name].start
 
     def read(self, point: Point, values: np.ndarray) -> None:
         for name, accessor in self.accessors.items():
-            values[self.place[name]] = accessor.read(point)
+            values[self.place[name]] = np.ravel(accessor.read(point))
         if self.remainder:
-            self.remainder.point = point
+            self.remainder.load(point)
 
     def write(self, point: Point, values: np.ndarray) -> None:
         for name in self.free_names:
-            self.accessors[name].write(point, values[self.place[name]])
+            accessor, own = self.accessors[name], values[self.place[name]]
+            accessor.write(point, own.reshape(point[accessor.value_name].shape) if accessor.value_name else own)
 
     def kernel_prior(self) -> ScalarPrior:
         """Valid in this process only. It follows the other variables of the last point that was read."""
-        return ScalarPrior(
-            **self.coefficients, walk=self.walk, callback=register(self.remainder) if self.remainder else NO_CALLBACK
-        )
+        remainders = [self.remainder.for_kernels()] if self.remainder else []
+        return ScalarPrior(**self.coefficients, walk=self.walk, remainders=Items(remainders, like=NO_REMAINDER))
 
-    def _recognise_walk(self, accessor: Bounded, place: slice) -> bool:
-        assert accessor.variable is not None
+    def _is_solved(self, name: str) -> bool:
+        return isinstance(self.accessors[name], Solved)
+
+    def _read_prior(self, model: pm.Model, handled: Collection[TensorVariable]) -> None:
+        known: dict[TensorVariable, np.ndarray] = {}  # The free variables on their natural scale.
+        terms, slopes = [], np.full(self.size, 1.0, dtype=object)
+        for name in self.free_names:
+            accessor, places = self.accessors[name], np.arange(self.size)[self.place[name]]
+            if isinstance(accessor, Solved):
+                solutions, slopes[places] = accessor.solve(known)
+                self.lower[places], self.upper[places] = accessor.lower, accessor.upper
+                sources = {source: places[entries] for source, entries in accessor.entries.items()}
+                known |= solutions
+            else:
+                assert isinstance(accessor, Bounded)
+                sources = {accessor: places}
+                if accessor.has_lower or accessor.has_upper or bounded_accessor(model, accessor.variable):
+                    known[accessor.variable] = natural_inputs(accessor.variable)
+                    shape = known[accessor.variable].shape
+                    self.lower[places] = np.broadcast_to(accessor.lower, shape).ravel()
+                    self.upper[places] = np.broadcast_to(accessor.upper, shape).ravel()
+            for source, own in sources.items():
+                self.free[own], label = True, name if source.variable in known else source.value_name
+                for index in own:
+                    self.arguments[index] = label, int(index - places[0])
+                is_itself = source.variable in known and all(one.key for one in known[source.variable].flat)
+                terms += self._terms_of(model, source, own, handled, is_itself)
+        self.remainder = None
+        if terms:
+            self.remainder = RemainingTerms(
+                model, list(dict.fromkeys(terms)), known, self.arguments, log_volume(slopes)
+            )
+        for name in self.free_names if self.is_parent.any() else ():
+            self._find_conditionals(model, name, known, slopes)
+
+    def _terms_of(
+        self, model: pm.Model, source: Bounded, places: np.ndarray, handled: Collection[TensorVariable], is_itself: bool
+    ) -> list[TensorVariable]:
+        """Those that involve a variable and have no closed form. With `is_itself`, the scalars there equal it."""
+        terms = [term for term in dependents(model, source.variable) if term not in handled]
+        if source.variable not in handled:
+            if is_itself and self._recognise_walk(source, places):
+                return terms
+            if not (is_itself and self._recognise(source, places)):
+                terms.append(source.variable)
+        self.is_closed[places] = not terms
+        return terms
+
+    def _recognise_walk(self, accessor: Bounded, places: np.ndarray) -> bool:
         node = accessor.variable.owner
-        if self.walk != NO_WALK or not isinstance(node.op, StudentWalkRV):
+        if self.walk != NO_WALK or not isinstance(node.op, StudentWalkRV) or np.any(np.diff(places) != 1):
             return False
         if (parameters := constant_values(node.op.dist_params(node))) is not None:
-            self.walk = Walk(place.start, place.stop, *(value.item() for value in parameters[:3]))
+            self.walk = Walk(int(places[0]), int(places[-1]) + 1, *(value.item() for value in parameters[:3]))
         return parameters is not None
 
-    def _recognise(self, accessor: Bounded, place: slice) -> bool:
-        assert accessor.variable is not None
+    def _recognise(self, accessor: Bounded, places: np.ndarray) -> bool:
         node = accessor.variable.owner
         closed_form = _CLOSED_FORMS.get(type(node.op).__name__)
         if closed_form is None or (parameters := constant_values(node.op.dist_params(node))) is None:
@@ -117,33 +162,24 @@ class Scalars:
         if np.any(form.pop("lower") != accessor.lower) or np.any(form.pop("upper") != accessor.upper):
             return False
         for name, value in form.items():
-            self.coefficients[name][place] = np.ravel(value)
+            self.coefficients[name][places] = np.broadcast_to(value, shape_of(accessor.variable)).ravel()
         return True
 
-
-class _Remainder:
-    """The terms without a closed form, compiled from the model as a function of the scalars on their natural scale."""
-
-    def __init__(self, model: pm.Model, scalars: Scalars, terms: Sequence[TensorVariable]) -> None:
-        vector = pt.tensor("scalars", shape=(scalars.size,))
-        values, transforms, pieces = dict(model.rvs_to_values), dict(model.rvs_to_transforms), {}
-        for name in scalars.free_names:
-            variable, piece = model[name], vector[scalars.place[name]]
-            values[variable], transforms[variable] = variable.type(), None
-            pieces[values[variable]] = variable.type.filter_variable(piece if variable.ndim else piece[0])
-        logps = log_densities(model, terms, values, transforms)
-        total = graph_replace(pt.sum([logp.sum() for logp in logps]), pieces, strict=False)
-        # Only the path of a trajectory depends on the gradient, so a prior without one is still sampled exactly.
-        gradient = pytensor.grad(total, vector, disconnected_inputs="ignore", null_gradients="return")
-        if not isinstance(gradient, TensorVariable):
-            gradient = pt.zeros(scalars.size)
-        others = [value for value in inputvars(total) if value is not vector]
-        self.names = [value.name for value in others]
-        self.function = pm.compile([vector, *others], [total, gradient], on_unused_input="ignore")
-        self.function.trust_input = True
-        self.point: Point = {}
-
-    def __call__(self, scalars: np.ndarray, gradient: np.ndarray) -> float:
-        total, slope = self.function(scalars, *[np.asarray(self.point[name]) for name in self.names])
-        gradient += slope
-        return float(total)
+    def _find_conditionals(self, model: pm.Model, name: str, known: Known, slopes: np.ndarray) -> None:
+        accessor, places = self.accessors[name], np.arange(self.size)[self.place[name]]
+        parents = {self.arguments[index] for index in np.flatnonzero(self.is_parent)}
+        sources: Mapping[Any, Any] = accessor.entries if isinstance(accessor, Solved) else {accessor: slice(None)}
+        for source, entries in sources.items():
+            node, own = source.variable.owner, places[entries]
+            if type(node.op).__name__ not in _LOCATION_SCALE or np.isfinite([self.lower[own], self.upper[own]]).any():
+                continue
+            try:
+                traced = map(Tracer(model, known), node.op.dist_params(node)[-2:])
+                locations, scales = (np.broadcast_to(one, shape_of(source.variable)).astype(object) for one in traced)
+            except UntraceableError:
+                continue
+            if isinstance(accessor, Solved):
+                locations = accessor.formulas({**known, source.variable: locations})[entries]
+            for index, location, scale in zip(own, locations.flat, scales.ravel() / slopes[own], strict=True):
+                if set() < keys_of([location, scale]) <= parents:
+                    self.conditional[int(index)] = location, scale

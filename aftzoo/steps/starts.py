@@ -2,10 +2,13 @@
 
 import numpy as np
 import pymc as pm
+from pytensor.graph.traversal import ancestors
 
-from aftzoo.spec import Start, description_of
+from aftzoo.log_density import interpreted
+from aftzoo.spec import OBSERVED, Start, description_of
 from aftzoo.steps.accessors import Bounded, Count, Point, constant_values, find_accessor
 from aftzoo.steps.assignment import composed_guess
+from aftzoo.steps.solved import solved_accessor
 
 
 def dispersed_starts(model: pm.Model, chains: int, rng: np.random.Generator) -> list[Start]:
@@ -20,10 +23,31 @@ def dispersed_starts(model: pm.Model, chains: int, rng: np.random.Generator) -> 
             if isinstance(accessor, Count):
                 start |= _possible_count(name, guess[name], accessor)
             elif isinstance(accessor, Bounded):
-                start[name] = _inside(np.asarray(guess[name], dtype=float), accessor, rng)
+                start[name] = _inside(np.asarray(guess[name], dtype=float), accessor.lower, accessor.upper, rng)
             elif accessor.variable is not None:
                 start[name] = guess[name]
+    _start_sources(model, starts, guesses, rng)
     return starts
+
+
+def _start_sources(model: pm.Model, starts: list[Start], guesses: list[Start], rng: np.random.Generator) -> None:
+    """Where a guessed variable is computed from others, those start so as to give it."""
+    read = set(ancestors([model[OBSERVED]]))
+    computed = [one for one in model.deterministics if one in read and one.name in guesses[0] and one.ndim < 2]
+    if not (solved := [found for one in computed if (found := solved_accessor(model, one))]):
+        return
+    with interpreted():
+        support_points = model.initial_point(0)
+    for start, guess in zip(starts, guesses, strict=True):
+        point = dict(support_points)
+        for accessor in solved:
+            value = np.broadcast_to(np.ravel(guess[accessor.vector.name]), accessor.free.shape)
+            ranges = zip(value, accessor.lower, accessor.upper, strict=True)
+            accessor.write(
+                point, np.array([_inside(one, np.array(low), np.array(high), rng) for one, low, high in ranges])
+            )
+            sources = {one.variable.name: one.read(point) for one in accessor.entries}
+            start |= {name: own for name, own in sources.items() if np.isfinite(own).all()}
 
 
 class Initialiser:
@@ -55,15 +79,16 @@ def _possible_count(name: str, guess: np.ndarray, accessor: Count) -> Start:
     return {name: allowed[np.abs(allowed - guess).argmin()]}
 
 
-def _inside(value: np.ndarray, accessor: Bounded, rng: np.random.Generator) -> np.ndarray:
+def _inside(value: np.ndarray, lower: np.ndarray, upper: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Entries that a swapped prior rules out move to a random place within its bounds."""
-    if not (accessor.has_lower or accessor.has_upper):
+    has_lower, has_upper = np.isfinite(lower).all(), np.isfinite(upper).all()
+    if not (has_lower or has_upper):
         return value
     share = rng.uniform(0.2, 0.8, value.shape)
-    if accessor.has_lower and accessor.has_upper:
-        allowed = accessor.lower + share * (accessor.upper - accessor.lower)
-    elif accessor.has_lower:
-        allowed = accessor.lower + share * np.where(value == accessor.lower, 1, np.abs(value - accessor.lower))
+    if has_lower and has_upper:
+        allowed = lower + share * (upper - lower)
+    elif has_lower:
+        allowed = lower + share * np.where(value == lower, 1, np.abs(value - lower))
     else:
-        allowed = accessor.upper - share * np.where(value == accessor.upper, 1, np.abs(value - accessor.upper))
-    return np.where((accessor.lower < value) & (value < accessor.upper), value, allowed)
+        allowed = upper - share * np.where(value == upper, 1, np.abs(value - upper))
+    return np.where((lower < value) & (value < upper), value, allowed)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from aftzoo.steps.accessors import Accessor, Bounded, Covariance, Point
+from aftzoo.steps.accessors import Accessor, Point
 from aftzoo.steps.base import Step
 
 DIVERGING, ENERGY = "diverging", "energy"
@@ -32,19 +32,4 @@ def energy_statistics(log_posterior: float, kinetic_energy: float) -> dict[str, 
 
 def log_jacobian(accessors: Iterable[Accessor], point: Point) -> float:
     """Of the maps from PyMC's unconstrained values to these variables, up to a constant."""
-    total = 0.0
-    for accessor in accessors:
-        if isinstance(accessor, Bounded) and accessor.has_lower and accessor.has_upper:
-            total += log_logistic_density(point[accessor.value_name])
-        elif isinstance(accessor, Bounded) and (accessor.has_lower or accessor.has_upper):
-            total += point[accessor.value_name].sum()
-        elif isinstance(accessor, Covariance):
-            order = accessor.transform.order
-            total += float(point[accessor.value_name][accessor.transform.diagonal] @ np.arange(order + 1, 1, -1))
-    return total
-
-
-def log_logistic_density(log_odds: np.ndarray) -> float:
-    """Summed. It is the density of the log-odds of a uniform variable."""
-    distance = np.abs(log_odds)
-    return -(distance + 2 * np.log1p(np.exp(-distance))).sum()
+    return sum(accessor.log_jacobian(point) for accessor in accessors)

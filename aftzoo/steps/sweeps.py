@@ -7,6 +7,7 @@ from aftzoo.compat import repair_observed
 from aftzoo.spec import description_of
 from aftzoo.steps.assignment import assignment_of
 from aftzoo.steps.base import Step
+from aftzoo.steps.hyperparameters import hyperparameter_steps
 from aftzoo.steps.starts import Initialiser
 
 METHODS = ("auto", "gibbs", "nuts")
@@ -15,8 +16,8 @@ METHODS = ("auto", "gibbs", "nuts")
 def for_model(model: pm.Model, method: str = "auto") -> list[Step]:
     """The steps that `sample` uses, for ``pm.sample(step=...)``.
 
-    ``pm.sample`` assigns its own steps to any variable that these leave, such as a hyperparameter of
-    a swapped prior. The list is empty for "nuts". Steps learn during warm-up, so use a list only once.
+    ``pm.sample`` assigns its own steps to any variable that these leave, such as one that you have added.
+    The list is empty for "nuts". Steps learn during warm-up, so use a list only once.
     They refuse to sample a model that has changed since they were built.
     Unless ``initvals`` are given, the first step also moves each chain to a dispersed start.
     """
@@ -45,6 +46,7 @@ def make_steps(model: pm.Model, method: str) -> list[Step]:
             "regression. Use method='auto' or 'nuts'."
         )
     steps = [step(model=model) for step in getattr(assignment, method) if step.can_update(model)]
+    steps = hyperparameter_steps(steps) + steps
     if not steps:
         warn(
             f"No {method!r} step fits this model's priors and added terms, so PyMC's own steps will sample it. "

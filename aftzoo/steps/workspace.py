@@ -15,9 +15,7 @@ from aftzoo.steps.slicing import slice_sample
 
 
 def parameters_of(scalars: Scalars, values: np.ndarray, prior: ScalarPrior) -> Parameters:
-    is_closed, unused = np.zeros(scalars.size, dtype=bool), np.zeros(scalars.size)
-    for name in scalars.closed_form:
-        is_closed[scalars.place[name]] = True
+    is_closed, unused = scalars.is_closed, np.zeros(scalars.size)
     is_normal = is_closed & np.isinf(scalars.lower) & np.isinf(scalars.upper)
     return Parameters(values, scalars.lower, scalars.upper, scalars.free, is_closed, is_normal, prior, unused)
 

@@ -15,8 +15,11 @@ from pytensor.graph.traversal import ancestors
 from scipy.stats import beta as beta_distribution
 
 import aftzoo as zoo
-from aftzoo.steps.accessors import Bounded, Derived, find_accessor
+from aftzoo.numerics.compiler.containers import Items
+from aftzoo.steps.accessors import find_accessor
 from aftzoo.steps.kernels.scalar_prior import log_prior
+from aftzoo.steps.scalars import NO_REMAINDER
+from aftzoo.steps.solved import Solved
 from aftzoo.steps.statistics import log_jacobian
 from aftzoo.steps.sweeps import make_steps
 from tests.inputs.factories import FACTORIES
@@ -107,12 +110,10 @@ def step_prior(step, variable, point):
         step.workspace.load(point)  # It fills in the normal hierarchies.
     values, prior = np.zeros(scalars.size), scalars.kernel_prior()
     scalars.read(point, values)
-    if name in scalars.closed_form:  # Conjugate draws use these coefficients alone.
-        prior = prior._replace(callback=0)
-    is_counted = name in scalars.free_names and not name.endswith(ALWAYS)
-    return log_prior(prior, values, np.zeros(scalars.size)) + log_jacobian(
-        [scalars.accessors[name]] if is_counted else [], point
-    )
+    if name in scalars.place and scalars.is_closed[scalars.place[name]].all():
+        prior = prior._replace(remainders=Items([], like=NO_REMAINDER))  # Conjugate draws use the coefficients alone.
+    counted = [scalars.accessors[one] for one in scalars.free_names if not one.endswith(ALWAYS)]
+    return log_prior(prior, values, np.zeros(scalars.size)) + log_jacobian(counted, point)
 
 
 def gaps_of(model, rng):
@@ -125,7 +126,8 @@ def gaps_of(model, rng):
     logps = model.compile_fn(graphs, inputs=model.value_vars, on_unused_input="ignore")
     # The likelihood cancels from the comparison, provided that what it reads is either moved or held by the step.
     read = set(ancestors(model["time"].owner.inputs, blockers=model.basic_RVs))
-    accessors = [find_accessor(model, one.name) for one in model.unobserved_RVs if one in read and "beta" in one.name]
+    names = [one.name for one in model.unobserved_RVs if one in read and one.name.endswith("beta")]
+    accessors = {name: find_accessor(model, name) for name in names}
 
     def shaken(value):
         return np.asarray(value + 0.2 * rng.normal(size=value.shape) if value.dtype.kind == "f" else value % 3 + 1)
@@ -137,9 +139,11 @@ def gaps_of(model, rng):
         is_left = np.array([term.name not in own_terms(model, step) for term in terms])
         for value in step.vars:
             variable, point = model.values_to_rvs[value], {**start, value.name: shaken(start[value.name])}
-            assert not any(value.name in accessor.inputs for accessor in accessors if isinstance(accessor, Derived))
+            solved = [one.vector.name for one in step.scalars.accessors.values() if isinstance(one, Solved)]
+            held = [accessor for name, accessor in accessors.items() if name not in solved]
+            assert not any(value.name in accessor.inputs for accessor in held)
             expected = (np.array(logps(point)) - before)[is_left].sum()
-            is_scalar = isinstance(step.scalars.accessors.get(variable.name), Bounded)
+            is_scalar = any(variable in accessor.variables for accessor in step.scalars.accessors.values())
             has_prior = is_scalar or isinstance(step, zoo.steps.MisclassificationGibbs)
             found = step_prior(step, variable, point) - step_prior(step, variable, start) if has_prior else 0.0
             gaps[step.name, variable.name] = abs(found - expected)

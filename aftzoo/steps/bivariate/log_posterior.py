@@ -4,10 +4,10 @@ import numpy as np
 
 from aftzoo.distributions.splines.grid_penalty import grid_penalty
 from aftzoo.numerics.pair_likelihood import PairRows
-from aftzoo.steps.accessors import Point
+from aftzoo.steps.accessors import Point, log_logistic_density
 from aftzoo.steps.bivariate.step import Workspace
 from aftzoo.steps.kernels.scalar_prior import log_prior
-from aftzoo.steps.statistics import log_jacobian, log_logistic_density
+from aftzoo.steps.statistics import log_jacobian
 
 
 def log_posterior(space: Workspace, point: Point) -> float:

@@ -29,6 +29,7 @@ class Block:
         names = [name for s in submodels for name in (layout.intercepts[s], *layout.family_scalars(s))]
         names += [layout.parts[s].full_name("beta") for s in submodels]
         names += [name for g in stages.groups for name in layout.groups[g].sds]
+        names += layout.parents_of([*names, *(name for own in layout.weights for name in (own.smoothing, own.scale))])
         self.free = np.zeros(space.scalars.size, dtype=bool)
         for place in (space.scalars.place[name] for name in names if name in space.scalars.place):
             self.free[place] = True

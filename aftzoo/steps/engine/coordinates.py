@@ -8,7 +8,9 @@ from aftzoo.numerics.compiler.containers import Items
 from aftzoo.numerics.compiler.kernel import Kernel
 from aftzoo.steps.engine.block import Block
 from aftzoo.steps.engine.geometry import Geometry, linear_columns, weight_axes
+from aftzoo.steps.engine.hierarchies import approximate_hierarchies
 from aftzoo.steps.kernels.engine import effect_reparameterisation as of_effects
+from aftzoo.steps.kernels.engine import hierarchy
 from aftzoo.steps.kernels.engine import reparameterisation as maps
 from aftzoo.steps.kernels.engine.gspline_onsets import prepare_onset_quantiles
 from aftzoo.steps.kernels.engine.reparameterisation import Bounds, EffectApproximation, Reparameterisation, WeightAxes
@@ -33,7 +35,12 @@ def reparameterise(block: Block, geometry: Geometry) -> Reparameterisation:
     plain[[state.splines[d].scale for d in block.stages.splines]] = False
     plain[[state.predictors[state.submodels[s].location].intercept for s in _shifted_locations(block)]] = False
     bounds = Bounds(block.free, plain, scalars.lower, scalars.upper, block.knees, *np.zeros((2, scalars.size)))
-    return Reparameterisation(bounds, Items(weights, like=_NO_AXES), Items(effects, like=_NO_EFFECTS))
+    return Reparameterisation(
+        bounds,
+        Items(weights, like=_NO_AXES),
+        Items(effects, like=_NO_EFFECTS),
+        approximate_hierarchies(block, geometry),
+    )
 
 
 def transforms(block: Block, example: Reparameterisation) -> Items[Transform]:
@@ -47,6 +54,8 @@ def transforms(block: Block, example: Reparameterisation) -> Items[Transform]:
         found.append(Transform(number, *kernels, before, after))
 
     add(0, maps.set_scalars, maps.find_scalars, maps.pull_back_scalars)
+    for h in range(len(example.hierarchies)):
+        add(h, hierarchy.set_hierarchy, hierarchy.find_hierarchy, hierarchy.pull_back_hierarchy)
     for k in range(len(block.logweights)):
         add(k, maps.set_logweights, maps.find_logweights, maps.pull_back_logweights)
     for d in stages.splines:

@@ -68,8 +68,8 @@ def first_geometry(block: Block) -> Geometry:
         shared[place, place], shared[own.smoothing, own.smoothing] = np.eye(place.stop - place.start), 10.0
         w = softmax(own.values)
         weights.append(0.3 * n_rows * unpenalise.T @ (np.diag(w) - np.outer(w, w)) @ unpenalise)
-    with_knee = np.flatnonzero(block.knees)
-    shared[with_knee, with_knee] = 1.0
+    is_wide = np.flatnonzero((block.knees > 0) | space.scalars.is_parent)
+    shared[is_wide, is_wide] = 1.0
     latent = np.ones(block.size - block.n_shared)
     latent[block.latent(block.onsets)] = LOGISTIC_CURVATURE
     rows = np.array([np.full(n_rows, 2 / fit.sd**2) for fit in fits])

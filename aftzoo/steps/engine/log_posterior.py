@@ -45,7 +45,7 @@ class LogPosterior:
         """`known` is the engine's own log-density there. With onsets or reports that is of other latent variables."""
         if self.compiled:
             return float(self.compiled(point))
-        total = log_jacobian(space.layout.accessors.values(), point)
+        total = log_jacobian((space.layout.accessors | space.scalars.accessors).values(), point)
         if space.is_doubly or space.reports:
             space.load(point)
             with np.errstate(divide="ignore"):

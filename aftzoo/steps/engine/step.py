@@ -3,12 +3,11 @@
 from functools import cached_property
 from typing import ClassVar
 
-import pymc as pm
-
 from aftzoo.steps.accessors import Point
 from aftzoo.steps.engine.gaps import impute_gaps
 from aftzoo.steps.engine.layout import Layout
 from aftzoo.steps.engine.workspace import Workspace
+from aftzoo.steps.hamiltonian import Hamiltonian
 from aftzoo.steps.parameter_map import MappedStep
 
 
@@ -22,9 +21,12 @@ class EngineStep(MappedStep[Layout]):
         raise NotImplementedError
 
     @classmethod
-    def can_update(cls, model: pm.Model) -> list[str]:
-        layout = Layout(model)
-        return [name for name in cls.candidates(layout) if name in layout.movable]
+    def movable(cls, layout: Layout) -> list[str]:
+        names = [name for name in cls.candidates(layout) if name in layout.movable]
+        if issubclass(cls, Hamiltonian):
+            return [*names, *layout.parents]
+        # The papers' moves know the sd of a lone effect, but not those of several.
+        return [name for name in names if not any(name in group.sds for group in layout.groups if len(group.sds) > 1)]
 
     def always_moved(self) -> list[str]:
         return []

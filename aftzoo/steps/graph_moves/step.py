@@ -27,7 +27,9 @@ class AnyModelStep(EngineStep):
     def able_among(self, model: pm.Model, wanted: Sequence[str] | None) -> list[str]:
         own = self._in_papers_sweep(model)
         # Unless they are asked for, the paper's other variables stay with the paper's other steps.
-        obstacles = self._obstacles(model, Layout(model).accessors if own and wanted is None else own)
+        layout = Layout(model) if own and wanted is None else None
+        skipped = [*layout.accessors, *layout.variable_names([*layout.accessors, *layout.parents])] if layout else own
+        obstacles = self._obstacles(model, skipped)
         return [*own, *(name for name, obstacle in obstacles.items() if obstacle is None)]
 
     def explain(self, model: pm.Model, refused: Sequence[str] | None) -> str:

@@ -31,7 +31,8 @@ class MisclassificationGibbs(EngineStep):
         return movable_rates(Layout(model))
 
     def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
-        movable = Layout(model).movable
+        layout = Layout(model)
+        movable = layout.variable_names([*layout.movable, *layout.parents])
         knows_all = is_whole_model(model, [*names, *movable])
         # This step ends a sweep, so it records the log-posterior, for which its workspace needs every prior.
         super().set_up(model, [*names, *movable] if knows_all else names)

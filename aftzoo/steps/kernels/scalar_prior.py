@@ -1,18 +1,30 @@
-"""The prior of the scalars: closed forms where they are recognised, and a call to Python for the rest."""
+"""The prior of the scalars: closed forms where they are recognised, and a tape for the rest."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import NamedTuple
-from weakref import WeakValueDictionary
 
 import numpy as np
-from numba import objmode
 
+from aftzoo.numerics.compiler.containers import KnowsItsType
 from aftzoo.numerics.compiler.jit import jit, leaf
+from aftzoo.numerics.compiler.kernel import Kernel, call
 
-NO_CALLBACK = 0
-# Compiled code cannot hold a Python function, so it holds the function's id.
-_callbacks: WeakValueDictionary[int, Callable[[np.ndarray, np.ndarray], float]] = WeakValueDictionary()
+
+class Tape(NamedTuple):
+    """A function as a list of operations on numbers, which the kernels in `tape` run and differentiate."""
+
+    code: np.ndarray  # (instruction, 4): an operation and three registers. The results fill the last registers.
+    registers: np.ndarray  # (register, 4): a value, its adjoint, and its derivatives in its first two operands.
+    outputs: np.ndarray
+    callback: int  # Names a Python function, for what the operations cannot express.
+
+
+class Remainder(NamedTuple):
+    """The terms without a closed form."""
+
+    tape: Tape
+    kernel: Kernel  # Every sampler imports this file. Through an address, new operations recompile none of them.
 
 
 class Walk(NamedTuple):
@@ -28,12 +40,7 @@ class Walk(NamedTuple):
 NO_WALK = Walk(0, 0, 1.0, 1.0, 1.0)
 
 
-class ScalarPrior(NamedTuple):
-    """Each scalar x adds -precision (x - mean)^2 / 2 + power log(x) - rate x - inverse_square / x^2.
-
-    A correlation adds lkj log(1 - x^2).
-    """
-
+class _Fields(NamedTuple):
     mean: np.ndarray
     precision: np.ndarray
     power: np.ndarray
@@ -41,17 +48,14 @@ class ScalarPrior(NamedTuple):
     inverse_square: np.ndarray
     lkj: np.ndarray
     walk: Walk
-    callback: int
+    remainders: Sequence[Remainder]  # One at most.
 
 
-def register(callback: Callable[[np.ndarray, np.ndarray], float]) -> int:
-    """`callback(scalars, gradient)` returns more log-prior and adds to the gradient. The caller keeps it alive."""
-    _callbacks[id(callback)] = callback
-    return id(callback)
+class ScalarPrior(KnowsItsType, _Fields):
+    """Each scalar x adds -precision (x - mean)^2 / 2 + power log(x) - rate x - inverse_square / x^2.
 
-
-def _call(callback: int, scalars: np.ndarray, gradient: np.ndarray) -> float:
-    return _callbacks[callback](scalars, gradient)
+    A correlation adds lkj log(1 - x^2).
+    """
 
 
 @jit
@@ -70,8 +74,8 @@ def log_prior(prior: ScalarPrior, scalars: np.ndarray, gradient: np.ndarray) -> 
             gradient[i] -= 2 * prior.lkj[i] * x / (1 - x * x)
     if prior.walk.start < prior.walk.stop:
         total += _log_walk(prior.walk, scalars, gradient)
-    if prior.callback != NO_CALLBACK:
-        total += _call_python(prior.callback, scalars, gradient)
+    for remainder in prior.remainders:
+        total += call(remainder.kernel, remainder.tape, scalars, gradient)
     return total
 
 
@@ -88,10 +92,3 @@ def _log_walk(walk: Walk, scalars: np.ndarray, gradient: np.ndarray) -> float:
             gradient[i] -= power * (scalars[i] - scalars[i - 1]) / spread
             gradient[i - 1] += power * (scalars[i] - scalars[i - 1]) / spread
     return -0.5 * (power * math.log(spread) + (mean / walk.mean_sd) ** 2)
-
-
-@jit
-def _call_python(callback: int, scalars: np.ndarray, gradient: np.ndarray) -> float:
-    with objmode(value="float64"):
-        value = _call(callback, scalars, gradient)
-    return value

@@ -27,8 +27,7 @@ class _MixtureStep(MappedStep[Layout]):
     n_sweeps = 1
 
     @classmethod
-    def can_update(cls, model: pm.Model) -> list[str]:
-        layout = Layout(model)
+    def movable(cls, layout: Layout) -> list[str]:
         return layout.movable if cls.collapses or layout.description.has_plain_intervals else []
 
     @cached_property
@@ -89,5 +88,5 @@ class MixtureCollapsed(_MixtureStep):
     def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
         super().set_up(model, names)
         # On small data PyMC's cost for a draw is that of several sweeps, unless a prior calls back into Python.
-        affordable = 0 if self.scalars.remainder else _ROWS_A_DRAW // len(self.layout.description.sample.rows)
+        affordable = 0 if self.scalars.calls_python else _ROWS_A_DRAW // len(self.layout.description.sample.rows)
         self.n_sweeps = int(np.clip(affordable, _FEWEST_SWEEPS, _MOST_SWEEPS))

@@ -5,6 +5,7 @@
 - Log-weights are held along axes on which prior and likelihood are both diagonal, and are standardised by the sum of
   their curvatures. The smoothing is then free of the axes that the data do not see.
 - An sd that may be zero is held through a softplus. On the log scale its posterior has a long tail and a steep wall.
+- Coefficients whose prior has hyperparameters are partly non-centred, as in `hierarchy`.
 - Effects are partly non-centred, as in `effect_reparameterisation`, and onsets are held by their log-odds.
 
 The map is a list of transforms. Each has a kernel that sets part of the state from a position and returns its
@@ -24,6 +25,7 @@ from aftzoo.steps.kernels.arrays import copy_into, dot, subtract_multiple
 from aftzoo.steps.kernels.bounds import constrain, unconstrain
 from aftzoo.steps.kernels.engine.splines import add_log_sd_gradient, add_mean_gradient, precision_of, spline_mean
 from aftzoo.steps.kernels.engine.state import ABSENT, State
+from aftzoo.steps.kernels.scalar_prior import Tape
 
 
 class WeightAxes(NamedTuple):
@@ -61,10 +63,18 @@ class Bounds(NamedTuple):
     in_log_jacobian: np.ndarray  # and that of its log-Jacobian.
 
 
+class Hierarchy(NamedTuple):
+    """Scalars that are a shift plus a multiple of their coordinates, where both follow the hyperparameters."""
+
+    places: np.ndarray
+    tape: Tape  # From the scalars to the shifts, and then the multiples.
+
+
 class Reparameterisation(NamedTuple):
     bounds: Bounds
     weights: Sequence[WeightAxes]
     effects: Sequence[EffectApproximation]
+    hierarchies: Sequence[Hierarchy]  # One at most.
 
 
 @leaf
