@@ -47,6 +47,8 @@ from aftzoo.models import (
 )
 from aftzoo.moved import keep_former_modules
 from aftzoo.prior_sampling import sample_prior
+from aftzoo.priors.horseshoe import horseshoe
+from aftzoo.priors.lkj import LKJ
 from aftzoo.results import (
     attach,
     bayes_factor,
@@ -79,6 +81,7 @@ except PackageNotFoundError:  # Imported from a source tree.
 __all__ = [
     "IGMRF",
     "LDTFP",
+    "LKJ",
     "SMLN",
     "AccuracyWarning",
     "AftzooWarning",
@@ -115,6 +118,7 @@ __all__ = [
     "frailty_bayes_factor",
     "frailty_ph",
     "gspline_aft",
+    "horseshoe",
     "influence",
     "log_likelihood",
     "log_prior",

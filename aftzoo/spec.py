@@ -119,6 +119,10 @@ class Term(Component):
         """Random values under bare names. `coefficients` are a draw near the rough fit, with the intercept last."""
         return {}
 
+    def guess_shared(self, guess: Start) -> Start:
+        """The variables that belong to no one submodel, from all the submodels' guesses under their full names."""
+        return {}
+
     def point_estimate(self, part: Submodel, posterior: xr.Dataset, means: Draw) -> Draw:
         return {}
 

@@ -22,7 +22,7 @@ INTERPRETED_FOLDERS = {
         "mixture",
         "models",
     ),
-    *("families", "own", "results", "rounding", "sampling", "smln", "steps", "studies", "truncation"),
+    *("families", "own", "priors", "results", "rounding", "sampling", "smln", "steps", "studies", "truncation"),
 }
 DEFAULTS = {"mode": pytensor.config.mode, "cxx": pytensor.config.cxx}
 

@@ -10,9 +10,10 @@ from pytensor.tensor import TensorVariable
 
 from aftzoo.blocks.rows import Design, check_design, current_model
 from aftzoo.priors.choice import Priors
-from aftzoo.terms import NormalGroup, WishartGroup
+from aftzoo.terms import NormalGroup
 from aftzoo.terms.clusters import add_dims, column_sizes
 from aftzoo.terms.linear import CENTRED_INTERCEPT, REPORTED_INTERCEPT
+from aftzoo.terms.normal_group import normal_group
 
 
 def linear(design: Design, *, intercept: bool = True, priors: Mapping[str, Any] | None = None) -> TensorVariable:
@@ -123,9 +124,7 @@ def _add_spread(design: Design, priors: Priors) -> TensorVariable:
     if part.n_terms == 1:
         default = priors.rule.effect_sd(part, column_sizes(part.regression.design.varying)[0])
         return priors.variable("effect_sd", default, part, positive=True)
-    is_given = any(priors.replaces(key, part) for key in ("effect_sd", "effect_corr", "effect_partial_corr"))
-    group = WishartGroup() if priors.replaces("effect_cov", part) else NormalGroup(is_centred=not is_given)
-    covariance = group.add_covariance(part, priors)
+    covariance = normal_group(priors, part.name, NormalGroup(is_centred=True)).add_covariance(part, priors)
     if not priors.has_added(name := part.full_name("effect_sd")):
         pm.Deterministic(name, pt.sqrt(pt.diag(covariance)), dims=part.full_name("term"))
     return pt.linalg.cholesky(covariance)

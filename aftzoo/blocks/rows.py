@@ -122,7 +122,9 @@ class Design:
     def priors(self, given: Mapping[str, Any] | None) -> Iterator[Priors]:
         """For one block, which must use every key."""
         current_model()
-        yield (priors := Priors(given, self.defaults))
+        priors = Priors(given, self.defaults)
+        priors.parts = [self.part]
+        yield priors
         priors.check_all_used()
 
 

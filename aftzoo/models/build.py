@@ -31,6 +31,7 @@ def build(
     factory: str, sample: Sample, parts: Sequence[Submodel], observation: Observation, priors: Priors
 ) -> pm.Model:
     """The model, which is apart from any that the caller has open, with its description on it."""
+    priors.parts = parts
     with pm.Model(coords={ROW: sample.rows}, model=None) as model:
         observation.add_coords()
         observation.add_observed(parts, [_add_submodel(part, observation, priors) for part in parts], priors)

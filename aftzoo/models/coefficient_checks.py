@@ -13,6 +13,7 @@ from aftzoo.priors.choice import Priors
 from aftzoo.priors.defaults import PAPERS_SD
 from aftzoo.priors.rough_fit import RoughFit, rough_fits
 from aftzoo.spec import Description, Submodel
+from aftzoo.terms.linear import REPORTED_INTERCEPT, intercept_of
 
 _LEAST_SD_RATIO = 0.9
 _MOST_SHIFT = 0.25  # In standard errors.
@@ -20,6 +21,8 @@ _MOST_SHIFT = 0.25  # In standard errors.
 
 def check_coefficient_priors(description: Description, priors: Priors, location: str | None = "error_location") -> None:
     """For accelerated failure time models. `location` is the intercept's variable, if it has the default of `beta`."""
+    if intercept_of(description.parts[0]) == REPORTED_INTERCEPT:
+        location = REPORTED_INTERCEPT
     sds = dict.fromkeys(["beta"] if location is None else [location, "beta"], PAPERS_SD)
     for part, fit, intervals in zip(
         description.parts, rough_fits(description.parts), own_intervals(description), strict=True
@@ -37,9 +40,10 @@ def warn_of_pull(
     covariance = fit.covariance / max(np.mean(~intervals.right_censored), 0.05)
     errors, is_beta = np.sqrt(np.diag(covariance)), np.arange(len(labels)) < len(labels) - 1
     for name, sd in sds.items():
-        if priors.replaces(name, part) or (name != "beta" and part.full_name("beta") in priors.fixed):
-            continue
         own, spread = (is_beta, sd) if name == "beta" else (~is_beta, sd / np.sqrt(n_intercepts))
+        own = own & priors.keeps_default(name, part, labels)
+        if not own.any() or (name != "beta" and part.full_name("beta") in priors.fixed):
+            continue
         # The normal likelihood, updated by this prior alone.
         gain = np.linalg.solve(covariance[np.ix_(own, own)] + spread**2 * np.eye(own.sum()), covariance[own]).T
         lost = (gain * covariance[:, own]).sum(axis=1) / errors**2
@@ -62,9 +66,11 @@ def warn_of_pull(
 def warn_of_separation(part: Submodel, intervals: Intervals, priors: Priors) -> None:
     """The likelihood then only rises along some coefficients, and the posterior follows their prior outwards."""
     names = np.array(part.regression.encoder.coef_names)
-    if priors.replaces("beta", part) or not names.size or intervals.right_censored.all():
+    kept = priors.keeps_default("beta", part, names.tolist())
+    if not kept.any() or intervals.right_censored.all():
         return
-    found = find_separation(np.column_stack([part.regression.design.fixed, np.ones(len(intervals))]), intervals)
+    names, columns = names[kept], part.regression.design.fixed[:, kept]
+    found = find_separation(np.column_stack([columns, np.ones(len(intervals))]), intervals)
     if found and found.rows.any() and found.involved[:-1].any():
         name = part.full_name("beta")
         warn(

@@ -63,7 +63,8 @@ def doubly_aft(
     sample, observation, names = read_doubly(
         onset, event, data, settings, missing=missing, weights=weights, resolution=resolution
     )
-    parts, chosen = gspline_submodels(sample, effects, basis, names=names), Priors(priors)
+    chosen = Priors(priors)
+    parts = gspline_submodels(sample, effects, basis, chosen, names=names)
     model = build("doubly_aft", sample, parts, observation, chosen)
     check_coefficient_priors(description_of(model), chosen)
     return model

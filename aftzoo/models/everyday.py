@@ -13,8 +13,9 @@ from aftzoo.models.presets import Names, choose_bases, choose_effects, group_ter
 from aftzoo.priors.choice import Priors
 from aftzoo.priors.defaults import EverydayDefaults
 from aftzoo.spec import Family, Observation, description_of
-from aftzoo.terms import Intercept, Linear, NormalGroup, WishartGroup
+from aftzoo.terms import Intercept, Linear, NormalGroup
 from aftzoo.terms.linear import CENTRED_INTERCEPT, REPORTED_INTERCEPT
+from aftzoo.terms.normal_group import normal_group
 
 
 def everyday_model(
@@ -39,20 +40,12 @@ def everyday_model(
         raise ValueError("basis= would be ignored, since this model has no G-spline. Leave it out.")
     given = choose_bases({} if basis is None else basis, dict(zip(names, roles, strict=True)))
     bases = [{role: one.stationary_by_default() for role, one in own.items()} for own in given]
-
-    def is_given(name: str | None, *keys: str) -> bool:
-        return any(key in chosen.given or f"{name}_{key}" in chosen.given for key in keys)
-
-    # A prior on a reported variable is a prior on the user's own scale, so nothing is then centred.
-    normal = [
-        WishartGroup()
-        if is_given(name, "effect_cov")
-        else NormalGroup(not is_given(name, "effect_sd", "effect_corr", "effect_partial_corr"))
-        for name in names
-    ]
+    normal = [normal_group(chosen, name, NormalGroup(is_centred=True)) for name in names]
     intercepts = [
         Intercept(
-            CENTRED_INTERCEPT if one.encoder.coef_names and not is_given(name, "intercept") else REPORTED_INTERCEPT
+            CENTRED_INTERCEPT
+            if one.encoder.coef_names and not chosen.replaces("intercept", name)
+            else REPORTED_INTERCEPT
         )
         for name, one in zip(names, sample.regressions, strict=True)
     ]

@@ -55,7 +55,8 @@ def gspline_aft(
         A column of whole numbers. Each row counts as that many identical rows.
     """
     sample = prepare([formula], data, missing=missing, positive=log, weights=weights, resolution=resolution)
-    parts, chosen = gspline_submodels(sample, effects, basis, log=log), Priors(priors)
+    chosen = Priors(priors)
+    parts = gspline_submodels(sample, effects, basis, chosen, log=log)
     model = build("gspline_aft", sample, parts, SingleTime(), chosen)
     check_coefficient_priors(description_of(model), chosen)
     return model

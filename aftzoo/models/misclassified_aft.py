@@ -68,7 +68,8 @@ def misclassified_aft(
     )
     if onset is None and resolution not in ("auto", 0):
         warn("resolution= does nothing without onset=, since an event is known only to lie between visits.")
-    parts, chosen = gspline_submodels(seen.sample, effects, basis), Priors(priors)
+    chosen = Priors(priors)
+    parts = gspline_submodels(seen.sample, effects, basis, chosen)
     observation = FallibleReports(seen.reports, tuple(map(len, seen.raters)), tuple(map(tuple, seen.raters)), by)
     model = build("misclassified_aft", seen.sample, parts, observation, chosen)
     check_coefficient_priors(description_of(model), chosen)

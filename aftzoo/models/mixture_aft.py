@@ -13,10 +13,11 @@ from aftzoo.data.responses.resolution import Resolution, choose_sides, widen
 from aftzoo.families.mixture import SCALE_SHAPE, VARIANCE_SHAPE, MixtureFamily
 from aftzoo.models.build import build, submodels
 from aftzoo.models.coefficient_checks import check_coefficient_priors
+from aftzoo.models.presets import papers_group
 from aftzoo.observations import SingleTime
 from aftzoo.priors.choice import Priors
 from aftzoo.spec import description_of
-from aftzoo.terms import Linear, WishartGroup
+from aftzoo.terms import Linear
 
 
 def mixture_aft(
@@ -61,7 +62,7 @@ def mixture_aft(
         times = sample.regressions[0].intervals
         sample = sample.with_intervals(widen(times, *choose_sides(resolution, times, None, always=True)))
     (regression,) = sample.regressions
-    terms = (Linear(), *[WishartGroup()] * bool(regression.encoder.term_names))
+    terms = (Linear(), *[papers_group(regression, chosen)] * bool(regression.encoder.term_names))
     model = build(
         "mixture_aft", sample, submodels(sample, [MixtureFamily(int(max_components))], [terms]), SingleTime(), chosen
     )

@@ -12,9 +12,11 @@ from aftzoo.distributions import Basis
 from aftzoo.families.gspline import GSplineFamily
 from aftzoo.models.build import default_names, submodels
 from aftzoo.observations import EpidemicDelays, OnsetAndEvent
+from aftzoo.priors.choice import Priors
 from aftzoo.spec import Group, Observation, Submodel, Term
 from aftzoo.terms import CorrelatedGroup, GSplineGroup, Intercept, Linear, WishartGroup
-from aftzoo.terms.linear import ERROR_LOCATION
+from aftzoo.terms.linear import ERROR_LOCATION, REPORTED_INTERCEPT
+from aftzoo.terms.normal_group import normal_group
 
 Names = Sequence[str | None]
 
@@ -38,16 +40,34 @@ def refuse_epidemic_settings(settings: Mapping[str, Any]) -> None:
 
 
 def gspline_submodels(
-    sample: Sample, effects: str | None, basis: Basis | Mapping[str, Basis], *, log: bool = True, names: Names = ()
+    sample: Sample,
+    effects: str | None,
+    basis: Basis | Mapping[str, Basis],
+    priors: Priors,
+    *,
+    log: bool = True,
+    names: Names = (),
 ) -> tuple[Submodel, ...]:
     """As in the papers, where a lone intercept has a G-spline by default."""
     names = names or default_names(sample)
     kinds = choose_effects(effects, sample.regressions, "gspline")
     roles = [["error", "effect"] if kind == "gspline" else ["error"] for kind in kinds]
     bases = choose_bases(basis, dict(zip(names, roles, strict=True)))
-    groups = group_terms(sample, kinds, bases, [WishartGroup()] * len(kinds))
-    terms = [(*own, Linear(), Intercept(ERROR_LOCATION)) for own in groups]
+    groups = group_terms(
+        sample,
+        kinds,
+        bases,
+        [papers_group(one, priors, name) for one, name in zip(sample.regressions, names, strict=True)],
+    )
+    # The steps need both submodels to hold the same kind of intercept.
+    is_reported = any(priors.replaces(REPORTED_INTERCEPT, name) for name in names)
+    terms = [(*own, Linear(), Intercept(REPORTED_INTERCEPT if is_reported else ERROR_LOCATION)) for own in groups]
     return submodels(sample, [GSplineFamily(own["error"], log) for own in bases], terms, names)
+
+
+def papers_group(regression: Regression, priors: Priors, part: str | None = None) -> Group:
+    """Normal effects, whose covariance has a Wishart prior unless the user gives its sds or correlations theirs."""
+    return normal_group(priors, part, WishartGroup()) if len(regression.encoder.term_names) > 1 else WishartGroup()
 
 
 def group_terms(

@@ -12,13 +12,14 @@ from aftzoo.data.responses.resolution import Resolution, choose_sides, widen
 from aftzoo.distributions.times.smln import check_family
 from aftzoo.families.smln import SMLNFamily
 from aftzoo.models.build import build, submodels
+from aftzoo.models.presets import papers_group
 from aftzoo.models.smln_propriety import check_propriety
 from aftzoo.numerics.smln_priors import PRIORS
 from aftzoo.observations import SingleTime
 from aftzoo.priors.choice import Priors
 from aftzoo.priors.defaults import Defaults
 from aftzoo.spec import description_of
-from aftzoo.terms import Intercept, Linear, WishartGroup
+from aftzoo.terms import Intercept, Linear
 
 
 def smln_aft(
@@ -63,9 +64,14 @@ def smln_aft(
     sides = choose_sides(resolution, times, parse_formula(formula).response.text, always=True)
     # As in the paper, a set counts by its probability and not as a density.
     sample = recorded.with_intervals(replace(widen(times, *sides), rounded=None))
-    terms = (Intercept("intercept"), Linear(), *[WishartGroup()] * bool(sample.regressions[0].encoder.term_names))
+    (regression,), chosen = sample.regressions, Priors(priors, Defaults(coefficient_sd=math.inf))
+    terms = (
+        Intercept("intercept"),
+        Linear(),
+        *[papers_group(regression, chosen)] * bool(regression.encoder.term_names),
+    )
     parts = submodels(sample, [SMLNFamily(family, prior, tuple(sides))], [terms])
-    model = build("smln_aft", sample, parts, SingleTime(), Priors(priors, Defaults(coefficient_sd=math.inf)))
+    model = build("smln_aft", sample, parts, SingleTime(), chosen)
     check_propriety(model, description_of(model))
     return model
 

@@ -11,6 +11,7 @@ from aftzoo.data.responses.recording_unit import count_repeats
 from aftzoo.distributions.priors.smln_priors import JeffreysScaleRV
 from aftzoo.families.smln import SMLNFamily
 from aftzoo.models.separation import find_separation
+from aftzoo.priors.named import variable_of_each
 from aftzoo.spec import Description
 
 _TOLERANCE = 1e-7
@@ -25,7 +26,11 @@ def check_propriety(model: pm.Model, description: Description) -> None:
     regression = description.parts[0].regression
     intervals, names = regression.intervals, np.array([*regression.encoder.coef_names, "intercept"])
     columns = np.column_stack([regression.design.fixed, np.ones(len(intervals))])
-    flat = np.array([_has_prior(model, "beta", FlatRV)] * (len(names) - 1) + [_has_prior(model, "intercept", FlatRV)])
+    priors = [
+        *variable_of_each(model, "beta", description.fixed, len(names) - 1),
+        *variable_of_each(model, "intercept", description.fixed, 1),
+    ]
+    flat = np.array([not isinstance(one, float) and isinstance(one.owner.op, FlatRV) for one in priors])
     events = intervals.exact | intervals.interval_censored
     n_events, n_flat = int(events.sum()), int(flat.sum())
     # Each event takes a factor of sigma from the likelihood as sigma grows, and each flat coefficient adds one.
@@ -50,7 +55,7 @@ def check_propriety(model: pm.Model, description: Description) -> None:
     if n_events < n_flat and "sigma" not in description.fixed:
         warn(f"The data have {counts}, so the posterior may be improper. Give {_PROPER_COEFFICIENTS}.", PriorWarning)
     if _has_prior(model, "sigma", JeffreysScaleRV):
-        _check_scale(description, columns)
+        _check_scale(description, columns, np.array([one if isinstance(one, float) else np.nan for one in priors]))
     _warn_of_late_entries(description, columns[:, flat], events)
     if n_tied := count_repeats(intervals.lower[intervals.exact]):
         warn(
@@ -98,11 +103,13 @@ def _check_coefficients(description: Description, columns: np.ndarray, names: np
         )
 
 
-def _check_scale(description: Description, columns: np.ndarray) -> None:
-    """If the regression alone can meet every interval, the likelihood stays positive as sigma goes to zero."""
-    regression, fixed = description.parts[0].regression, description.fixed
+def _check_scale(description: Description, columns: np.ndarray, held: np.ndarray) -> None:
+    """If the regression alone can meet every interval, the likelihood stays positive as sigma goes to zero.
+
+    `held` has the value of each coefficient that is fixed, and otherwise NaN.
+    """
+    regression = description.parts[0].regression
     design, n_rows = regression.design, len(columns)
-    held = np.append(np.broadcast_to(fixed.get("beta", np.nan), columns.shape[1] - 1), fixed.get("intercept", np.nan))
     with np.errstate(divide="ignore"):
         bounds = np.log([regression.intervals.lower, regression.intervals.upper]) - design.offset
     bounds -= columns @ np.nan_to_num(held)

@@ -8,12 +8,12 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from aftzoo.distributions import SqrtInverseGamma
-from aftzoo.priors.rough_fit import rough_fits
+from aftzoo.priors.rough_fit import RoughFit, rough_fits
 from aftzoo.spec import Submodel
 
 PAPERS_SD = 10.0
 # In units of a submodel's spread: see `EverydayDefaults`.
-_INTERCEPT_SD, _COEFFICIENT_SD, _SCALE_SD, _EFFECT_SD = 2.5, 1.5, 1.5, 1.0
+_INTERCEPT_SD, COEFFICIENT_SD, _SCALE_SD, _EFFECT_SD = 2.5, 1.5, 1.5, 1.0
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Defaults:
 
     def effect_sd(self, part: Submodel, sizes: np.ndarray) -> TensorVariable:
         """`sizes` are the root mean squares of the columns that the effects multiply."""
-        return SqrtInverseGamma.dist(0.25, 0.005)  # The inverse Wishart default in one dimension.
+        return SqrtInverseGamma.dist(0.25, 0.005)  # That of each sd under the default inverse Wishart.
 
 
 class EverydayDefaults(Defaults):
@@ -50,12 +50,10 @@ class EverydayDefaults(Defaults):
         self.fits = {part.name: fit for part, fit in zip(parts, rough_fits(parts), strict=True)}
 
     def spread(self, part: Submodel) -> float:
-        return max(self.fits[part.name].spread, 1.0) if part.family.sign > 0 else 1.0
+        return spread_of(part, self.fits[part.name])
 
     def coefficients(self, part: Submodel) -> TensorVariable:
-        columns = part.regression.design.fixed
-        sds = np.sqrt(part.mean_of((columns - part.mean_of(columns)) ** 2))
-        return pm.Normal.dist(0, _COEFFICIENT_SD * self.spread(part) / sds)
+        return pm.Normal.dist(0, COEFFICIENT_SD * self.spread(part) / column_sds(part))
 
     def intercept(self, part: Submodel) -> TensorVariable:
         typical = part.family.typical_intercept(part, self.fits[part.name])
@@ -69,3 +67,12 @@ class EverydayDefaults(Defaults):
 
     def effect_sd(self, part: Submodel, sizes: np.ndarray) -> TensorVariable:
         return pm.HalfNormal.dist(_EFFECT_SD * self.spread(part) / sizes)
+
+
+def spread_of(part: Submodel, fit: RoughFit) -> float:
+    return max(fit.spread, 1.0) if part.family.sign > 0 else 1.0
+
+
+def column_sds(part: Submodel) -> np.ndarray:
+    columns = part.regression.design.fixed
+    return np.sqrt(part.mean_of((columns - part.mean_of(columns)) ** 2))

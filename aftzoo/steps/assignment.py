@@ -30,8 +30,8 @@ def composed_guess(description: Description, rng: np.random.Generator) -> Start:
             own |= term.guess(part, fit, coefficients, rng)
         own |= part.family.guess_given(description, part, fit, coefficients, rng)
         guess |= {part.full_name(name): value for name, value in own.items()}
-    if description.parts[0].effects == "correlated":
-        guess["effect_cov"] = np.diag(np.append(guess["onset_effect_sd"], guess["event_effect_sd"]) ** 2)
+    for term in description.parts[0].terms:
+        guess |= term.guess_shared(guess)
     return guess | description.observation.guess(description, rng)
 
 

@@ -11,13 +11,11 @@ from pytensor.tensor import TensorVariable
 
 from aftzoo.densities.effects import NormalEffects
 from aftzoo.distributions import InverseWishart
-from aftzoo.distributions.priors.partial_correlation import LKJPartial, correlation_factor, lkj_shapes
+from aftzoo.distributions.priors.partial_correlation import correlation_factor
 from aftzoo.priors.choice import Priors
 from aftzoo.priors.rough_fit import RoughFit
 from aftzoo.spec import Draw, Group, Predictor, Start, Submodel
 from aftzoo.terms.clusters import add_dims, by_row, column_sizes, guess_effects, guess_sds
-
-_LKJ_ETA = 2.0
 
 
 @dataclass(frozen=True)
@@ -71,8 +69,7 @@ class NormalGroup(Group, kind="normal"):
         _add_coords(prefix, grouping.term_names)
         default = priors.rule.effect_sd(part, column_sizes(grouping.varying @ uncentre, part.row_weights))
         sds = priors.bounded(sd_name, default, part, 0, np.inf, [self.name("term")])
-        shapes, dims = lkj_shapes(_LKJ_ETA, order), [self.name("term_pair")] * (order > 2)
-        partial = priors.bounded(corr_name, LKJPartial.dist(shapes if dims else shapes[0]), part, -1, 1, dims)
+        partial = priors.correlations(corr_name.replace("partial_", ""), corr_name, order, part, self.name("term_pair"))
         factor = pt.dot(uncentre, sds[:, None] * correlation_factor(pt.atleast_1d(partial), order))
         covariance = pm.Deterministic(
             f"{prefix}effect_cov", factor @ factor.T, dims=(f"{prefix}term", f"{prefix}other_term")
@@ -133,6 +130,17 @@ class CorrelatedGroup(Group, kind="correlated"):
     def guess(self, part: Submodel, fit: RoughFit, coefficients: np.ndarray, rng: np.random.Generator) -> Start:
         sds = guess_sds(self.grouping(part).varying, fit, rng)
         return guess_effects(self, part, sds, rng) | {"effect_sd": sds}
+
+    def guess_shared(self, guess: Start) -> Start:
+        return {"effect_cov": np.diag(np.append(guess["onset_effect_sd"], guess["event_effect_sd"]) ** 2)}
+
+
+def normal_group(priors: Priors, part: str | None, default: NormalGroup) -> NormalGroup:
+    """The form that has the keys which the user gave. A prior on a reported variable is on the user's own scale."""
+    if priors.replaces("effect_cov", part):
+        return WishartGroup()
+    is_separate = any(priors.replaces(key, part) for key in ("effect_sd", "effect_corr", "effect_partial_corr"))
+    return NormalGroup() if is_separate else default
 
 
 def _own_entries(part: Submodel) -> slice:

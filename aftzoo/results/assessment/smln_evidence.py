@@ -19,6 +19,7 @@ from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.compat import Result
 from aftzoo.distributions.priors.smln_priors import JeffreysScaleRV
 from aftzoo.families.smln import SMLNFamily
+from aftzoo.priors.named import variable_of_each
 from aftzoo.results.assessment.cluster_likelihood import Clusters
 from aftzoo.results.assessment.row_likelihood import rows_in_draw
 from aftzoo.results.fit import Fit
@@ -178,13 +179,14 @@ def _identity(description: Description) -> tuple:
 def _improper_priors(model: pm.Model) -> tuple[str, ...]:
     """A label for each improper factor. A flat coefficient's depends on its column's units too."""
     regression, labels = description_of(model).parts[0].regression, []
+    of_beta = variable_of_each(model, "beta", description_of(model).fixed, len(regression.encoder.coef_names))
     for variable in model.free_RVs:
         op = variable.owner.op
         if isinstance(op, JeffreysScaleRV):
             labels.append(f"{variable.name} (p = {float(variable.owner.inputs[-1].data):g})")
-        elif isinstance(op, FlatRV | HalfFlatRV) and variable.name == "beta":
-            columns = zip(regression.encoder.coef_names, regression.design.fixed.T, strict=True)
-            labels += [f"beta[{name}] (column sd {column.std():.6g})" for name, column in columns]
+        elif isinstance(op, FlatRV | HalfFlatRV) and any(variable is one for one in of_beta):
+            columns = zip(regression.encoder.coef_names, regression.design.fixed.T, of_beta, strict=True)
+            labels += [f"beta[{name}] (column sd {x.std():.6g})" for name, x, one in columns if one is variable]
         elif isinstance(op, FlatRV | HalfFlatRV):
             labels.append(variable.name)
     return tuple(labels)
