@@ -23,6 +23,11 @@ class Density(ABC):
         """A few increasing points that span the bulk, with every jump and kink among them."""
 
     @property
+    def smooth_length(self) -> float:
+        """If the density is analytic, the shortest length over which it changes. Otherwise 0."""
+        return 0.0
+
+    @property
     def wide_edges(self) -> np.ndarray:
         """With two more beyond them. The rest of a narrow density would hide at the end of a wide panel."""
         first, last = self.edges[[0, -1]]

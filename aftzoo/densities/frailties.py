@@ -81,6 +81,10 @@ class LogGammaDensity(Density):
         beyond = gaps + np.sqrt(2 * gaps)
         return np.array([*-beyond[::-1], 0.0, *np.log1p(beyond)])
 
+    @property
+    def smooth_length(self) -> float:
+        return min(1.0, self.shape**-0.5)
+
     def moments(self) -> tuple[float, float]:
         return digamma(self.shape) - np.log(self.shape), np.sqrt(polygamma(1, self.shape))
 

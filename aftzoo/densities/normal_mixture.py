@@ -31,6 +31,10 @@ class NormalMixture(Error):
         first, last = bulk.min() - 4 * self.sd, bulk.max() + 4 * self.sd
         return np.linspace(first, last, 2 + int((last - first) / (_SDS_BETWEEN_EDGES * self.sd)))
 
+    @property
+    def smooth_length(self) -> float:
+        return self.sd
+
     def log_density(self, x: np.ndarray) -> np.ndarray:
         return log_heights(self.table, x.ravel()).reshape(x.shape)
 

@@ -24,6 +24,10 @@ class ParametricError(Error):
     def edges(self) -> np.ndarray:
         return self.scale * self.standard.edges(self.shape)
 
+    @property
+    def smooth_length(self) -> float:
+        return self.scale * (1.0 if self.standard.is_normal else self.standard.smooth_length(self.shape))
+
     def log_density(self, x: np.ndarray) -> np.ndarray:
         return self._logs(x, x) - math.log(self.scale)
 
@@ -50,7 +54,7 @@ class ParametricError(Error):
         if self.standard.is_normal and isinstance(effect, ParametricError) and effect.standard.is_normal:
             effect = NormalMixture.normal(effect.scale)
         if not (self.standard.is_normal and isinstance(effect, NormalMixture)):
-            return smooth_sum(self, effect, self.scale * self.standard.smooth_length(self.shape))
+            return smooth_sum(self, effect)
         if effect.means.any():
             return NormalMixture.normal(self.scale).plus(effect)
         return ParametricError(self.standard, math.hypot(self.scale, effect.sd))

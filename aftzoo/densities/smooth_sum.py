@@ -17,16 +17,20 @@ _TOLERANCE = 1e-5  # Of the rule on every other node. The whole rule's error is 
 class SmoothError(Error):
     """An error whose density is analytic, and changes on a scale of about 1."""
 
+    @property
+    def smooth_length(self) -> float:
+        return 1.0
+
     def plus(self, effect: Density) -> Error:
-        return smooth_sum(self, effect, 1.0)
+        return smooth_sum(self, effect)
 
 
-def smooth_sum(error: Error, effect: Density, length: float) -> Convolution:
-    """For an error that is analytic, and changes over about this length. Where it is not, the length is 0."""
+def smooth_sum(error: Error, effect: Density) -> Convolution:
+    """By adaptive quadrature where the error is not analytic."""
     if not isinstance(effect, NormalMixture):
         return Convolution(error, effect)
     # Weighting by exp(effect), as a tail or a mean does, moves each component by its variance.
-    step, reach = min(_STEP * length, _STEP_IN_SDS * effect.sd), (_REACH_IN_SDS + effect.sd) * effect.sd
+    step, reach = min(_STEP * error.smooth_length, _STEP_IN_SDS * effect.sd), (_REACH_IN_SDS + effect.sd) * effect.sd
     low, high = effect.means.min() - reach, effect.means.max() + reach
     if not high - low < _MOST_NODES * step:
         return Convolution(error, effect)

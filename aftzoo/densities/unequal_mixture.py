@@ -28,6 +28,10 @@ class UnequalMixture(Error):
                     edges.append(edge)
         return np.sort(edges)
 
+    @property
+    def smooth_length(self) -> float:
+        return float(self.components[1].min())
+
     def log_density(self, x: np.ndarray) -> np.ndarray:
         return self._log_rows(x, x)
 

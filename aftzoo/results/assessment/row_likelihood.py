@@ -1,5 +1,7 @@
 """The log-likelihood of each fitted row, given its cluster's effects."""
 
+from collections.abc import Collection
+
 import numpy as np
 import xarray as xr
 
@@ -29,13 +31,13 @@ def rows_in_draw(model: FittedModel, draw: Draw) -> np.ndarray:
     )
 
 
-def predictors_in_draw(model: FittedModel, draw: Draw) -> list[np.ndarray]:
-    """Of each part's fitted rows, with their clusters' effects."""
+def predictors_in_draw(model: FittedModel, draw: Draw, without: Collection[str | None] = ()) -> list[np.ndarray]:
+    """Of each part's rows, with their clusters' effects, except in the parts named in `without`."""
     predictors = []
     for part in model.description.parts:
         design = part.regression.design
         predictor = model.predictor(part, draw, design)
-        if part.effects:
+        if part.effects and part.name not in without:
             predictor = predictor + (design.varying * model.fitted_effects(part, draw)[design.cluster]).sum(axis=1)
         predictors.append(predictor)
     return predictors
