@@ -15,6 +15,7 @@ from aftzoo.cautions import (
     PriorWarning,
     SamplingWarning,
 )
+from aftzoo.cross_validation import kfold, reloo
 from aftzoo.data import datasets, simulate
 from aftzoo.distributions import (
     IGMRF,
@@ -52,6 +53,7 @@ from aftzoo.priors.lkj import LKJ
 from aftzoo.results import (
     attach,
     bayes_factor,
+    compare,
     credible_region,
     criteria,
     frailty_bayes_factor,
@@ -110,6 +112,7 @@ __all__ = [
     "bayes_factor",
     "bivariate_aft",
     "blocks",
+    "compare",
     "credible_region",
     "criteria",
     "datasets",
@@ -120,6 +123,7 @@ __all__ = [
     "gspline_aft",
     "horseshoe",
     "influence",
+    "kfold",
     "log_likelihood",
     "log_prior",
     "marginal_likelihood",
@@ -132,6 +136,7 @@ __all__ = [
     "predict",
     "predictive_check",
     "read_bayessurv",
+    "reloo",
     "resume",
     "sample",
     "sample_prior",

@@ -3,6 +3,7 @@
 import platform
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import arviz as az
@@ -13,6 +14,7 @@ Result = Any
 """What the installed PyMC returns from sampling."""
 
 _OLD_ARVIZ = az.__version__.startswith("0.")
+_ELPD_FIELDS = ("loo_i", "p_loo") if _OLD_ARVIZ else ("elpd_i", "p")
 
 
 def groups_of(result: Result) -> dict[str, xr.Dataset]:
@@ -97,3 +99,32 @@ def pareto_smoothed_loo(log_likelihood: np.ndarray, efficiency: float) -> tuple[
         loo = az.loo(result, pointwise=True, reff=efficiency, **scale)
     elpd = loo.loo_i if _OLD_ARVIZ else loo.elpd_i
     return np.asarray(elpd), np.asarray(loo.pareto_k)
+
+
+def make_elpd(values: xr.DataArray, p: float, n_draws: int, pareto_k: Any, good_k: float, n_folds: int) -> Any:
+    """An ELPDData from pointwise values: of K-fold with `n_folds`, and otherwise of LOO. ArviZ 0 calls both "loo"."""
+    shapes = None if pareto_k is None else values.drop_attrs().copy(data=pareto_k).rename("pareto_k")
+    facts = {
+        "n_samples": n_draws,
+        "n_data_points": values.size,
+        "warning": bool(np.any(shapes is not None and pareto_k > good_k)),
+    }
+    total, error = float(values.sum(skipna=False)), float(np.sqrt(values.size * np.var(values.to_numpy())))
+    if _OLD_ARVIZ:
+        entries = {"elpd_loo": total, "se": error, "p_loo": p, **facts, "loo_i": values.rename("loo_i")}
+        entries |= ({} if shapes is None else {"pareto_k": shapes}) | {"scale": "log", "good_k": good_k}
+        return az.ELPDData(data=list(entries.values()), index=list(entries))
+    from arviz_stats import utils
+
+    kind, name, own = ("loo_kfold", "ELPDDataLOOKFold", {"n_folds": n_folds}) if n_folds else ("loo", "ELPDDataLOO", {})
+    # Before arviz-stats 1.3 there is one class, which has the kind in a field.
+    make = getattr(utils, name, None) or partial(utils.ELPDData, kind=kind)
+    return make(elpd=total, se=error, p=p, scale="log", good_k=good_k, elpd_i=values, pareto_k=shapes, **facts, **own)
+
+
+def pointwise_elpd(result: Any) -> tuple[xr.DataArray | None, float, int, np.ndarray | None] | None:
+    """The first four arguments of `make_elpd`, or None if this is no ELPDData."""
+    if not type(result).__name__.startswith("ELPDData"):
+        return None
+    values, p, shapes = (getattr(result, name, None) for name in (*_ELPD_FIELDS, "pareto_k"))
+    return values, np.nan if p is None else p, result.n_samples, None if shapes is None else np.asarray(shapes)

@@ -47,6 +47,7 @@ MAY_IMPORT = {
     "chains": BASE | {"provenance", "results", "steps"},
     "sampling": BASE | {"chains", "convergence", "models", "provenance", "results", "steps"},
     "resuming": BASE | {"provenance", "results", "sampling"},
+    "cross_validation": BASE | {"provenance", "results", "sampling"},
     "studies": BASE | {"convergence", "models", "results", "sampling"},
 }
 

@@ -1,8 +1,8 @@
 """From formulas and a user's frame to the checked arrays that a model is built on."""
 
 import ast
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,16 @@ class Regression:
         return self.intervals
 
 
+@dataclass(frozen=True)
+class Reading:
+    """What it takes, beside the formulas, to read more rows as a sample's were read."""
+
+    missing: str = "raise"
+    weights: str | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Those of the observation scheme, as JSON values."""
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Regressions on the same rows, in input order."""
@@ -58,6 +68,7 @@ class Sample:
 
     The copies of a weighted row share its label."""
     n_dropped: int
+    reading: Reading | None = None
 
     def with_intervals(self, intervals: Intervals) -> "Sample":
         """For a sample of one regression."""
@@ -91,7 +102,7 @@ def prepare(
         require_known_at_start(formula.predictors.columns, formula.response)
     intervals = [read_intervals(formula.response, table, positive=positive, may_be_blank=None) for formula in parsed]
     intervals = [round_times(own, resolution, one.response.text) for own, one in zip(intervals, parsed, strict=True)]
-    return assemble(parsed, intervals, table)
+    return assemble(parsed, intervals, table, reading=Reading(missing, weights))
 
 
 def prepare_doubly(
@@ -108,16 +119,20 @@ def prepare_doubly(
     Where the onset is right-censored the event may lack both bounds, which is read as (0, inf).
     """
     parsed = [parse_formula(onset), parse_formula(event)]
-    first, second = (formula.response for formula in parsed)
     refuse_entry(parsed, "A doubly censored model")
     table = read_table(parsed, data, missing, weights=weights)
+    return assemble(parsed, read_onsets_and_events(parsed, table, resolution), table, reading=Reading(missing, weights))
+
+
+def read_onsets_and_events(formulas: Sequence[Formula], table: Table, resolution: Any) -> list[Intervals]:
+    first, second = (formula.response for formula in formulas)
     time_unit([first, second], table)
-    require_known_in_turn(*parsed)
+    require_known_in_turn(*formulas)
     onsets = read_intervals(first, table, positive=True, may_be_blank=None)
     events = read_intervals(second, table, positive=True, may_be_blank=onsets.right_censored)
     onsets, events = round_both(onsets, events, resolution, [first.text, second.text])
-    require_room(onsets, events, parsed, table)
-    return assemble(parsed, [onsets, events], table)
+    require_room(onsets, events, formulas, table)
+    return [onsets, events]
 
 
 def require_known_in_turn(onset: Formula, event: Formula) -> None:
@@ -190,14 +205,19 @@ def complete_rows(frame: pd.DataFrame, required: list[str], missing: str, noun: 
 
 
 def assemble(
-    formulas: Sequence[Formula], intervals: Sequence[Intervals], table: Table, extra: Sequence[str] = ()
+    formulas: Sequence[Formula],
+    intervals: Sequence[Intervals],
+    table: Table,
+    extra: Sequence[str] = (),
+    *,
+    reading: Reading | None = None,
 ) -> Sample:
     """The `extra` columns join the covariates in the sample's frame."""
     regressions = tuple(_regression(*pair, table) for pair in zip(formulas, intervals, strict=True))
     rows = row_labels(table.index)[table.positions]
     names = [*(name for formula in formulas for name in formula.predictors.columns), *extra]
     columns = {name: table.columns[name] for name in names}
-    return Sample(regressions, plain_frame(columns, rows), rows, table.n_dropped)
+    return Sample(regressions, plain_frame(columns, rows), rows, table.n_dropped, reading)
 
 
 def _regression(formula: Formula, intervals: Intervals, table: Table) -> Regression:

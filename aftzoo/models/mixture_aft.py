@@ -60,7 +60,7 @@ def mixture_aft(
     sample, chosen = prepare([formula], data, missing=missing, weights=weights, resolution=resolution), Priors(priors)
     if _count_harmful_ties(sample.regressions[0]):  # Unlike a G-spline, a component can be as narrow as any unit.
         times = sample.regressions[0].intervals
-        sample = sample.with_intervals(widen(times, *choose_sides(resolution, times, None, always=True)))
+        sample = sample.with_intervals(widen(times, [choose_sides(resolution, times, None, always=True)]))
     (regression,) = sample.regressions
     terms = (Linear(), *[papers_group(regression, chosen)] * bool(regression.encoder.term_names))
     model = build(

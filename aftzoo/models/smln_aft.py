@@ -63,7 +63,7 @@ def smln_aft(
     times = recorded.regressions[0].intervals
     sides = choose_sides(resolution, times, parse_formula(formula).response.text, always=True)
     # As in the paper, a set counts by its probability and not as a density.
-    sample = recorded.with_intervals(replace(widen(times, *sides), rounded=None))
+    sample = recorded.with_intervals(replace(widen(times, [sides]), rounded=None))
     (regression,), chosen = sample.regressions, Priors(priors, Defaults(coefficient_sd=math.inf))
     terms = (
         Intercept("intercept"),

@@ -1,6 +1,7 @@
 """Predictions, criteria, summaries and plots. They read only the result, and never the model."""
 
 from aftzoo.results import plot, predict
+from aftzoo.results.assessment.comparison import compare
 from aftzoo.results.assessment.criteria import criteria, influence, log_likelihood
 from aftzoo.results.assessment.frailty_evidence import frailty_bayes_factor
 from aftzoo.results.assessment.predictive_check import predictive_check
@@ -14,6 +15,7 @@ from aftzoo.results.summaries import credible_region, simultaneous_pvalue, summa
 __all__ = [
     "attach",
     "bayes_factor",
+    "compare",
     "credible_region",
     "criteria",
     "frailty_bayes_factor",

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from aftzoo import families, observations, terms  # noqa: F401  Importing them r
 from aftzoo.compat import Result, groups_of, set_group
 from aftzoo.data import Encoder, Intervals, Regression, Sample, frame_from_dict, frame_to_dict, parse_formula
 from aftzoo.data.responses.durations import saved_time_unit
+from aftzoo.data.sample import Reading
 from aftzoo.data.tables.frames import floats_to_list
 from aftzoo.results.migration import to_format_3
 from aftzoo.spec import Description, Family, Observation, Submodel, Term
@@ -74,6 +76,7 @@ def _to_dict(description: Description) -> dict[str, Any]:
         "observation": description.observation.to_dict(),
         "fixed": dict(description.fixed),
         "n_dropped": description.sample.n_dropped,
+        "reading": description.sample.reading and asdict(description.sample.reading),
         "parts": [_part_to_dict(part) for part in description.parts],
         "frame": frame_to_dict(description.sample.frame),
     }
@@ -94,6 +97,7 @@ def _part_to_dict(part: Submodel) -> dict[str, Any]:
         "upper": floats_to_list(intervals.upper),
         "entry": None if intervals.entry is None else floats_to_list(intervals.entry),
         **({} if intervals.rounded is None else {"rounded": np.flatnonzero(intervals.rounded)}),
+        "sides": intervals.sides,
     }
 
 
@@ -102,9 +106,10 @@ def _from_dict(stored: dict[str, Any]) -> Description:
     parts = tuple(_part_from_dict(part, frame) for part in stored["parts"])
     rows = frame.index.to_numpy()
     rows = rows.astype(str) if rows.dtype == object else rows
+    reading = Reading(**stored["reading"]) if stored.get("reading") else None
     return Description(
         factory=stored["factory"],
-        sample=Sample(tuple(part.regression for part in parts), frame, rows, stored["n_dropped"]),
+        sample=Sample(tuple(part.regression for part in parts), frame, rows, stored["n_dropped"], reading),
         parts=parts,
         reported=tuple(stored["reported"]),
         fixed={name: np.array(value, dtype=float) for name, value in stored["fixed"].items()},
@@ -122,7 +127,7 @@ def _part_from_dict(stored: dict[str, Any], frame: Any) -> Submodel:
     if any(bounds.shape != (len(frame),) for bounds in (lower, upper, entry) if bounds is not None):
         raise LookupError("there is not one interval a row")
     rounded = np.isin(np.arange(len(frame)), stored["rounded"]) if "rounded" in stored else None
-    intervals = Intervals(lower, upper, stored["positive"], entry, rounded)
+    intervals = Intervals(lower, upper, stored["positive"], entry, rounded, tuple(map(tuple, stored.get("sides", ()))))
     design = encoder.encode(frame)
     unit = saved_time_unit(stored["time_unit"], formula.response)
     regression = Regression(formula.text, intervals, design, encoder, stored["time_label"], unit)

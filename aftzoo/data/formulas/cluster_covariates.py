@@ -11,7 +11,7 @@ from aftzoo.data.formulas.formula import Predictors, parse_formula, parse_predic
 from aftzoo.data.messages import listing
 from aftzoo.data.responses.resolution import UNEXAMINED, Resolution, round_times
 from aftzoo.data.responses.response import read_intervals
-from aftzoo.data.sample import Regression, Sample, assemble, read_table
+from aftzoo.data.sample import Reading, Regression, Sample, assemble, read_table
 from aftzoo.data.tables.table import Table
 
 
@@ -39,7 +39,7 @@ def prepare_frailty(
     require_known_at_start(parsed.predictors.columns + predictors.columns, parsed.response)
     intervals = read_intervals(parsed.response, table, positive=True, may_be_blank=None)
     intervals = round_times(intervals, resolution, parsed.response.text)
-    sample = assemble([parsed], [intervals], table, predictors.columns)
+    sample = assemble([parsed], [intervals], table, predictors.columns, reading=Reading(missing, weights))
     clusters = _one_row_a_cluster(table, sample.regressions[0], predictors.columns)
     encoder = Encoder.fit(predictors, clusters)
     if len(encoder.coef_names) >= len(clusters):

@@ -1,6 +1,6 @@
 """Delays from an onset whose distribution within its interval is known, such as incubation periods."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from numbers import Real
@@ -10,13 +10,13 @@ import numpy as np
 
 from aftzoo.data.formulas.evaluate import Evaluator
 from aftzoo.data.formulas.expression import Expression
-from aftzoo.data.formulas.formula import parse_formula
+from aftzoo.data.formulas.formula import Formula, parse_formula
 from aftzoo.data.responses.durations import DAYS, days_per_unit, time_unit
 from aftzoo.data.responses.interval_sums import IntervalSums, sum_over_onsets
 from aftzoo.data.responses.intervals import Intervals
-from aftzoo.data.responses.resolution import UNEXAMINED, Resolution, round_both
+from aftzoo.data.responses.resolution import POINT, UNEXAMINED, Resolution, round_both
 from aftzoo.data.responses.response import read_intervals
-from aftzoo.data.sample import Sample, assemble, read_table, refuse_entry, require_known_in_turn, require_room
+from aftzoo.data.sample import Reading, Sample, assemble, read_table, refuse_entry, require_known_in_turn, require_room
 from aftzoo.data.tables.frames import floats_to_list
 from aftzoo.data.tables.table import Table
 
@@ -48,6 +48,9 @@ class Epidemic:
         start = self.onset_lower[rows]
         return sum_over_onsets(self.onset_upper[rows] - start, self.growth_rate[rows], lower - start, upper - start)
 
+    def of_rows(self, rows: np.ndarray) -> Self:
+        return replace(self, **{name: array[rows] for name, array in self._arrays().items()})
+
     def facts(self) -> dict[str, str]:
         low, high, n_truncated = self.growth_rate.min(), self.growth_rate.max(), np.isfinite(self.observed_until).sum()
         tilt = f"tilted by a growth rate of {low:g}" + (f" to {high:g}" if high > low else "")
@@ -55,8 +58,10 @@ class Epidemic:
         return onsets | ({"truncation": f"{n_truncated:,} rows, on the right"} if n_truncated else {})
 
     def to_dict(self) -> dict[str, Any]:
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: floats_to_list(array) for name, array in arrays.items() if array is not None}
+        return {name: floats_to_list(array) for name, array in self._arrays().items()}
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return {field.name: array for field in fields(self) if (array := getattr(self, field.name)) is not None}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
@@ -78,13 +83,28 @@ def prepare_epidemic(
     refuse_entry(parsed, "A doubly censored model")
     names = [value for value in settings.values() if isinstance(value, str)]
     table = read_table(parsed, data, missing, names, weights)
+    delays, epidemic, sides = read_epidemic(parsed, table, settings, resolution)
+    # JSON has no infinity, which here means the same as no setting.
+    plain = {name: None if value == np.inf else value for name, value in settings.items()}
+    sample = assemble(
+        parsed[1:], [delays], table, reading=Reading(missing, weights, {"onset": onset, "sides": sides, **plain})
+    )
+    unit = time_unit([formula.response for formula in parsed], table)
+    regression = replace(sample.regressions[0], time_label="Time from onset to event", time_unit=unit)
+    return replace(sample, regressions=(regression,)), epidemic
+
+
+def read_epidemic(
+    parsed: Sequence[Formula], table: Table, settings: Mapping[str, Any], resolution: Any
+) -> tuple[Intervals, Epidemic, list[Any]]:
+    """The bounds on each delay, the rows on the calendar, and the sides of a rounded onset and of a rounded event."""
     unit = time_unit([formula.response for formula in parsed], table)
     require_known_in_turn(*parsed)
     onsets, events = (read_intervals(one.response, table, positive=False, may_be_blank=None) for one in parsed)
     if (is_open := np.isinf(onsets.lower) | np.isinf(onsets.upper)).any():
         raise ValueError(
-            f"The onset interval {onset.strip()} lacks a bound in {table.name_rows(is_open)}, and an onset cannot be "
-            "spread over an endless interval. Give the earliest and latest times that are plausible."
+            f"The onset interval {parsed[0].response.text} lacks a bound in {table.name_rows(is_open)}, and an onset "
+            "cannot be spread over an endless interval. Give the earliest and latest times that are plausible."
         )
     recorded = events
     onsets, events = round_both(onsets, events, resolution, [one.response.text for one in parsed])
@@ -95,8 +115,6 @@ def prepare_epidemic(
     _check_truncation(until, recorded, table)
     events = replace(events, upper=np.minimum(events.upper, until))
     delays = Intervals(np.maximum(events.lower - onsets.upper, 0), events.upper - onsets.lower)
-    sample = assemble(parsed[1:], [delays], table)
-    regression = replace(sample.regressions[0], time_label="Time from onset to event", time_unit=unit)
     epidemic = Epidemic(
         onsets.lower,
         onsets.upper,
@@ -106,7 +124,7 @@ def prepare_epidemic(
         until,
         None if events.rounded is None else events.log_widths,
     )
-    return replace(sample, regressions=(regression,)), epidemic
+    return delays, epidemic, [(one.sides or [POINT])[0] for one in (onsets, events)]
 
 
 def _read_setting(name: str, value: Any, default: float, table: Table) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Censoring intervals: all that the data says about each event time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -21,9 +22,15 @@ class Intervals:
     """A row is in the data only because its event came after this. The lowest bound there is means from the start."""
     rounded: np.ndarray | None = None
     """Rows whose interval stands for a rounded exact time. Their likelihood is its probability over its width."""
+    sides: tuple[tuple[float, ...], ...] = ()
+    """How far below and above it an exact time reaches. Pairs may have one entry for each margin."""
 
     def __len__(self) -> int:
         return len(self.lower)
+
+    def of_rows(self, rows: np.ndarray) -> Self:
+        entry, rounded = (None if values is None else values[rows] for values in (self.entry, self.rounded))
+        return replace(self, lower=self.lower[rows], upper=self.upper[rows], entry=entry, rounded=rounded)
 
     @property
     def exact(self) -> np.ndarray:

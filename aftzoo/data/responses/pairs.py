@@ -1,6 +1,6 @@
 """Rows that come in pairs, with one member in each of two margins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from aftzoo.data.formulas.levels import Level, as_level, level_codes, sorted_lev
 from aftzoo.data.messages import listing
 from aftzoo.data.responses.intervals import Intervals
 from aftzoo.data.responses.resolution import UNEXAMINED, Resolution, round_times
-from aftzoo.data.sample import Sample, assemble, prepare, prepare_doubly, read_table, refuse_entry
+from aftzoo.data.sample import Reading, Sample, assemble, prepare, prepare_doubly, read_table, refuse_entry
 from aftzoo.data.tables.table import Table, column_names, require_complete, select
 from aftzoo.data.tables.weights import repeated_rows, weight_columns
 
@@ -40,6 +40,13 @@ class Pairs:
     def rows(self) -> np.ndarray:
         """As `members`, but an absent member borrows its partner's row, to have covariates."""
         return np.where(self.members == ABSENT, self.members[:, ::-1], self.members)
+
+    def of_rows(self, rows: np.ndarray) -> Self:
+        """The pairs that these rows belong to. Any other member is then absent."""
+        places = np.full(self.members.max() + 2, ABSENT)  # The last entry is where an absent member looks.
+        places[rows] = np.arange(len(rows))
+        kept = np.flatnonzero((places[self.members] != ABSENT).any(axis=1))
+        return replace(self, labels=tuple(self.labels[pair] for pair in kept), members=places[self.members[kept]])
 
     def bounds(self, intervals: Intervals) -> tuple[np.ndarray, np.ndarray]:
         """The (pair, margin) lower and upper bounds. An absent member may have any time."""
@@ -99,16 +106,21 @@ def prepare_pairs(
     refuse_entry(parsed, "bivariate_aft")
     table = read_table(parsed, data, missing, [pair, margin, *weight_columns(weights)])
     if weights is not None:
-        table = _repeat_pairs(table, pair, weights)
+        table = repeat_pairs(table, pair, weights)
     kept = select(data, table.columns).iloc[table.positions]
     if onset is None:
         intervals = [prepare([formula], kept, positive=positive).regressions[0].intervals]
     else:
         intervals = [one.intervals for one in prepare_doubly(onset, formula, kept, resolution=resolution).regressions]
-    pairs = _match(table, pair, margin)
+    pairs = match_pairs(table, pair, margin, _levels(table, margin))
+    if (pairs.members == ABSENT).any(axis=1).all():
+        warn(
+            f"No {pair} has both members, so the prior decides their dependence. Check that pair={pair!r} is right.",
+            PriorWarning,
+        )
     if onset is None:  # The margins may be different quantities, each in its own unit.
         intervals = [round_times(intervals[0], resolution, parsed[0].response.text, pairs.margins_of(kept))]
-    sample = assemble(parsed, intervals, table, [pair, margin])
+    sample = assemble(parsed, intervals, table, [pair, margin], reading=Reading(missing, weights))
     # Each margin has its own intercept.
     is_second = pairs.margins_of(sample.frame)
     for regression in sample.regressions:
@@ -117,7 +129,7 @@ def prepare_pairs(
     return sample, pairs
 
 
-def _repeat_pairs(table: Table, pair: str, weights: str) -> Table:
+def repeat_pairs(table: Table, pair: str, weights: str) -> Table:
     rows = repeated_rows(table, weights)
     _, first, which = np.unique(table.columns[pair], return_index=True, return_inverse=True)
     if (differs := table.columns[weights] != table.columns[weights][first][which]).any():
@@ -128,8 +140,8 @@ def _repeat_pairs(table: Table, pair: str, weights: str) -> Table:
     return table.take(rows)
 
 
-def _match(table: Table, pair: str, margin: str) -> Pairs:
-    labels, margins = (_levels(table, name) for name in (pair, margin))
+def match_pairs(table: Table, pair: str, margin: str, margins: tuple[Level, ...]) -> Pairs:
+    labels = _levels(table, pair)
     if len(margins) != 2:
         raise ValueError(
             f"Column {margin!r} must have two values, one for each member of a pair, but has {listing(margins)}. "
@@ -151,11 +163,6 @@ def _match(table: Table, pair: str, margin: str) -> Pairs:
         )
     members = np.full((len(labels), 2), ABSENT)
     members[which, side] = np.arange(len(table))
-    if (members == ABSENT).any(axis=1).all():
-        warn(
-            f"No {pair} has both members, so the prior decides their dependence. Check that pair={pair!r} is right.",
-            PriorWarning,
-        )
     return Pairs(pair, margin, labels, margins, members)
 
 

@@ -42,21 +42,28 @@ class Sides(NamedTuple):
 POINT = Sides(0.0, 0.0)
 
 
+class FittedSides(NamedTuple):
+    """In place of a resolution, for new rows: what a fit chose for its onsets and its events."""
+
+    onset: Any
+    event: Any
+
+
 def round_times(intervals: Intervals, resolution: Any, name: str, groups: np.ndarray | None = None) -> Intervals:
     """Rows in different `groups` may have different units."""
     if resolution is UNEXAMINED:
         return intervals
     groups = np.zeros(len(intervals), dtype=int) if groups is None else groups
-    sides = np.array(
-        [_sides_of_rows(resolution, intervals, name, groups == group) for group in range(groups.max() + 1)]
-    )
-    return widen(intervals, *sides[groups].T)
+    sides = [_sides_of_rows(resolution, intervals, name, groups == group) for group in range(groups.max() + 1)]
+    return widen(intervals, sides, groups)
 
 
 def round_both(onsets: Intervals, events: Intervals, resolution: Any, names: list[str]) -> list[Intervals]:
     """An onset and a later event, on one clock. `names` are their responses as the user wrote them."""
     if resolution is UNEXAMINED:
         return [onsets, events]
+    if isinstance(resolution, FittedSides):
+        return [widen(onsets, [resolution.onset]), widen(events, [resolution.event])]
     first = choose_sides(resolution, onsets, names[0] if onsets.positive else None)  # A calendar has no origin.
     second, both = choose_sides(resolution, events, None), onsets.exact & events.exact & (events.lower > onsets.lower)
     delays = events.lower[both] - onsets.lower[both]
@@ -67,7 +74,7 @@ def round_both(onsets: Intervals, events: Intervals, resolution: Any, names: lis
     else:
         start = (onsets.lower + np.minimum(onsets.upper, events.upper))[events.exact] / 2
         second = choose_sides(resolution, events, names[1], start=start)
-    return [widen(onsets, *first), widen(events, *second)]
+    return [widen(onsets, [first]), widen(events, [second])]
 
 
 def choose_sides(
@@ -124,8 +131,12 @@ def choose_sides(
     return sides
 
 
-def widen(intervals: Intervals, below: np.ndarray | float, above: np.ndarray | float) -> Intervals:
-    """Each exact time as its interval, which starts no earlier than the row's entry."""
+def widen(intervals: Intervals, sides: Any, groups: np.ndarray | None = None) -> Intervals:
+    """Each exact time as its interval, which starts no earlier than the row's entry. Each group has its `sides`."""
+    sides = np.array(sides, dtype=float)
+    below, above = sides[0 if groups is None else groups].T
+    if sides.any():
+        intervals = replace(intervals, sides=tuple(map(tuple, sides.tolist())))
     earliest = (0.0 if intervals.positive else -np.inf) if intervals.entry is None else intervals.entry
     lower = np.where(intervals.exact, np.maximum(intervals.lower - below, earliest), intervals.lower)
     upper = np.where(intervals.exact, intervals.upper + above, intervals.upper)

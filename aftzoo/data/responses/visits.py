@@ -10,14 +10,14 @@ from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data.formulas.circularity import require_known_at_start
 from aftzoo.data.formulas.evaluate import Evaluator
 from aftzoo.data.formulas.expression import Expression
-from aftzoo.data.formulas.formula import parse_formula
+from aftzoo.data.formulas.formula import Formula, parse_formula
 from aftzoo.data.formulas.levels import Level, level_codes, sorted_levels, warn_of_untidy_levels
 from aftzoo.data.messages import listing
 from aftzoo.data.responses.durations import DAYS, time_unit
 from aftzoo.data.responses.reports import Reports
 from aftzoo.data.responses.resolution import UNEXAMINED, Resolution, round_times
 from aftzoo.data.responses.response import NoResponse, read_intervals
-from aftzoo.data.sample import Sample, assemble, complete_rows, read_table, refuse_entry
+from aftzoo.data.sample import Reading, Sample, assemble, complete_rows, read_table, refuse_entry
 from aftzoo.data.tables.table import Table, column_names, select
 from aftzoo.data.tables.weights import repeated_rows, weight_columns
 
@@ -52,6 +52,30 @@ def prepare_visits(
     parsed = [parse_formula(text) for text in ([formula] if onset is None else [onset, formula])]
     if not isinstance(parsed[-1].response, NoResponse):
         raise ValueError(f"The visits are the response, so leave out the left side of {formula!r}: start it with ~.")
+    units, reports, raters = read_reports(parsed, data, visits, columns, missing, weights)
+    intervals = [read_intervals(one.response, units, positive=True, may_be_blank=None) for one in parsed[:-1]]
+    intervals = [round_times(own, resolution, parsed[0].response.text) for own in intervals]
+    unit_of_time = DAYS if has_durations(visits, columns) else None
+    if intervals:
+        unit_of_time = _shared_unit(time_unit([parsed[0].response], units), unit_of_time)
+    intervals.append(reports.best_intervals(intervals[0].lower if intervals else 0.0))
+    sample = assemble(
+        parsed, intervals, units, reading=Reading(missing, weights, {"visits": columns, "raters": raters})
+    )
+    event = replace(sample.regressions[-1], time_label=columns.time, time_unit=unit_of_time)
+    return Visits(replace(sample, regressions=(*sample.regressions[:-1], event)), reports, raters)
+
+
+def read_reports(
+    parsed: list[Formula],
+    data: Any,
+    visits: Any,
+    columns: VisitColumns,
+    missing: str,
+    weights: str | None,
+    known: list[tuple[Level, ...]] | None = None,
+) -> tuple[Table, Reports, list[tuple[Level, ...]]]:
+    """The units, their reports and the raters. Those of a fit are `known`, and no others are then allowed."""
     by_unit = [] if columns.by is None or columns.by in column_names(visits) else [columns.by]
     refuse_entry(parsed, "misclassified_aft")
     units = read_table(parsed, data, missing, [columns.unit, *by_unit, *weight_columns(weights)])
@@ -61,7 +85,7 @@ def prepare_visits(
     if by_unit:
         table.columns[by_unit[0]] = units.columns[by_unit[0]][row]
     time, says_event = _read_times(table, columns.time), _read_status(table, columns.status)
-    rater, raters = _read_raters(table, [name for name in (columns.examiner, columns.by) if name is not None])
+    rater, raters = _read_raters(table, [name for name in (columns.examiner, columns.by) if name is not None], known)
     if (repeated := pd.DataFrame({"row": row, "time": time, "rater": rater}).duplicated().to_numpy()).any():
         warn(
             f"In visits, an examiner sees a unit again at the same time in {table.name_rows(repeated)}. Each counts "
@@ -73,15 +97,11 @@ def prepare_visits(
     if weights is not None:
         rows = repeated_rows(units, weights)
         units, reports = units.take(rows), reports.of_rows(rows)
+    return units, reports, raters
 
-    intervals = [read_intervals(one.response, units, positive=True, may_be_blank=None) for one in parsed[:-1]]
-    intervals = [round_times(own, resolution, parsed[0].response.text) for own in intervals]
-    unit_of_time = DAYS if columns.time in table.durations else None
-    if intervals:
-        unit_of_time = _shared_unit(time_unit([parsed[0].response], units), unit_of_time)
-    sample = assemble(parsed, [*intervals, reports.best_intervals(intervals[0].lower if intervals else 0.0)], units)
-    event = replace(sample.regressions[-1], time_label=columns.time, time_unit=unit_of_time)
-    return Visits(replace(sample, regressions=(*sample.regressions[:-1], event)), reports, raters)
+
+def has_durations(visits: Any, columns: VisitColumns) -> bool:
+    return bool(Table.read(select(visits, [columns.time])).durations)
 
 
 def _shared_unit(of_onset: str | None, of_visits: str | None) -> str | None:
@@ -149,14 +169,17 @@ def _read_status(table: Table, name: str) -> np.ndarray:
     return status == 1
 
 
-def _read_raters(table: Table, names: list[str]) -> tuple[np.ndarray, list[tuple[Level, ...]]]:
-    raters = [tuple(table.categories.get(name) or sorted_levels(table.columns[name])) for name in names]
+def _read_raters(
+    table: Table, names: list[str], known: list[tuple[Level, ...]] | None
+) -> tuple[np.ndarray, list[tuple[Level, ...]]]:
+    raters = known or [tuple(table.categories.get(name) or sorted_levels(table.columns[name])) for name in names]
     codes = []
     for name, levels in zip(names, raters, strict=True):
         warn_of_untidy_levels(f"Column {name!r}", levels)
         codes.append(level_codes(f"Column {name!r}", table.columns[name], levels, table))
     counts = np.zeros([len(levels) for levels in raters], dtype=np.int64)
     np.add.at(counts, tuple(codes), 1)
-    if idle := [tuple(levels[i] for levels, i in zip(raters, at, strict=True)) for at in np.argwhere(counts == 0)]:
+    idle = [tuple(levels[i] for levels, i in zip(raters, at, strict=True)) for at in np.argwhere(counts == 0)]
+    if idle and not known:
         warn(f"No visit has ({', '.join(names)}) = {listing(idle)}, so those rates keep their priors.", PriorWarning)
     return np.ravel_multi_index(tuple(codes), counts.shape), raters

@@ -78,7 +78,9 @@ class Clusters:
         if self.ends[-1] > 1:
             # Seeded by the draw, so that a result is repeatable and its errors average out over draws.
             drawn = np.hstack([self.model.fitted_effects(part, draw)[0] for part in self.with_effects])
-            return log_cubatures(log_integrand, self.mean, self.covariance, np.random.default_rng(drawn.view(np.uint64)))
+            return log_cubatures(
+                log_integrand, self.mean, self.covariance, np.random.default_rng(drawn.view(np.uint64))
+            )
         error = distributions[[part.name for part in self.parts].index(names[0])].error
         effect = separate[0].along(np.ones(1), self.covariates[0][0])
         return self._over_one_effect(

@@ -1,7 +1,7 @@
 """Pointwise log-likelihoods, and the criteria and influence measures that follow from them."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Any, Literal
 
 import arviz as az
 import numpy as np
@@ -13,32 +13,63 @@ from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.compat import Result, make_result, pareto_smoothed_loo
 from aftzoo.data.responses.pairs import PAIR
 from aftzoo.results.assessment.cluster_likelihood import CLUSTER, Clusters, cluster_log_likelihood
+from aftzoo.results.assessment.elpd import Elpd
+from aftzoo.results.assessment.held_out import held_out_log_likelihood, read_rows
 from aftzoo.results.assessment.row_likelihood import row_log_likelihood, rows_in_draw
 from aftzoo.results.fit import Fit
-from aftzoo.spec import OBSERVED, ROW
+from aftzoo.spec import OBSERVED, ROW, Description
 
 Level = Literal["row", "cluster"]
 
+_HELD_OUT = "held_out"  # An attribute of log-likelihoods that are not those of the fitted rows.
 _FEWEST_DRAWS = 50
 _BLOCK_SIZE = 2_000_000  # Values handled at once, so that temporaries stay small beside the log-likelihood.
 
 
-def log_likelihood(idata: Result, level: Level | None = None, *, progressbar: bool = True) -> Result:
-    """A copy of the result with pointwise log-likelihoods, for `az.loo` and `az.compare`.
+def log_likelihood(
+    idata: Result, level: Level | None = None, *, newdata: Any = None, visits: Any = None, progressbar: bool = True
+) -> Result:
+    """A copy of the result with pointwise log-likelihoods, of the fitted rows for `az.loo`, or of held-out ones.
 
     Parameters
     ----------
-    idata
+    idata : InferenceData or DataTree
         A result of `zoo.sample`. It is not changed, and the copy shares its other arrays.
-    level
+    level : str, optional
         "row" gives each row's log-likelihood given its cluster's effects. "cluster" gives each cluster's with the
         effects integrated out, for leaving one cluster out. Exact times count as densities on the time scale.
         The default is "row", except for `bivariate_aft`. Its clusters are the pairs, and a row is given its partner.
-    progressbar
+    newdata : DataFrame, optional
+        Rows to score in place of the fitted ones, with their responses. They are read as the fitted rows were, and
+        their exact times get the same rounding. At the level "row", the effects of a cluster that was not in the fit
+        are integrated out of each of its rows alone.
+    visits : DataFrame, optional
+        Under `misclassified_aft`, the visits of those rows.
+    progressbar : bool
         Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        With the variable "time" in the group ``log_likelihood``.
+
+    Examples
+    --------
+    >>> cgd = zoo.datasets.load("cgd")
+    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat + (1 | id)", cgd[cgd.id <= 100], family="weibull"))
+    >>> logs = zoo.log_likelihood(idata, "cluster", newdata=cgd[cgd.id > 100]).log_likelihood["time"]
+    >>> elpd = np.log(np.exp(logs).mean(["chain", "draw"])).sum()
     """
     fit = Fit(idata)
-    return make_result({**fit.groups, "log_likelihood": compute_pointwise(fit, level, progressbar).to_dataset()})
+    if newdata is not None:
+        rows = read_rows(fit.description, newdata, visits)
+        pointwise = held_out_log_likelihood(fit, rows, choose_level(level, fit.model.default_level), progressbar)
+        pointwise.attrs[_HELD_OUT] = 1
+    elif visits is not None:
+        raise ValueError("visits= are those of the rows in newdata=. Pass both, or neither.")
+    else:
+        pointwise = compute_pointwise(fit, level, progressbar)
+    return make_result({**fit.groups, "log_likelihood": pointwise.to_dataset()})
 
 
 def criteria(idata: Result, level: Level | None = None, *, progressbar: bool = True) -> pd.Series:
@@ -49,26 +80,16 @@ def criteria(idata: Result, level: Level | None = None, *, progressbar: bool = T
     """
     fit = Fit(idata)
     pointwise = stored_or_computed(fit, level, progressbar)
-    n_draws = pointwise.sizes["chain"] * pointwise.sizes["draw"]
-    if n_draws < _FEWEST_DRAWS:
-        raise ValueError(f"Criteria need at least {_FEWEST_DRAWS} draws, and this result has {n_draws}. Sample more.")
-    at_point = _at_point_estimate(fit, ROW if ROW in pointwise.dims else CLUSTER)
-    mean, waic, lpml, elpd, pareto_k = 0.0, 0.0, 0.0, 0.0, []
-    efficiency = _relative_efficiency(pointwise)
+    elpd = leave_one_out(pointwise)
+    at_point = _at_point_estimate(fit, elpd.level)
+    mean, waic, lpml = 0.0, 0.0, 0.0
     for block in _blocks(pointwise):
         mean += block.mean(axis=(0, 1)).sum()
         waic -= 2 * (_log_mean_exp(block) - block.var(axis=(0, 1), ddof=1)).sum()
         lpml -= _log_mean_exp(-block).sum()
-        # A row that adds nothing, such as one censored at 0, has no tail of weights to smooth.
-        flat = np.ptp(block, axis=(0, 1)) < 1e-9
-        elpd += block[0, 0, flat].sum()
-        if not flat.all():
-            each, shapes = pareto_smoothed_loo(block[..., ~flat], efficiency)
-            elpd += each.sum()
-            pareto_k += shapes.tolist()
-    _warn_if_unreliable(fit, pointwise, np.array(pareto_k), min(0.7, 1 - 1 / np.log10(n_draws)))
+    warn_if_unreliable(fit.description, elpd, "zoo.criteria(idata, ", "elpd_loo, lpml and waic are")
     p_dic = 2 * (at_point.sum() - mean)
-    values = {"dic": p_dic - 2 * mean, "p_dic": p_dic, "waic": waic, "lpml": lpml, "elpd_loo": elpd}
+    values = {"dic": p_dic - 2 * mean, "p_dic": p_dic, "waic": waic, "lpml": lpml, "elpd_loo": float(elpd.values.sum())}
     return pd.Series(values, name=pointwise.dims[-1])
 
 
@@ -86,10 +107,36 @@ def influence(idata: Result, level: Level | None = None, *, progressbar: bool = 
     return pd.DataFrame(columns, index=pointwise.indexes[pointwise.dims[-1]])
 
 
-def compute_pointwise(fit: Fit, level: str | None, progressbar: bool) -> xr.DataArray:
-    level = fit.model.default_level if level is None else level
-    if level not in (ROW, CLUSTER):
+def leave_one_out(pointwise: xr.DataArray) -> Elpd:
+    """By Pareto-smoothed importance sampling."""
+    n_draws = pointwise.sizes["chain"] * pointwise.sizes["draw"]
+    if n_draws < _FEWEST_DRAWS:
+        raise ValueError(f"Criteria need at least {_FEWEST_DRAWS} draws, and this result has {n_draws}. Sample more.")
+    efficiency, found = _relative_efficiency(pointwise), []
+    for block in _blocks(pointwise):
+        # A row that adds nothing, such as one censored at 0, has no tail of weights to smooth.
+        elpd, pareto_k, varies = block[0, 0].copy(), np.zeros(block.shape[-1]), ~(np.ptp(block, axis=(0, 1)) < 1e-9)
+        if varies.any():
+            elpd[varies], pareto_k[varies] = pareto_smoothed_loo(block[..., varies], efficiency)
+        found.append([elpd, pareto_k, _log_mean_exp(block)])
+    elpd, pareto_k, within = np.concatenate(found, axis=1)
+    return Elpd(pointwise.isel(chain=0, draw=0, drop=True).copy(data=elpd), (within - elpd).sum(), n_draws, pareto_k)
+
+
+def stored_level(fit: Fit) -> str:
+    """That of the result's own log-likelihoods, or else the model's default."""
+    stored = fit.groups.get("log_likelihood", xr.Dataset()).get(OBSERVED)
+    return fit.model.default_level if stored is None else ROW if ROW in stored.dims else CLUSTER
+
+
+def choose_level(level: str | None, default: str) -> str:
+    if level not in (None, ROW, CLUSTER):
         raise ValueError(f"level must be 'row' or 'cluster', not {level!r}.")
+    return level or default
+
+
+def compute_pointwise(fit: Fit, level: str | None, progressbar: bool) -> xr.DataArray:
+    level = choose_level(level, fit.model.default_level)
     if units := fit.model.units(level):
         return fit.over_draws(units.log_likelihood, {units.dim: units.labels}, OBSERVED, progressbar=progressbar)
     return (row_log_likelihood if level == ROW else cluster_log_likelihood)(fit, progressbar)
@@ -107,6 +154,11 @@ def stored_or_computed(fit: Fit, level: str | None, progressbar: bool) -> xr.Dat
     if fit.is_prior:
         raise ValueError("These draws are from the prior, so no row can be left out of them. Use zoo.sample.")
     stored = fit.groups.get("log_likelihood", xr.Dataset()).get(OBSERVED)
+    if stored is not None and _HELD_OUT in stored.attrs:
+        raise ValueError(
+            "This result holds the log-likelihoods of newdata=. Those rows were not fitted, so none can be left out. "
+            "Pass the result of zoo.sample, or average the exponentials over the draws for the held-out elpd."
+        )
     if stored is None or stored.dims not in [("chain", "draw", dim) for dim in (ROW, CLUSTER, PAIR)]:
         is_by_cluster = stored is not None and CLUSTER in stored.dims
         return compute_pointwise(fit, level or (CLUSTER if is_by_cluster else None), progressbar)
@@ -135,18 +187,20 @@ def _relative_efficiency(pointwise: xr.DataArray) -> float:
     return float(min(1, np.median(shares[np.isfinite(shares)]))) if np.isfinite(shares).any() else 1.0
 
 
-def _warn_if_unreliable(fit: Fit, pointwise: xr.DataArray, pareto_k: np.ndarray, limit: float) -> None:
-    count, unit = int((pareto_k > limit).sum()), pointwise.dims[-1]
+def warn_if_unreliable(description: Description, elpd: Elpd, call: str, subject: str) -> None:
+    """`call` is the start of the user's call, and `subject` says what is unreliable."""
+    assert elpd.pareto_k is not None
+    count, unit = int((elpd.pareto_k > elpd.good_k).sum()), elpd.values.dims[0]
     if not count:
         return
-    remedy = f"Sample more draws, or find those {unit}s with zoo.influence and refit without them."
-    if unit == ROW and any(part.effects for part in fit.description.parts):
+    remedy = f"Sample more draws, or refit without each of those {unit}s, which zoo.reloo does."
+    if unit == ROW and any(part.effects for part in description.parts):
         remedy = (
             "This happens when a cluster has few rows and its own effect. Leave out whole clusters instead: "
-            'zoo.criteria(idata, level="cluster"), or az.loo(zoo.log_likelihood(idata, level="cluster")).'
+            f'{call}level="cluster"), or az.loo(zoo.log_likelihood(idata, level="cluster")). For rows, use zoo.kfold.'
         )
     warn(
-        f"Pareto k is above {limit:.2f} for {count} of {pointwise.shape[-1]} {unit}s, so elpd_loo, lpml and waic "
-        f"are unreliable. {remedy}",
+        f"Pareto k is above {elpd.good_k:.2f} for {count} of {elpd.values.size} {unit}s, so {subject} unreliable. "
+        f"{remedy}",
         AccuracyWarning,
     )

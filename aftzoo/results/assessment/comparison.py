@@ -1,0 +1,150 @@
+"""`compare`: ArviZ's table of cross-validated fits, once they are known to be of the same data on the same scale."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aftzoo.cautions import warn
+from aftzoo.compat import Result
+from aftzoo.results.assessment.cluster_likelihood import CLUSTER
+from aftzoo.results.assessment.common_scale import Match, OtherData, match
+from aftzoo.results.assessment.criteria import (
+    Level,
+    choose_level,
+    leave_one_out,
+    stored_level,
+    stored_or_computed,
+    warn_if_unreliable,
+)
+from aftzoo.results.assessment.elpd import FOLD, Elpd, from_arviz, has_clusters, sum_by_unit, units_of
+from aftzoo.results.fit import Fit
+from aftzoo.spec import ROW, Description
+
+
+class _Entry(NamedTuple):
+    name: Any
+    description: Description
+    source: Fit | Elpd
+
+    def units(self, level: str) -> tuple[np.ndarray, dict[str, Any]] | None:
+        """As `units_of`. None for the clusters of a fit that has none."""
+        if not isinstance(self.source, Elpd):
+            return units_of(self.description, level) if level == ROW or has_clusters(self.description) else None
+        if self.source.level != level:
+            group = ", and group= if it has no cluster term" * (level == CLUSTER)
+            raise ValueError(
+                f"The cross-validation of {self.name!r} did not leave out {level}s. Run it with level={level!r}{group}."
+            )
+        assert self.source.units is not None
+        dim = str(self.source.values.dims[0])
+        return self.source.units, {dim: self.source.values[dim].to_numpy()}
+
+
+def compare(
+    results: Mapping[str, Result], level: Level | None = None, *, progressbar: bool = True, **kwargs: Any
+) -> pd.DataFrame:
+    """Rank fits of the same data by their expected log predictive density, with ``az.compare``.
+
+    ArviZ takes any log-likelihoods of the same length for comparable. Here rows are matched by their labels, and fits
+    that saw other rows, times or censoring are refused. Every exact or rounded time then counts as a density in the
+    first fit's unit of time, also under `smln_aft`, in another unit, or in a fit to log-times with ``log=False``.
+
+    Parameters
+    ----------
+    results : dict
+        Maps names to results of `zoo.sample`, `zoo.kfold` or `zoo.reloo`. They are not changed.
+    level : str, optional
+        Whether to leave out a "row" or a "cluster". A fit without a cluster term leaves out the clusters of the others.
+        The default is "cluster" if any result is already at that level, as one of `bivariate_aft` is.
+    progressbar : bool
+        Whether to show progress if the work takes more than a few seconds.
+    **kwargs
+        Passed to ``az.compare``, such as ``method``.
+
+    Returns
+    -------
+    DataFrame
+        That of the installed ArviZ, with the best fit first. ``az.plot_compare`` draws it.
+
+    Examples
+    --------
+    >>> cgd, terms = zoo.datasets.load("cgd"), {"plain": "treat", "frailty": "treat + (1 | id)"}
+    >>> fits = {name: zoo.sample(zoo.ph(f"Surv(time, status) ~ {text}", cgd)) for name, text in terms.items()}
+    >>> zoo.compare(fits, level="cluster")
+    """
+    if not isinstance(results, Mapping) or len(results) < 2:
+        raise ValueError('Give a dict of two or more results, as in zoo.compare({"weibull": one, "spline": other}).')
+    entries = [_entry(name, result) for name, result in results.items()]
+    levels = [one.source.level if isinstance(one.source, Elpd) else stored_level(one.source) for one in entries]
+    chosen = choose_level(level, CLUSTER if CLUSTER in levels else ROW)
+    matches = [_match(entries[0], entry) for entry in entries]
+    units, coords = _shared_units(entries, matches, chosen)
+    elpds = {}
+    for entry, (order, shift, _) in zip(entries, matches, strict=True):
+        elpd = _elpd(entry, chosen, units[np.argsort(order)], coords, progressbar)
+        elpds[entry.name] = elpd._replace(values=elpd.values + np.bincount(units, shift)).to_arviz()
+    return az.compare(elpds, **kwargs)
+
+
+def _entry(name: Any, result: Any) -> _Entry:
+    if found := from_arviz(result):
+        return _Entry(name, found[1], found[0])
+    fit = Fit(result)
+    return _Entry(name, fit.description, fit)
+
+
+def _match(first: _Entry, entry: _Entry) -> Match:
+    try:
+        found = match(first.description, entry.description)
+    except OtherData as error:
+        raise ValueError(
+            f"The fits {first.name!r} and {entry.name!r} have {error}, so their elpds cannot be compared. Fit both to "
+            "the same response in one frame, after dropping the rows that either cannot use."
+        ) from None
+    if found.is_rounded_otherwise:
+        warn(
+            f"The fits {first.name!r} and {entry.name!r} let an exact time stand for intervals of very different "
+            "widths. That can decide the comparison where times are tied. Give both the same resolution=."
+        )
+    return found
+
+
+def _shared_units(entries: list[_Entry], matches: list[Match], level: str) -> tuple[np.ndarray, dict[str, Any]]:
+    """For the rows in the first fit's order."""
+    found = [
+        (one.name, own, matched.order)
+        for one, matched in zip(entries, matches, strict=True)
+        if (own := one.units(level))
+    ]
+    if not found:
+        raise ValueError('None of these models has a cluster term such as (1 | id). Use level="row".')
+    first, (units, coords), first_order = found[0]
+    for name, (others, _), order in found[1:]:
+        if not np.array_equal(pd.factorize(units[first_order])[0], pd.factorize(others[order])[0]):
+            raise ValueError(
+                f"The fits {first!r} and {name!r} put the rows in different clusters, so no one cluster can be left "
+                'out of both. Use level="row".'
+            )
+    return units[first_order], coords
+
+
+def _elpd(entry: _Entry, level: str, units: np.ndarray, coords: dict[str, Any], progressbar: bool) -> Elpd:
+    """Of the shared units, whose numbers `units` gives for this fit's rows."""
+    source, own = entry.source, entry.units(level)
+    if isinstance(source, Elpd):
+        elpd = source
+    else:
+        pointwise = stored_or_computed(source, level if own else ROW, progressbar)
+        if not own:
+            pointwise = xr.DataArray(sum_by_unit(pointwise.to_numpy(), units), coords, ["chain", "draw", *coords])
+        elpd = leave_one_out(pointwise)
+        warn_if_unreliable(entry.description, elpd, "zoo.compare(results, ", f"the elpd of {entry.name!r} is")
+    positions = (own[0] if own else units)[np.unique(units, return_index=True)[1]]
+    values = xr.DataArray(elpd.values.to_numpy()[positions], coords)
+    if FOLD in elpd.values.coords:
+        values.coords[FOLD] = values.dims, elpd.values[FOLD].to_numpy()[positions]
+    return elpd._replace(values=values, pareto_k=None if elpd.pareto_k is None else elpd.pareto_k[positions])
