@@ -18,11 +18,11 @@ _DRAWS_TO_SEE_MODES = 200
 _SHOWN = 5
 
 
-def warn_if_unconverged(idata: Any, names: Sequence[str]) -> None:
+def warn_if_unconverged(idata: Any, names: Sequence[str], *, is_own: bool = False) -> None:
     """Give every warning about the draws of a result. `names` are the variables that must have converged."""
     groups = groups_of(idata)
     if "sample_stats" in groups:
-        warn_if_divergent(groups["sample_stats"])
+        warn_if_divergent(groups["sample_stats"], is_own=is_own)
     for message in _problems(idata, names):
         warn(message, ConvergenceWarning)
     if groups["posterior"].sizes["draw"] >= MIN_DRAWS:

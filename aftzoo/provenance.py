@@ -8,9 +8,11 @@ import numpy as np
 import pymc as pm
 
 from aftzoo.components import Component
+from aftzoo.families.own import own_family
 from aftzoo.fingerprint import FINGERPRINT, changed_terms, fingerprint
 from aftzoo.models.prior_text import prior_lines
-from aftzoo.spec import Description, description_of
+from aftzoo.own_model import any_description
+from aftzoo.spec import Description
 
 # Attributes of the posterior group.
 METHOD = "aftzoo_method"
@@ -24,7 +26,7 @@ def provenance(model: pm.Model, method: str) -> dict[str, str]:
 
 def difference(model: pm.Model, stored: Description, attributes: Mapping[str, Any]) -> str | None:
     """How the draws' model differs, as a phrase to follow "a model with". Any attribute may be absent."""
-    built = description_of(model)
+    built = any_description(model)
     if built.has_rounded_times and not stored.has_rounded_times:
         return "exact times where this one has intervals for tied times (resolution=0 keeps them exact)"
     if built.factory != stored.factory or _outline(built) != _outline(stored):
@@ -74,7 +76,10 @@ def _settings(description: Description) -> list[dict[str, Any]]:
 
 def _arrays(description: Description) -> list[np.ndarray | None]:
     pairs = [(part.regression.intervals, part.regression.design) for part in description.parts]
-    return [array for w, d in pairs for array in (w.lower, w.upper, w.entry, d.fixed, d.varying, d.cluster, d.offset)]
+    bounds = [array for seen, _ in pairs for array in (seen.lower, seen.upper, seen.entry)]
+    if own_family(description):  # Its covariates are in its graph, and so in its fingerprint.
+        return bounds
+    return bounds + [array for _, d in pairs for array in (d.fixed, d.varying, d.cluster, d.offset)]
 
 
 def _labels(description: Description) -> list[list[str]]:

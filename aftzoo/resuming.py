@@ -10,15 +10,19 @@ import xarray as xr
 
 from aftzoo.cautions import SamplingWarning, warn
 from aftzoo.compat import Result, groups_of, make_result, read_into_memory, set_group
+from aftzoo.families.own import own_family
 from aftzoo.fingerprint import FINGERPRINT
 from aftzoo.machine import count_cores
+from aftzoo.own_model import any_description
 from aftzoo.provenance import METHOD, difference
-from aftzoo.results import log_likelihood, read_description
+from aftzoo.results import read_description
+from aftzoo.results.assessment.observed import all_log_likelihoods
 from aftzoo.results.assessment.sensitivity import add_log_prior
 from aftzoo.results.diagnostics.divergences import warn_if_divergent
+from aftzoo.results.fit import Fit
 from aftzoo.results.storage import VARIABLE
 from aftzoo.sampling import conclude, draw, has_room, shows_progress
-from aftzoo.spec import OBSERVED, ROW, description_of
+from aftzoo.spec import OBSERVED, ROW
 
 UNJOINED = "unjoined_posterior"
 _FROM_THE_PRIOR = ("prior", "prior_predictive")  # Groups whose draws are not those of the chains.
@@ -44,7 +48,7 @@ def resume(model: pm.Model, idata: Result, draws: int = 1000, *, tune: int = 500
         As for `sample`. The method is by default the one used before. ``random_seed`` is combined with the chains'
         last draws, so the same seed gives new draws each time that a result is extended.
     """
-    description, stored = description_of(model), read_description(idata)
+    description, stored = any_description(model), read_description(idata)
     read_into_memory(idata)
     old = groups_of(idata)
     if "posterior" not in old:
@@ -86,7 +90,7 @@ def resume(model: pm.Model, idata: Result, draws: int = 1000, *, tune: int = 500
     def add_log_likelihood() -> None:
         is_auto = wants_log_likelihood == "auto"
         if has_room(joined, len(description.sample.rows)) if is_auto else wants_log_likelihood:
-            set_group(joined, "log_likelihood", _log_likelihoods(old, joined, shows_progress(kwargs)))
+            set_group(joined, "log_likelihood", _log_likelihoods(model, old, joined, shows_progress(kwargs)))
             add_log_prior(model, joined)
 
     if should_check and "sample_stats" in new and "diverging" not in groups_of(joined).get("sample_stats", ()):
@@ -114,7 +118,7 @@ def _other_observations(model: pm.Model, groups: Mapping[str, xr.Dataset]) -> st
 
 
 def _last_draws(model: pm.Model, posterior: xr.Dataset) -> list[dict[Any, np.ndarray]]:
-    free, latent = [variable.name for variable in model.free_RVs], description_of(model).latent
+    free, latent = [variable.name for variable in model.free_RVs], any_description(model).latent
     if absent := [name for name in free if name not in posterior and name not in latent]:
         raise ValueError(f"The result lacks {', '.join(absent)}, so its chains cannot go on. Use the whole result.")
     if not (posterior.sizes.get("chain") and posterior.sizes.get("draw")):
@@ -157,18 +161,23 @@ def _join(old: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     return xr.concat([old[shared], new[shared]], dim="draw", join="override", combine_attrs="override")
 
 
-def _log_likelihoods(old: Mapping[str, xr.Dataset], joined: Result, progressbar: bool) -> xr.Dataset:
+def _log_likelihoods(model: pm.Model, old: Mapping[str, xr.Dataset], joined: Result, progressbar: bool) -> xr.Dataset:
     """Of all the draws, by row or by cluster as the old ones are. Those are reused if they are whole."""
-    stored, groups = old.get("log_likelihood", xr.Dataset()).get(OBSERVED), groups_of(joined)
+    description, stored, groups = any_description(model), old.get("log_likelihood", xr.Dataset()), groups_of(joined)
+    own, level = own_family(description), None
+    if not own and OBSERVED in stored:
+        level = ROW if ROW in stored[OBSERVED].dims else "cluster" if stored[OBSERVED].ndim == 3 else None
 
     def compute(first: int) -> xr.Dataset:
-        level: Any = None if stored is None else ROW if ROW in stored.dims else "cluster" if stored.ndim == 3 else None
         part = make_result(groups | {"posterior": groups["posterior"].isel(draw=slice(first, None))})
-        return groups_of(log_likelihood(part, level, progressbar=progressbar))["log_likelihood"]
+        fit = Fit(part, model=model, part=own.variable) if own else Fit(part, description)
+        return all_log_likelihoods(model, fit, part, level, progressbar)
 
-    if stored is not None and all(np.array_equal(stored[dim], old["posterior"][dim]) for dim in ("chain", "draw")):
+    def layout(group: xr.Dataset) -> dict[Any, list[Any]]:
+        return {name: [(dim, one[dim].to_numpy().tolist()) for dim in one.dims[2:]] for name, one in group.items()}
+
+    if stored and all(np.array_equal(stored[dim], old["posterior"][dim]) for dim in ("chain", "draw")):
         later = compute(stored.sizes["draw"])
-        dims = later[OBSERVED].dims
-        if stored.dims == dims and all(np.array_equal(stored[dim], later[dim]) for dim in dims[2:]):
-            return _join(stored.to_dataset(), later)
+        if layout(stored) == layout(later):
+            return _join(stored, later)
     return compute(0)

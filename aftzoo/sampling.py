@@ -12,15 +12,16 @@ from aftzoo.cautions import SamplingWarning, warn
 from aftzoo.chains.checkpoint import Checkpoint
 from aftzoo.chains.run import Run, run_chains
 from aftzoo.chains.sweep import step_settings
-from aftzoo.compat import Result, default_start_method, repair_observed
+from aftzoo.compat import Result, default_start_method, groups_of, repair_observed
 from aftzoo.convergence import warn_if_unconverged
 from aftzoo.fingerprint import digest_value
 from aftzoo.machine import count_cores
 from aftzoo.memory import require_memory
 from aftzoo.models.spread_checks import warn_if_priors_decide
+from aftzoo.own_model import any_description, reported_names, warn_if_values_ignored
 from aftzoo.provenance import METHOD, provenance
 from aftzoo.results import attach
-from aftzoo.spec import description_of
+from aftzoo.spec import factory_description
 from aftzoo.steps.assignment import assignment_of
 from aftzoo.steps.hamiltonian import share_target_accept
 from aftzoo.steps.precompilation import precompile
@@ -43,20 +44,22 @@ def sample(
     checkpoint: str | PathLike[str] | None = None,
     **kwargs: Any,
 ) -> Any:
-    """Sample the posterior of a factory's model, and warn if a reported variable has not converged.
+    """Sample the posterior of a survival model, and warn if a reported variable has not converged.
 
     Parameters
     ----------
     model
-        A model from a factory such as `gspline_aft`.
+        A model from a factory such as `aft`, a copy of one, or any model whose observed variable is `IntervalCensored`,
+        `DoublyCensored`, `CensoredPairs` or `DoublyCensoredPairs`.
     method
         "auto" is the fastest sweep, "gibbs" is the papers' sweep, and "nuts" is PyMC's own sampler.
-        All three have the same posterior.
+        All three have the same posterior. For a model written by hand "auto" is NUTS, and "gibbs" gives the papers'
+        three steps whatever they can update.
     log_likelihood
         Whether to add pointwise log-likelihoods, which ``az.loo`` and ``az.compare`` need. "auto" adds them
         unless they would take over 500 MB, and then warns.
     keep_latent
-        Whether to keep the free variables that have a value for each row, such as ``onset_position``.
+        Whether to keep a factory's free variables that have a value for each row, such as ``onset_position``.
     checkpoint
         A file in which the chains are saved every few seconds. If the process is stopped or killed, the same call
         continues from there, and gives the draws that an unbroken run would have. Any other call is refused.
@@ -76,7 +79,7 @@ def sample(
 
 def fit(model: pm.Model, method: str = "auto", *, log_likelihood: bool | str = "auto", **kwargs: Any) -> Run:
     """As `sample`, for a caller that must know of an interrupt."""
-    description, wanted = description_of(model), kwargs.get("var_names")
+    description, wanted = any_description(model), kwargs.get("var_names")
     if wanted is not None and log_likelihood:
         kwargs["var_names"] = list(dict.fromkeys([*_recorded(model, kwargs.get("keep_latent", False)), *wanted]))
     should_check = kwargs.pop("compute_convergence_checks", True)
@@ -107,8 +110,10 @@ def draw(
     **kwargs: Any,
 ) -> Run:
     """The draws with their description, unchecked. With `in_turns`, chains on one core advance together."""
-    description = description_of(model)
+    description, is_own = any_description(model), factory_description(model) is None
     repair_observed(model)
+    if is_own:
+        warn_if_values_ignored(model)
     if not kwargs.get("return_inferencedata", True):
         raise ValueError("zoo.sample returns InferenceData. For a trace, call pm.sample with zoo.steps.for_model.")
     chains = kwargs["chains"] = kwargs.get("chains") or 4
@@ -125,7 +130,7 @@ def draw(
     own_starts, saved = _name_starts(given, chains), None if checkpoint is None else Checkpoint(checkpoint)
     rng = _claim(saved, model, attributes, own_starts, kwargs) if saved else kwargs.get("random_seed")
     start_rng, kwargs["random_seed"] = np.random.default_rng(rng).spawn(2)
-    dispersed = dispersed_starts(model, chains, start_rng)
+    dispersed = [{}] * chains if is_own and not steps else dispersed_starts(model, chains, start_rng)
     starts = kwargs["initvals"] = [{**start, **own} for start, own in zip(dispersed, own_starts, strict=True)]
     if steps:
         share_target_accept(steps, model, kwargs)
@@ -134,7 +139,7 @@ def draw(
         if kwargs.get("trace") is None:
             kwargs["trace"] = shared_trace(model, kwargs["var_names"], points[0])
     elif "step" not in kwargs:
-        _set_nuts_defaults(kwargs)
+        _set_nuts_defaults(kwargs, is_own)
     return run_chains(model, attributes, saved, in_turns, kwargs)
 
 
@@ -143,13 +148,21 @@ def conclude(model: pm.Model, idata: Result, should_check: bool, add_log_likelih
     undone = "the convergence check, which az.summary can replace, or the log-likelihoods"
     try:
         if should_check:  # PyMC's own checks cover every cluster's effect, which can take longer than sampling.
-            warn_if_unconverged(idata, description_of(model).reported)
-            warn_if_priors_decide(model, idata["posterior"])
+            if description := factory_description(model):
+                warn_if_unconverged(idata, description.reported)
+                warn_if_priors_decide(model, idata["posterior"])
+            else:
+                warn_if_unconverged(idata, reported_names(model, groups_of(idata)["posterior"]), is_own=True)
         undone = "the log-likelihoods"
         add_log_likelihood()
     except KeyboardInterrupt:
         warn(f"Interrupted. The result has its draws, without {undone}, which zoo.attach adds.", SamplingWarning)
         return False
+    except Exception as error:
+        if factory_description(model):
+            raise
+        # The graph may hold anybody's code, which must not cost a finished fit.
+        warn(f"The result has its draws, without {undone}, after this error: {error!r}", SamplingWarning)
     return True
 
 
@@ -158,7 +171,8 @@ def shows_progress(kwargs: Mapping[str, Any]) -> bool:
 
 
 def _recorded(model: pm.Model, keep_latent: bool) -> list[str]:
-    hidden = () if keep_latent else description_of(model).latent
+    description = factory_description(model)
+    hidden = description.latent if description and not keep_latent else ()
     return [variable.name for variable in model.unobserved_RVs if variable.name not in hidden]
 
 
@@ -217,10 +231,10 @@ def _name_starts(given: Any, chains: int) -> list[dict[str, Any]]:
     return [{getattr(key, "name", key): value for key, value in (own or {}).items()} for own in given]
 
 
-def _set_nuts_defaults(kwargs: dict[str, Any]) -> None:
-    if kwargs.setdefault("nuts_sampler", "pymc") == "pymc":
+def _set_nuts_defaults(kwargs: dict[str, Any], is_own: bool) -> None:
+    if kwargs.setdefault("nuts_sampler", "pymc") != "pymc":
+        kwargs["initvals"] = kwargs["initvals"][0] or None
+    elif not is_own:
         kwargs.setdefault("init", "adapt_diag")  # The starts are dispersed already, and on the right scale.
-    else:
-        kwargs["initvals"] = kwargs["initvals"][0]
     if "nuts" not in kwargs:
         kwargs.setdefault("target_accept", 0.9)

@@ -16,9 +16,9 @@ import pymc as pm
 
 from aftzoo.chains.encoding import decode, encode
 from aftzoo.fingerprint import differing_keys
+from aftzoo.own_model import any_description
 from aftzoo.provenance import difference
 from aftzoo.results.storage import description_text, parse_description
-from aftzoo.spec import description_of
 
 FORMAT_VERSION = 1
 _TABLES = {
@@ -121,5 +121,5 @@ class Checkpoint:
 def _create(database: sqlite3.Connection, model: pm.Model, call: Mapping[str, Any]) -> None:
     for name, columns in _TABLES.items():
         database.execute(f"CREATE TABLE {name} ({columns})")
-    header = {"version": FORMAT_VERSION, "description": description_text(description_of(model)), **call}
+    header = {"version": FORMAT_VERSION, "description": description_text(any_description(model)), **call}
     database.execute("INSERT INTO aftzoo_run VALUES (?, '')", [json.dumps(header)])

@@ -1,6 +1,6 @@
 """Parts of a model's graph as functions of its free variables, on their natural scales."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from aftzoo.graphs.dependence import used
 from aftzoo.log_density import log_densities
 
 INTERPRETED = "FAST_COMPILE"  # For a small graph of whole arrays, compiling takes longer than it saves.
+_MOST_TRIES = 10
 
 
 class Function:
@@ -56,8 +57,28 @@ class Values:
         return Function(self.substitute(outputs), list(self.placeholders.values()), arguments, mode)
 
 
-def initial_values(model: pm.Model, seed: int = 0, *, jitter: bool = False) -> dict[str, np.ndarray]:
+def initial_values(model: pm.Model) -> dict[str, np.ndarray]:
     """PyMC's starting point, on the natural scales."""
-    moved = {variable for variable in model.free_RVs if jitter and variable.dtype.startswith("float")}
+    return _starts(model, set())(0)
+
+
+def jittered_values(model: pm.Model, count: int, rng: np.random.Generator) -> list[dict[str, np.ndarray]]:
+    """Starting points as PyMC disperses them for NUTS. Where it finds none that is possible, its plain one."""
+    values, terms = Values(model), [*model.basic_RVs, *model.potentials]
+    log_densities = values.function(values.log_densities(terms), mode=INTERPRETED)
+    draw = _starts(model, {variable for variable in model.free_RVs if variable.dtype.startswith("float")})
+
+    def possible() -> dict[str, np.ndarray]:
+        for seed in rng.integers(2**30, size=_MOST_TRIES):
+            start = draw(seed)
+            if all(np.isfinite(logs).all() for logs in log_densities(start)):
+                return start
+        return {}
+
+    with np.errstate(all="ignore"):
+        return [possible() for _ in range(count)]
+
+
+def _starts(model: pm.Model, jittered: set[TensorVariable]) -> Callable[[int], dict[str, np.ndarray]]:
     with pytensor.config.change_flags(mode=INTERPRETED):
-        return make_initial_point_fn(model=model, jitter_rvs=moved, return_transformed=False)(seed)
+        return make_initial_point_fn(model=model, jitter_rvs=jittered, return_transformed=False)

@@ -4,6 +4,7 @@ import copy
 import math
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +14,17 @@ from rich.console import Console
 from rich.progress import Progress
 
 from aftzoo.compat import Result, groups_of
+from aftzoo.data.responses.pairs import PAIR
+from aftzoo.families.own import needs_model, own_family
 from aftzoo.memory import require_memory
 from aftzoo.observations import EpidemicDelays, PairedTimes
 from aftzoo.results.fitted_model import FittedModel
+from aftzoo.results.own.choice import as_held, chosen_variable, intervened
+from aftzoo.results.own.evaluation import lacks
+from aftzoo.results.own.graph_model import GraphModel
 from aftzoo.results.paired_model import PairedModel
-from aftzoo.results.storage import read_description
-from aftzoo.spec import Description, Draw, Submodel
+from aftzoo.results.storage import description_text, is_described, read_description
+from aftzoo.spec import OBSERVED, ROW, Description, Draw, Submodel, description_of
 
 _SECONDS_BEFORE_PROGRESS = 2.0
 PRIOR_ONLY = "aftzoo_prior"  # An attribute of the prior group of a result of `sample_prior`.
@@ -30,10 +36,43 @@ def fitted_model(description: Description) -> FittedModel:
 
 
 class Fit:
-    def __init__(self, idata: Result, description: Description | None = None) -> None:
-        self.description = description or read_description(idata)
-        self.model = fitted_model(self.description)
-        self.groups = groups_of(idata)
+    """`model` is the user's ``pm.Model``, and `part` may name one of its censored variables."""
+
+    def __init__(
+        self, idata: Result, description: Description | None = None, *, model: Any = None, part: str | None = None
+    ) -> None:
+        self.groups, self.source = groups_of(idata), model
+        if model is None:
+            self.fitted = description or read_description(idata)
+            self.model = fitted_model(self.fitted)
+        else:
+            stored = read_description(idata) if is_described(idata) else None
+            if (variable := chosen_variable(model, part)) is None:
+                self.model = fitted_model(as_held(description_of(model), stored))
+            else:
+                self.model = GraphModel(model, variable)
+            is_same = stored is not None and stored.parts[0].family == self.model.description.parts[0].family
+            self.fitted = stored if stored and is_same else self.model.description  # With the rows that were fitted.
+        self.description, self.own = self.model.description, own_family(self.model.description)
+
+    def require_graph(self) -> None:
+        if self.own and self.source is None:
+            raise needs_model()
+
+    @property
+    def stored_log_likelihood(self) -> xr.DataArray | None:
+        """That of the times, under the names that a factory's model has."""
+        stored = self.groups.get("log_likelihood", xr.Dataset()).get(self.own.variable if self.own else OBSERVED)
+        if stored is None or not self.own:
+            return stored
+        if self.own.dim not in stored.dims or not _have_same_rows(self.fitted, self.description):
+            return None
+        unit = ROW if stored.sizes[self.own.dim] == len(self.description.sample.rows) else PAIR
+        return stored.rename({self.own.dim: unit}).rename(OBSERVED)
+
+    def as_stored(self, pointwise: xr.DataArray) -> xr.DataArray:
+        """Log-likelihoods under the model's own names."""
+        return pointwise.rename({pointwise.dims[-1]: self.own.dim}).rename(self.own.variable) if self.own else pointwise
 
     @property
     def is_prior(self) -> bool:
@@ -51,13 +90,17 @@ class Fit:
                 "The posterior needs at least one chain and one draw, as dimensions. Select with lists or slices, "
                 "as in idata.sel(chain=[0])."
             )
-        for part in self.description.parts:
-            encoder = part.regression.encoder
-            _require_labels(posterior, part.full_name("coef"), encoder.coef_names)
-            _require_labels(posterior, part.full_name("cluster"), encoder.cluster_labels)
+        if self.source is not None and self.description.replaced:
+            posterior = intervened(self.source, self.description.replaced, posterior)
+        if self.source is not None or not self.own:
+            self.model.check_labels(posterior)
         if absent := [name for name in self.description.reported if name not in posterior]:
-            raise _lacks(absent[0])
+            raise lacks(absent[0])
         return posterior.transpose("chain", "draw", ...)
+
+    @property
+    def first_draw(self) -> Draw:
+        return {str(name): values.to_numpy()[0, 0] for name, values in self.posterior.items()}
 
     def thinned(self, most: int) -> "Fit":
         """With evenly spaced draws from every chain, about `most` in all."""
@@ -69,6 +112,7 @@ class Fit:
     def part(self, name: str | None, others: tuple[str, ...] = ()) -> Submodel:
         """The part of that name. `others` are further names that the caller would have accepted."""
         parts = {part.name: part for part in self.description.parts}
+        name = None if self.own and name == self.own.variable else name
         if name in parts:
             return parts[name]
         if isinstance(self.description.observation, EpidemicDelays):
@@ -116,16 +160,8 @@ class Fit:
 
 class _Values(dict[str, np.ndarray]):
     def __missing__(self, name: str) -> np.ndarray:
-        raise _lacks(name)
+        raise lacks(name)
 
 
-def _lacks(name: str) -> ValueError:
-    return ValueError(f"The posterior lacks {name!r}. Use the whole result of this model, with all its variables.")
-
-
-def _require_labels(posterior: xr.Dataset, dim: str, labels: tuple) -> None:
-    if dim in posterior.coords and list(map(str, np.atleast_1d(posterior[dim]))) != list(map(str, np.array(labels))):
-        raise ValueError(
-            f"The posterior's {dim!r} labels are not those of the model. Use the whole result of this model, "
-            "and select only chains and draws from it."
-        )
+def _have_same_rows(one: Description, other: Description) -> bool:
+    return one is other or description_text(replace(one, reported=())) == description_text(replace(other, reported=()))

@@ -1,14 +1,16 @@
 """A specification evaluated in one draw: the distributions, predictors and likelihoods that results are made of."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from aftzoo.data import Design
+from aftzoo.densities.base import Density
 from aftzoo.densities.effects import Effects, NormalEffects
-from aftzoo.densities.transformation_model import TransformationModel
+from aftzoo.densities.event_time import EventTime
+from aftzoo.densities.transformation_model import TimeDistribution, TransformationModel
 from aftzoo.spec import LOCATION, ROW, Description, Draw, Submodel
 
 
@@ -21,7 +23,7 @@ class Units(NamedTuple):
 
 
 class FittedModel:
-    default_level: ClassVar[str] = ROW  # Of the log-likelihood.
+    default_level: str = ROW  # Of the log-likelihood.
     stratum_column: str | None = None  # A column whose values each have their own distribution.
 
     def __init__(self, description: Description) -> None:
@@ -30,6 +32,31 @@ class FittedModel:
     def distribution(self, part: Submodel, draw: Draw) -> TransformationModel:
         """Of a time, given its predictor with the effects included."""
         return part.family.distribution(part, draw)
+
+    def error(self, part: Submodel, draw: Draw, standardize: bool) -> Density:
+        """With `standardize`, only its shape is wanted."""
+        return self.distribution(part, draw).error
+
+    def event_time(self, onset: Any, delay: Any) -> TimeDistribution:
+        """The distribution of the sum of two independent times."""
+        return EventTime(onset, delay)
+
+    def design(self, part: Submodel, data: Any) -> Design:
+        return part.regression.encoder.encode(data)
+
+    def columns(self, part: Submodel) -> Sequence[str]:
+        """The covariates of a submodel, which label its predictions."""
+        return part.regression.encoder.columns
+
+    def by_row(self, values: Any) -> Any:
+        """A user's value for each row, ready to be matched with the rows by its index, if it has one."""
+        return values
+
+    def check_labels(self, posterior: xr.Dataset) -> None:
+        for part in self.description.parts:
+            encoder = part.regression.encoder
+            require_labels(posterior, part.full_name("coef"), encoder.coef_names)
+            require_labels(posterior, part.full_name("cluster"), encoder.cluster_labels)
 
     def predictor(self, part: Submodel, draw: Draw, design: Design) -> np.ndarray:
         """The linear predictor of each row, without effects."""
@@ -75,3 +102,16 @@ class FittedModel:
             for term in part.terms:
                 estimate |= term.point_estimate(part, posterior, estimate)
         return estimate
+
+
+def has_labels(posterior: xr.Dataset, dim: str, labels: Sequence[Any]) -> bool:
+    found = np.atleast_1d(posterior[dim]) if dim in posterior.coords else None
+    return found is None or list(map(str, found)) == list(map(str, np.array(labels)))
+
+
+def require_labels(posterior: xr.Dataset, dim: str, labels: Sequence[Any]) -> None:
+    if not has_labels(posterior, dim, labels):
+        raise ValueError(
+            f"The posterior's {dim!r} labels are not those of the model. Use the whole result of this model, "
+            "and select only chains and draws from it."
+        )

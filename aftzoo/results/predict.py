@@ -1,4 +1,4 @@
-"""Posterior draws of curves, times and fitted densities, from a result alone.
+"""Posterior draws of curves, times and fitted densities, from a result and, if written by hand, its model.
 
 Each function returns a DataArray whose first dims are chain and draw, so a contrast is a subtraction.
 `zoo.summarize` turns any of them into a table, and `zoo.plot` into a figure.

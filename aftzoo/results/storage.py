@@ -39,15 +39,18 @@ def list_first(idata: Result, names: Sequence[str]) -> None:
             set_group(idata, name, xr.Dataset(ordered, group.coords, group.attrs))
 
 
+def is_described(idata: Result) -> bool:
+    return VARIABLE in groups_of(idata).get(GROUP, ())
+
+
 def read_description(idata: Result) -> Description:
     """The description of the model that gave this result."""
-    group = groups_of(idata).get(GROUP, xr.Dataset())
-    if VARIABLE not in group:
+    if not is_described(idata):
         raise ValueError(
             "This result does not say which model it came from. Sample with zoo.sample, or after pm.sample call "
             "zoo.attach(model, idata)."
         )
-    return parse_description(group[VARIABLE].to_numpy().item())
+    return parse_description(groups_of(idata)[GROUP][VARIABLE].to_numpy().item())
 
 
 def parse_description(text: str) -> Description:

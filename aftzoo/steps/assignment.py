@@ -43,6 +43,7 @@ class StepAssignment:
     gibbs_serves_truncation: bool = False
 
 
+PAPERS_STEPS = gspline.TruncatedNormalAugmentation, gspline.LogWeightSlice, gspline.WishartGibbs
 # The families with moves of their own. The engine serves every other.
 _SPECIALISED = {
     BivariateFamily: StepAssignment([BivariateHamiltonian], [BivariateGibbs]),
@@ -58,5 +59,4 @@ def assignment_of(description: Description) -> StepAssignment:
     if intercept_of(description.parts[0]) != ERROR_LOCATION:
         return StepAssignment([gspline.CollapsedHamiltonian], [], tune=500)
     rates = [gspline.MisclassificationGibbs] * isinstance(description.observation, FallibleReports)
-    gibbs = [gspline.TruncatedNormalAugmentation, gspline.LogWeightSlice, gspline.WishartGibbs]
-    return StepAssignment([gspline.CollapsedHamiltonian, *rates], [*gibbs, *rates], tune=500)
+    return StepAssignment([gspline.CollapsedHamiltonian, *rates], [*PAPERS_STEPS, *rates], tune=500)

@@ -77,7 +77,8 @@ class Step(BeginsChains, BlockedStep):
         """As `can_update`, for a step that a user builds. `wanted` are the names in `vars`."""
         return self.can_update(model)
 
-    def explain(self, model: pm.Model, refused: Sequence[str] | None) -> str:
+    @classmethod
+    def explain(cls, model: pm.Model, refused: Sequence[str] | None) -> str:
         """Why it cannot update these variables, or any. Each sentence ends with a space."""
         return ""
 

@@ -4,8 +4,9 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
+from aftzoo.graphs.values import jittered_values
 from aftzoo.log_density import interpreted
-from aftzoo.spec import OBSERVED, Start, description_of
+from aftzoo.spec import OBSERVED, Start, factory_description
 from aftzoo.steps.accessors import Bounded, Count, Point, constant_values, find_accessor
 from aftzoo.steps.assignment import composed_guess
 from aftzoo.steps.solved import solved_accessor
@@ -13,7 +14,8 @@ from aftzoo.steps.solved import solved_accessor
 
 def dispersed_starts(model: pm.Model, chains: int, rng: np.random.Generator) -> list[Start]:
     """One ``initvals`` dict a chain. Variables that it leaves out start at their priors' support points."""
-    description = description_of(model)
+    if (description := factory_description(model)) is None:
+        return jittered_values(model, chains, rng)
     guesses = [composed_guess(description, rng) for _ in range(chains)]
     free = {variable.name for variable in model.free_RVs}
     starts: list[Start] = [{} for _ in guesses]

@@ -4,8 +4,8 @@ import pymc as pm
 
 from aftzoo.cautions import SamplingWarning, warn
 from aftzoo.compat import repair_observed
-from aftzoo.spec import description_of
-from aftzoo.steps.assignment import assignment_of
+from aftzoo.spec import factory_description
+from aftzoo.steps.assignment import PAPERS_STEPS, assignment_of
 from aftzoo.steps.base import Step
 from aftzoo.steps.hyperparameters import hyperparameter_steps
 from aftzoo.steps.starts import Initialiser
@@ -17,12 +17,12 @@ def for_model(model: pm.Model, method: str = "auto") -> list[Step]:
     """The steps that `sample` uses, for ``pm.sample(step=...)``.
 
     ``pm.sample`` assigns its own steps to any variable that these leave, such as one that you have added.
-    The list is empty for "nuts". Steps learn during warm-up, so use a list only once.
-    They refuse to sample a model that has changed since they were built.
-    Unless ``initvals`` are given, the first step also moves each chain to a dispersed start.
+    The list is empty for "nuts", and in a model written by hand for "auto" too.
+    Steps learn during warm-up, so use a list only once. They refuse to sample a model that has changed since they were
+    built. In a factory's model without ``initvals``, the first step also moves each chain to a dispersed start.
     """
     steps = make_steps(model, method)
-    if steps:
+    if steps and factory_description(model):
         steps[0].initialiser = Initialiser(model)
     return steps
 
@@ -30,8 +30,9 @@ def for_model(model: pm.Model, method: str = "auto") -> list[Step]:
 def make_steps(model: pm.Model, method: str) -> list[Step]:
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}.")
-    description = description_of(model)
     repair_observed(model)
+    if (description := factory_description(model)) is None:
+        return _graph_steps(model) if method == "gibbs" else []
     assignment = assignment_of(description)
     if method == "nuts":
         return []
@@ -54,3 +55,11 @@ def make_steps(model: pm.Model, method: str) -> list[Step]:
             SamplingWarning,
         )
     return steps
+
+
+def _graph_steps(model: pm.Model) -> list[Step]:
+    """Those of the papers' steps that find their structure in a model written by hand."""
+    if not (steps := [step(model=model) for step in PAPERS_STEPS if step.can_update(model)]):
+        reasons = "".join(f"\n{step.__name__}: {step.explain(model, None).strip()}" for step in PAPERS_STEPS)
+        raise ValueError(f"method='gibbs' finds no step for this model. Use method='auto'.{reasons}")
+    return list(steps)

@@ -4,6 +4,8 @@ import numpy as np
 import xarray as xr
 
 from aftzoo.compat import Result, groups_of, set_group
+from aftzoo.data.responses.pairs import PAIR
+from aftzoo.families.own import own_family
 from aftzoo.families.smln import SMLNFamily
 from aftzoo.observations import SingleTime
 from aftzoo.spec import OBSERVED, ROW, Description, Submodel
@@ -40,11 +42,16 @@ def event_status(description: Description) -> xr.DataArray:
 
 def write_status(idata: Result, description: Description) -> None:
     """ArviZ looks for it in ``constant_data``, under the observed variable's name, and warns if it is absent."""
-    group = groups_of(idata).get("constant_data", xr.Dataset())
-    if OBSERVED in group:  # From a model that was attached before, which may have had other rows.
-        group = group[[name for name in group if name != OBSERVED]]
-    if why_no_kaplan_meier(description) is None and not _has_blank_rows(description):
-        group = group.assign({OBSERVED: event_status(description)})
+    group, own = groups_of(idata).get("constant_data", xr.Dataset()), own_family(description)
+    observed, dim = (own.variable, own.dim) if own else (OBSERVED, ROW)
+    if observed in group:  # From a model that was attached before, which may have had other rows.
+        group = group[[name for name in group if name != observed]]
+    is_paired = own and PAIR in description.sample.frame
+    if why_no_kaplan_meier(description) is None and not (is_paired or _has_blank_rows(description)):
+        status = event_status(description)
+        group = group.assign(
+            {observed: (dim, status.to_numpy()) if own and dim in group.dims else status.rename({ROW: dim})}
+        )
     set_group(idata, "constant_data", group)
 
 

@@ -16,12 +16,14 @@ _WALLS = (
 )
 
 
-def warn_if_divergent(statistics: xr.Dataset) -> None:
+def warn_if_divergent(statistics: xr.Dataset, *, is_own: bool = False) -> None:
+    """`is_own` is for a model written by hand."""
     if "diverging" not in statistics:
         return
     diverging = _by_chain(statistics["diverging"]).max(axis=-1).astype(bool)
     if "trajectory_steps" not in statistics:
-        _warn_of_nuts(int(diverging.sum()), "Pass target_accept=0.99, or use method='auto'.")
+        other = "write any hierarchy in non-centred form" if is_own else "use method='auto'"
+        _warn_of_nuts(int(diverging.sum()), f"Pass target_accept=0.99, or {other}.")
     elif problem := _problem(diverging):
         warn(
             f"Hamiltonian trajectories diverged in {problem}, so the chains may have missed part of the posterior and "

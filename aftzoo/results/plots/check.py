@@ -49,6 +49,7 @@ def check(
     kind: Literal["survival", "cox_snell"] = "survival",
     part: str | None = None,
     given: Any = None,
+    model: Any = None,
     prob: float = 0.95,
     max_draws: int = 200,
     progressbar: bool = True,
@@ -73,6 +74,9 @@ def check(
         For a doubly censored model, "onset" or "total". The delay has no interval of its own to check against.
     given
         Under delayed entry, the time at which the curves start. By default, when ten rows of each group are at risk.
+    model
+        Needed for a model written by hand. The check is of the rows and bounds that it holds now, with their cluster
+        effects as fitted, and `by` may name one of its ``pm.Data``.
     prob
         The probability of the pointwise band.
     max_draws
@@ -84,7 +88,8 @@ def check(
         raise ValueError(f"kind must be 'survival' or 'cox_snell', not {kind!r}.")
     if not isinstance(max_draws, Integral) or max_draws < 1:
         raise ValueError(f"max_draws must be a positive whole number, not {max_draws!r}.")
-    fit = Fit(idata).thinned(max_draws)
+    fit = Fit(idata, model=model, part=part).thinned(max_draws)
+    fit.require_graph()
     bounds, (title, groups) = _intervals(fit, part), _groups(fit, by)
     if given is not None and not (kind == "survival" and fit.description.parts[0].regression.intervals.truncated.any()):
         raise ValueError("given= sets where the survival curves of a fit with delayed entry start. Leave it out here.")
@@ -96,8 +101,8 @@ def check(
     own_figure, ax = ax is None, axes_or_new(ax)
     if kind == "survival":
         handles = [draw_band(ax, one, TIME, style_of(k), len(groups)) for k, one in enumerate(summaries)]
-        for k, (model, estimate, start) in enumerate(curves):
-            path = _path(estimate, start, float(model[TIME][-1]))
+        for k, (fitted, estimate, start) in enumerate(curves):
+            path = _path(estimate, start, float(fitted[TIME][-1]))
             ax.plot(*path, linewidth=_WIDTHS["Turnbull"], **style_of(k))
         colour = handles[0].get_color() if by is None else "0.3"
         keys = {name: ax.plot([], [], color=colour, linewidth=width)[0] for name, width in _WIDTHS.items()}
@@ -219,11 +224,12 @@ def _groups(fit: Fit, by: Any) -> tuple[str | None, dict[Any, np.ndarray]]:
     if by is None:
         return None, {None: np.arange(len(frame))}
     if isinstance(by, str) and by not in frame:
+        kept = "the pm.Data that its rows read" if fit.own else "the columns of its formula"
         raise ValueError(
-            f"A result keeps only the columns of its formula ({listing(frame.columns, 10)}), and {by!r} is not one."
+            f"A result keeps only {kept} ({listing(frame.columns, 10) or 'none'}), and {by!r} is not one."
             f"{suggestion(by, frame.columns)} For any other, pass its values, as in by=data[{by!r}]."
         )
-    labels = frame[by] if isinstance(by, str) else by
+    labels = frame[by] if isinstance(by, str) else fit.model.by_row(by)
     if isinstance(labels, pd.Series) and labels.index.is_unique and frame.index.isin(labels.index).all():
         labels = labels.loc[frame.index]
     if np.shape(labels) != (len(frame),) or pd.isna(pd.Series(labels)).any():

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from aftzoo.compat import Result
+from aftzoo.families.own import require_factory
 from aftzoo.results.assessment import criteria as assessment
 from aftzoo.results.fit import Fit
 from aftzoo.results.plots.canvas import add_legend, axes_or_new, curve_labels, plain, require_few, show, style_of
@@ -90,6 +91,7 @@ def forest(idata: Result, *, part: str | None = None, prob: float = 0.95, ax: "A
     With ``log=False`` it is beta itself. A doubly censored model shows both parts, unless `part` names one.
     """
     fit = Fit(idata)
+    require_factory(fit.description, "which variables are coefficients", "Use az.plot_forest.")
     parts = fit.description.parts if part is None else (fit.part(part),)
     parts = tuple(one for one in parts if one.full_name("beta") in fit.posterior)
     if not parts:

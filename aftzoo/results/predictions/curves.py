@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from aftzoo.compat import Result
-from aftzoo.results.fit import THINNING, Fit
+from aftzoo.results.fit import THINNING
 from aftzoo.results.predictions.conditional import warn_if_all_before
 from aftzoo.results.predictions.forecast import Forecast
 from aftzoo.results.predictions.labels import TIME, default_times, read_numbers, time_label, with_labels
@@ -22,10 +22,11 @@ def survival(
     newdata: Any = None,
     times: Any = None,
     part: str | None = None,
-    effects: EffectsChoice = "marginal",
+    effects: EffectsChoice | None = None,
     average: bool = False,
     *,
     given: Any = None,
+    model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of P(T > t), with dims (chain, draw, row, time).
@@ -40,19 +41,25 @@ def survival(
         By default, 100 times over the follow-up. A Timedelta serves if the fitted times were durations.
     part
         For a doubly censored model: "onset", "event" for the delay from onset to event, or "total" for their sum.
+        In a model with several censored variables, the name of one.
     effects
         "marginal" integrates the cluster effects out, as for a new cluster. "zero" sets them to zero. "fitted"
-        takes those of each row's cluster, and integrates them out for a label that was not in the fit.
+        takes those of each row's cluster, and integrates them out for a label that was not in the fit. The default
+        is "marginal". A model written by hand has only "fitted".
     average
         Whether to describe a member drawn at random from the rows. The row dim is then left out.
     given
         A time s, or a column of `newdata` with one for each row: the prediction is then given that T > s.
         All times still count from 0, so survival is 1 until s. With `average`, the member is drawn from those
         who survive.
+    model
+        Needed for a model written by hand. The prediction is for the rows that it holds now, which ``pm.set_data``
+        may have changed. A copy made by ``pm.do``, of any model, predicts with the values that it holds.
     progressbar
         Whether to show progress if the work takes more than a few seconds.
     """
-    return curve("survival", Forecast(Fit(idata), newdata, part, effects, given), times, average, progressbar)
+    forecast = Forecast.of(idata, newdata, part, effects, given, model)
+    return curve("survival", forecast, times, average, progressbar)
 
 
 def hazard(
@@ -60,14 +67,16 @@ def hazard(
     newdata: Any = None,
     times: Any = None,
     part: str | None = None,
-    effects: EffectsChoice = "marginal",
+    effects: EffectsChoice | None = None,
     average: bool = False,
     *,
     given: Any = None,
+    model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of density over survival, each averaged first if asked. The arguments are those of `survival`."""
-    return curve("hazard", Forecast(Fit(idata), newdata, part, effects, given), times, average, progressbar)
+    forecast = Forecast.of(idata, newdata, part, effects, given, model)
+    return curve("hazard", forecast, times, average, progressbar)
 
 
 def cumulative_hazard(
@@ -75,14 +84,16 @@ def cumulative_hazard(
     newdata: Any = None,
     times: Any = None,
     part: str | None = None,
-    effects: EffectsChoice = "marginal",
+    effects: EffectsChoice | None = None,
     average: bool = False,
     *,
     given: Any = None,
+    model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of -log P(T > t), accurate however far into the tail. The arguments are those of `survival`."""
-    return curve("cumulative_hazard", Forecast(Fit(idata), newdata, part, effects, given), times, average, progressbar)
+    forecast = Forecast.of(idata, newdata, part, effects, given, model)
+    return curve("cumulative_hazard", forecast, times, average, progressbar)
 
 
 def density(
@@ -90,14 +101,16 @@ def density(
     newdata: Any = None,
     times: Any = None,
     part: str | None = None,
-    effects: EffectsChoice = "marginal",
+    effects: EffectsChoice | None = None,
     average: bool = False,
     *,
     given: Any = None,
+    model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the density of T, on the time scale. The arguments are those of `survival`."""
-    return curve("density", Forecast(Fit(idata), newdata, part, effects, given), times, average, progressbar)
+    forecast = Forecast.of(idata, newdata, part, effects, given, model)
+    return curve("density", forecast, times, average, progressbar)
 
 
 def curve(quantity: str, forecast: Forecast, times: Any, average: bool, progressbar: bool) -> xr.DataArray:
@@ -135,7 +148,7 @@ def row_coords(forecast: Forecast, average: bool) -> dict[str, Any]:
 
 def _read_times(quantity: str, forecast: Forecast, times: Any) -> np.ndarray:
     if times is None:
-        return default_times(forecast.fit.description, forecast.parts, forecast.start)
+        return default_times(forecast.fit.fitted, forecast.fitted_parts, forecast.start)
     regression = forecast.parts[-1].regression
     grid = np.atleast_1d(read_numbers("times", times, regression.time_unit))
     if regression.intervals.positive and grid.min() < 0:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from aftzoo.compat import Result
 from aftzoo.data import Design
 from aftzoo.data.tables.table import column_names
 from aftzoo.densities.effects import NormalEffects
@@ -16,6 +17,7 @@ from aftzoo.densities.normal_mixture import NormalMixture
 from aftzoo.densities.transformation_model import TimeDistribution, TransformationModel
 from aftzoo.results.fit import Fit
 from aftzoo.results.fitted_model import FittedModel
+from aftzoo.results.own.graph_model import GraphModel
 from aftzoo.results.predictions.conditional import GIVEN, ConditionalTime, read_given
 from aftzoo.results.predictions.risk_sets import warn_if_before_entry
 from aftzoo.spec import Draw, Submodel
@@ -85,6 +87,34 @@ class Forecast:
         group = _distinct_rows(by_distribution[distinct])[1]
         self.groups = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
 
+    @classmethod
+    def of(
+        cls, idata: Result, newdata: Any, part: str | None, effects: str | None, given: Any, model: Any
+    ) -> "Forecast":
+        """From the arguments of a public function."""
+        fit = Fit(idata, model=model, part=part)
+        fit.require_graph()
+        if not isinstance(fit.model, GraphModel):
+            return cls(fit, newdata, part, "marginal" if effects is None else effects, given)
+        if newdata is not None:
+            raise ValueError(
+                "A model written by hand predicts for the rows that it holds. Make its covariates pm.Data, change "
+                "them with pm.set_data, and leave out newdata. Pass the times by name, as in times=[1, 2]."
+            )
+        if effects not in (None, "fitted"):
+            raise ValueError(
+                f"effects={effects!r} needs to know which variables are cluster effects, and the graph of a model "
+                "written by hand does not say. Leave it out: each row then has its fitted effects. To set a variable "
+                'to zero, pass a copy such as model=pm.do(model, {"effect": np.zeros(n_clusters)}).'
+            )
+        rows = fit.model.rows_to_predict(fit.first_draw)
+        return cls(fit, rows, part, "fitted", fit.model.by_row(given))
+
+    @property
+    def fitted_parts(self) -> tuple[Submodel, ...]:
+        """The chosen submodels with the rows that were fitted, which a model written by hand may no longer hold."""
+        return tuple(part for part in self.fit.fitted.parts if part.name in [one.name for one in self.parts])
+
     def batches(self, draw: Draw) -> list[Batch]:
         batches = []
         for stratum in np.unique(self.strata):
@@ -107,7 +137,7 @@ class Forecast:
     def warn_if_before_entry(self, start: float | None = None) -> None:
         """`start` is the first time whose hazard matters, if that is later than the given one."""
         starts = [time for time in (start, self.start) if time is not None]
-        warn_if_before_entry(self.parts[-1].regression.intervals, max(starts, default=None))
+        warn_if_before_entry(self.fitted_parts[-1].regression.intervals, max(starts, default=None))
 
     def gather(self, batches: Sequence[Batch], compute: Any, *, average: bool, log: bool = False) -> np.ndarray:
         """`compute(batch)` for every given row, or its mean over them. With `log`, the log of the mean of exp."""
@@ -121,7 +151,7 @@ class Forecast:
 
     def _request(self, part: Submodel, data: Any, effects: str) -> _Request:
         encoder = part.regression.encoder
-        design = encoder.encode(data)
+        design = self.fit.model.design(part, data)
         if effects == "fitted" and part.effects and encoder.cluster_column not in column_names(data):
             raise ValueError(
                 f'effects="fitted" needs the cluster column {encoder.cluster_column!r} in the new data. Add it, or '
@@ -137,7 +167,7 @@ class Forecast:
     def _label_frame(self, data: Any, requests: Sequence[_Request], effects: str) -> pd.DataFrame:
         """The user's columns that the prediction depends on."""
         encoders = [part.regression.encoder for part in self.parts]
-        names = [name for encoder in encoders for name in encoder.columns]
+        names = [name for part in self.parts for name in self.fit.model.columns(part)]
         clusters = [part.regression.encoder.cluster_column for part in self.fit.description.parts]
         if effects == "fitted":
             names += [encoder.cluster_column for encoder in encoders if encoder.cluster_column]
@@ -161,7 +191,7 @@ class Forecast:
             else distribution
             for distribution, request, z in zip(distributions, self.requests, columns, strict=True)
         ]
-        return marginals[0] if len(distributions) == 1 else EventTime(*marginals)
+        return marginals[0] if len(distributions) == 1 else model.event_time(*marginals)
 
 
 def _conditional(batches: Sequence[Batch], given: np.ndarray) -> list[Batch]:

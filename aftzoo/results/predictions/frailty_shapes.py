@@ -19,7 +19,13 @@ _GRID_SDS = 4.0
 
 
 def frailty_density(
-    idata: Result, newdata: Any = None, values: Any = None, *, standardize: bool = False, progressbar: bool = True
+    idata: Result,
+    newdata: Any = None,
+    values: Any = None,
+    *,
+    standardize: bool = False,
+    model: Any = None,
+    progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the density of the frailty, which is on the log scale, with dims (chain, draw, row, value).
 
@@ -34,10 +40,12 @@ def frailty_density(
         Where to evaluate it. By default, a grid over its bulk that is the same for any rows.
     standardize
         Whether to shift and scale the density of each draw and row to mean 0 and sd 1.
+    model
+        A copy of the model made by ``pm.do``, to predict with the values that it holds.
     progressbar
         Whether to show progress if the work takes more than a few seconds.
     """
-    fit = Fit(idata)
+    fit = Fit(idata, model=model)
     term, part = frailty_term(fit), fit.description.parts[0]
     covariates, counts = np.unique(term.design(part), axis=0, return_counts=True)
     if newdata is not None:

@@ -26,6 +26,7 @@ def joint_density(
     part: str | None = None,
     *,
     given: Any = None,
+    model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the density of a pair's two times, with dims (chain, draw, time, other_time).
@@ -42,12 +43,14 @@ def joint_density(
         For a doubly censored model, "onset" or "event" for the delays.
     given
         A time, or a column of `newdata` with one for each member: the density is then given that both survive so long.
+    model
+        A copy of the model made by ``pm.do``, to predict with the values that it holds.
     progressbar
         Whether to show progress if the work takes more than a few seconds.
     """
-    fit = Fit(idata)
-    model, chosen = require_pairs(fit), fit.part(part)
-    regression, pairs = chosen.regression, model.pairs
+    fit = Fit(idata, model=model)
+    paired, chosen = require_pairs(fit), fit.part(part)
+    regression, pairs = chosen.regression, paired.pairs
     if newdata is None and not regression.encoder.columns:
         order, design = [0, 1], regression.design
     elif newdata is not None and sorted(margins := pairs.margins_of(newdata)) == [0, 1]:
@@ -67,15 +70,15 @@ def joint_density(
         warn_if_all_before("times", grid, survived)
     if fit.description.log and grid.min() <= 0:
         raise ValueError(f"The density is defined for positive times, and times includes {grid.min():g}. Leave it out.")
-    readings, rates = model.transformation.read(grid), np.exp(model.transformation.log_rate(grid))
+    readings, rates = paired.transformation.read(grid), np.exp(paired.transformation.log_rate(grid))
 
     def compute(draw: Draw) -> np.ndarray:
-        centres = [model.in_stratum(m).predictor(chosen, draw, design)[row] for m, row in enumerate(order)]
+        centres = [paired.in_stratum(m).predictor(chosen, draw, design)[row] for m, row in enumerate(order)]
         error = joint_error(chosen, draw)
         density = _density(error, [readings - centre for centre in centres]) * np.outer(rates, rates)
         if survived is None:
             return density
-        log_reached = _log_survival(error, model.transformation.read(survived) - centres)
+        log_reached = _log_survival(error, paired.transformation.read(survived) - centres)
         with np.errstate(divide="ignore"):
             return np.exp(np.where(np.outer(*(grid >= survived[:, None])), np.log(density) - log_reached, -np.inf))
 

@@ -12,8 +12,8 @@ from aftzoo.data.responses.pairs import MARGIN
 from aftzoo.densities.base import Density, Error, FunctionDensity, log_convolution
 from aftzoo.densities.normal_mixture import NormalMixture
 from aftzoo.densities.transformation_model import LogTime
+from aftzoo.families.own import require_factory
 from aftzoo.results.fit import Fit
-from aftzoo.results.fitted_model import FittedModel
 from aftzoo.results.paired_model import PairedModel
 from aftzoo.results.predictions.forecast import Forecast
 from aftzoo.results.predictions.frailty_shapes import frailty_tau
@@ -33,6 +33,7 @@ def error_density(
     part: str | None = None,
     standardize: bool = False,
     joint: bool = False,
+    model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the error's density, without the intercept, with dims (chain, draw, value).
@@ -51,23 +52,26 @@ def error_density(
         Whether to shift and scale each draw to mean 0 and sd 1, which leaves only its shape.
     joint
         For `bivariate_aft`: the joint density of the two errors, with dims (chain, draw, value, other_value).
+    model
+        As in `survival`. In a model written by hand, the rows must share a location-scale family.
     progressbar
         Whether to show progress if the work takes more than a few seconds.
     """
-    fit = Fit(idata)
+    fit = Fit(idata, model=model, part=part)
     chosen = fit.part(part)
     label = _label(chosen, "error", standardize)
     if joint or isinstance(fit.model, PairedModel):
-        model = require_pairs(fit)
-        errors = [partial(_error, model.in_stratum(margin), chosen) for margin in (0, 1)]
+        paired = require_pairs(fit)
+        errors = [partial(paired.in_stratum(margin).error, chosen, standardize=standardize) for margin in (0, 1)]
         grid = _grid(fit, errors, values, standardize, JOINT_GRID_SIZE if joint else _GRID_SIZE)
         if joint:
             return joint_error_density(fit, chosen, grid, standardize, label, progressbar)
         each = [_density_draws(fit, error, grid, standardize, progressbar) for error in errors]
-        draws = xr.concat(each, MARGIN).assign_coords({MARGIN: list(model.pairs.margins)})
+        draws = xr.concat(each, MARGIN).assign_coords({MARGIN: list(paired.pairs.margins)})
         draws = draws.transpose(..., MARGIN, VALUE)
     else:
-        draws = _density_draws(fit, partial(_error, fit.model, chosen), values, standardize, progressbar)
+        error = partial(fit.model.error, chosen, standardize=standardize)
+        draws = _density_draws(fit, error, values, standardize, progressbar)
     return with_labels(draws.rename("error_density"), "Density", value=label)
 
 
@@ -78,13 +82,14 @@ def effect_density(
     part: str | None = None,
     term: str | None = None,
     standardize: bool = False,
+    model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the density of a cluster effect, with dims (chain, draw, value).
 
     `term` chooses among several effects, and defaults to the first. The rest is as in `error_density`.
     """
-    fit = Fit(idata)
+    fit = Fit(idata, model=model, part=part)
     chosen = _with_effects(fit, part)
     encoder, design = chosen.regression.encoder, chosen.regression.design
     term = encoder.term_names[0] if term is None else term
@@ -105,7 +110,7 @@ def effect_density(
 
 
 def kendall_tau(
-    idata: Result, newdata: Any = None, *, part: str | None = None, progressbar: bool = True
+    idata: Result, newdata: Any = None, *, part: str | None = None, model: Any = None, progressbar: bool = True
 ) -> xr.DataArray:
     """Draws of Kendall's tau between two times in one cluster that have the same covariates.
 
@@ -116,7 +121,7 @@ def kendall_tau(
     In `ph` and `po` it does not depend on the baseline. Under a falling Gompertz hazard, those who never have the event
     are therefore ordered by their errors, and not tied.
     """
-    fit = Fit(idata)
+    fit = Fit(idata, model=model, part=part)
     if isinstance(fit.model, PairedModel):
         if newdata is not None:
             raise ValueError("In this model Kendall's tau is the same for all covariates. Leave out newdata.")
@@ -142,10 +147,6 @@ def kendall_tau(
     return with_labels(draws, "Kendall's tau", forecast.frame)
 
 
-def _error(model: FittedModel, part: Submodel, draw: Draw) -> Density:
-    return model.distribution(part, draw).error
-
-
 def _tau(between_errors: Error, effect: Density) -> float:
     """Given the difference d between two clusters' effects, each member agrees in order with margin 1 - 2 S(d)."""
     if isinstance(effect, NormalMixture):
@@ -169,6 +170,7 @@ def _mixed(densities: list[Density], weights: np.ndarray) -> Density:
 
 
 def _with_effects(fit: Fit, part: str | None) -> Submodel:
+    require_factory(fit.description, "which variables are cluster effects", "Compute it from their parameters' draws.")
     chosen = fit.part(part)
     if not chosen.effects:
         raise ValueError(f"{chosen.regression.formula!r} has no cluster effects. Add a term such as (1 | id).")

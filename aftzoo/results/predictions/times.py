@@ -12,7 +12,6 @@ from aftzoo.compat import Result
 from aftzoo.densities.transformation_model import LogTime, PlainTime
 from aftzoo.numerics.quadrature import log_integrals
 from aftzoo.numerics.roots import decreasing_roots
-from aftzoo.results.fit import Fit
 from aftzoo.results.predictions.conditional import warn_if_all_before
 from aftzoo.results.predictions.curves import TOO_LARGE, EffectsChoice, row_coords
 from aftzoo.results.predictions.forecast import Batch, Forecast
@@ -28,9 +27,10 @@ def quantile(
     *,
     q: Any = 0.5,
     part: str | None = None,
-    effects: EffectsChoice = "marginal",
+    effects: EffectsChoice | None = None,
     average: bool = False,
     given: Any = None,
+    model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the time by which a share `q` have had the event, with dims (chain, draw, row).
@@ -40,7 +40,7 @@ def quantile(
     It is inf where fewer than that share ever have the event, as under a falling Gompertz hazard.
     The other arguments are those of `survival`.
     """
-    forecast, shares = Forecast(Fit(idata), newdata, part, effects, given), read_numbers("q", q)
+    forecast, shares = Forecast.of(idata, newdata, part, effects, given, model), read_numbers("q", q)
     if shares.min() < _SMALLEST_TAIL or shares.max() > 1 - _SMALLEST_TAIL:
         raise ValueError(
             f"q must be between {_SMALLEST_TAIL:g} and 1 - {_SMALLEST_TAIL:g}, not {q!r}. The median is 0.5."
@@ -88,9 +88,10 @@ def mean(
     newdata: Any = None,
     *,
     part: str | None = None,
-    effects: EffectsChoice = "marginal",
+    effects: EffectsChoice | None = None,
     average: bool = False,
     given: Any = None,
+    model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the mean time, with dims (chain, draw, row). The arguments are those of `survival`.
@@ -98,7 +99,7 @@ def mean(
     The mean depends on the tail beyond the follow-up. Where it does not exist it is inf, with a warning.
     With `given` it is E[T | T > s], which counts from 0: subtract s for the time that remains.
     """
-    forecast = Forecast(Fit(idata), newdata, part, effects, given)
+    forecast = Forecast.of(idata, newdata, part, effects, given, model)
 
     def compute(batches: list[Batch]) -> np.ndarray:
         return forecast.gather(batches, lambda batch: batch.distribution.mean(batch.predictor), average=average)
@@ -118,9 +119,10 @@ def rmst(
     *,
     horizon: Any,
     part: str | None = None,
-    effects: EffectsChoice = "marginal",
+    effects: EffectsChoice | None = None,
     average: bool = False,
     given: Any = None,
+    model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the restricted mean survival time, E min(T, horizon), with dims (chain, draw, row).
@@ -128,7 +130,7 @@ def rmst(
     A list for `horizon` adds the dim "horizon". With `given` it is E[min(T, horizon) | T > s], and both it and the
     horizon count from 0: subtract s for the time that remains. The other arguments are those of `survival`.
     """
-    forecast = Forecast(Fit(idata), newdata, part, effects, given)
+    forecast = Forecast.of(idata, newdata, part, effects, given, model)
     regression, transformation = forecast.parts[-1].regression, LogTime()
     if not regression.intervals.positive:
         raise ValueError("A restricted mean is for positive times, and this model has log=False. Use zoo.predict.mean.")

@@ -32,13 +32,14 @@ class AnyModelStep(EngineStep):
         obstacles = self._obstacles(model, skipped)
         return [*own, *(name for name, obstacle in obstacles.items() if obstacle is None)]
 
-    def explain(self, model: pm.Model, refused: Sequence[str] | None) -> str:
-        obstacles = self._obstacles(model)
+    @classmethod
+    def explain(cls, model: pm.Model, refused: Sequence[str] | None) -> str:
+        obstacles = cls._obstacles(model)
         reasons = [
             f"{name} {obstacles.get(name) or f'has the distribution {distribution_name(model[name])}'}. "
             for name in (obstacles if refused is None else refused)
         ]
-        return f"It serves {self.move_class.serves}. {''.join(reasons) or 'The model has none. '}"
+        return f"It serves {cls.move_class.serves}. {''.join(reasons) or 'The model has none. '}"
 
     def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
         own = self._in_papers_sweep(model)
