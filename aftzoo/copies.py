@@ -28,6 +28,7 @@ _REPLACED: WeakKeyDictionary[pm.Model, list[str] | None] = WeakKeyDictionary()
 class _Origin(NamedTuple):
     description: Description
     free: tuple[str, ...]
+    computed: tuple[str, ...]  # Coefficients that a prior computes from other variables. They too may get values.
     layers: frozenset[str]  # The free variables whose densities the steps take for granted.
     structure: dict[str, str]
 
@@ -40,8 +41,10 @@ def mark_origin(model: pm.Model, description: Description) -> None:
         is_layer = variable.name.endswith("_logweights") or reads(model, variable.owner.inputs, model.free_RVs)
         if is_layer and not isinstance(variable.owner.op, IGMRFRV):
             layers.add(variable.name)
-    structure = _structure(model, [term.name for term in _terms(model)], free)
-    model.observed_RVs[0].tag.aftzoo_origin = _Origin(description, free, frozenset(layers), structure)
+    coefficients = [part.full_name("beta") for part in description.parts]
+    computed = tuple(variable.name for variable in model.deterministics if variable.name in coefficients)
+    structure = _structure(model, [term.name for term in _terms(model)], free + computed)
+    model.observed_RVs[0].tag.aftzoo_origin = _Origin(description, free, computed, frozenset(layers), structure)
 
 
 def description_of_copy(model: Any) -> Description | None:
@@ -78,7 +81,9 @@ def _replaced(model: pm.Model, origin: _Origin) -> list[str] | None:
         return None
     replaced = [name for name in origin.free if model[name] not in model.free_RVs]
     kept = [name for name in origin.structure if name not in replaced]
-    changed = [name for name, now in _structure(model, kept, origin.free).items() if now != origin.structure[name]]
+    structure = _structure(model, kept, origin.free + origin.computed)
+    replaced += [name for name in origin.computed if structure[name] != origin.structure[name]]
+    changed = [name for name in kept if name not in replaced and structure[name] != origin.structure[name]]
     if changed and not any(model[name] in [*model.basic_RVs, *model.potentials] for name in changed):
         raise ValueError(
             f"This copy replaces {', '.join(changed)}, which the factory's model only reports. The likelihood does not "

@@ -71,7 +71,9 @@ def own_description(model: pm.Model, variable: TensorVariable) -> Description:
     intervals = _intervals(variable)
     frame, is_doubly = row_frame(model, variable, len(intervals[0])), len(intervals) == 2
     design = row_design(np.arange(len(frame)))
-    family = OwnFamily(variable.name, row_dim(model, variable), intervals[0].positive)
+    family = OwnFamily(
+        variable.name, row_dim(model, variable), intervals[0].positive, isinstance(variable.owner.op, PAIRED)
+    )
     regressions = [
         Regression("Interval(lower, upper) ~ 1", one, design, _NO_COVARIATES, "Time", None) for one in intervals
     ]

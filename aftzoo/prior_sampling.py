@@ -16,6 +16,7 @@ from aftzoo.compat import Result, repair_observed
 from aftzoo.distributions.priors.smln_priors import JeffreysScaleRV
 from aftzoo.log_density import interpreted
 from aftzoo.observations.rates import RATES, RESTRICTION
+from aftzoo.own_model import any_description
 from aftzoo.results import attach
 from aftzoo.results.fit import PRIOR_ONLY
 from aftzoo.spec import description_of
@@ -33,7 +34,7 @@ def sample_prior(model: pm.Model, draws: int = 500, *, random_seed: Any = None) 
     Parameters
     ----------
     model : pm.Model
-        A model from a factory such as `aft`. Its priors must be proper.
+        A model that `sample` takes. Its priors must be proper.
     draws : int
         The number of independent draws, which form one chain.
     random_seed : int or Generator, optional
@@ -50,7 +51,7 @@ def sample_prior(model: pm.Model, draws: int = 500, *, random_seed: Any = None) 
     >>> prior = zoo.sample_prior(model)
     >>> zoo.plot.curves(zoo.predict.survival(prior, average=True))
     """
-    description = description_of(model)
+    description = any_description(model)
     if isinstance(draws, bool) or not isinstance(draws, Integral) or draws < 1:
         raise ValueError(f"draws must be a positive whole number, not {draws!r}.")
     repair_observed(model)

@@ -34,7 +34,7 @@ MAY_IMPORT = {
     "families": BASE | {"terms"},
     "observations": BASE,
     "log_density": PYMC,
-    "prior_sampling": BASE | {"observations", "results"},
+    "prior_sampling": BASE | {"observations", "own_model", "results"},
     "graphs": {"log_density"} | PYMC,
     "copies": {"distributions", "graphs", "spec"} | PYMC,
     "own_model": BASE | COMPONENTS,

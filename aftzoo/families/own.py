@@ -11,6 +11,7 @@ class OwnFamily(Family, kind="own"):
     variable: str  # The name of the censored variable.
     dim: str  # The dimension along its rows.
     positive: bool
+    is_paired: bool  # Each member of a pair is then a row.
 
     @property
     def has_positive_times(self) -> bool:

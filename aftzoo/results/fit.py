@@ -60,15 +60,21 @@ class Fit:
             raise needs_model()
 
     @property
+    def has_fitted_rows(self) -> bool:
+        """False once ``pm.set_data`` has changed those of a model written by hand."""
+        if not self.own or self.fitted is self.description:
+            return True
+        return description_text(replace(self.fitted, reported=())) == description_text(self.description)
+
+    @property
     def stored_log_likelihood(self) -> xr.DataArray | None:
         """That of the times, under the names that a factory's model has."""
         stored = self.groups.get("log_likelihood", xr.Dataset()).get(self.own.variable if self.own else OBSERVED)
         if stored is None or not self.own:
             return stored
-        if self.own.dim not in stored.dims or not _have_same_rows(self.fitted, self.description):
+        if self.own.dim not in stored.dims:
             return None
-        unit = ROW if stored.sizes[self.own.dim] == len(self.description.sample.rows) else PAIR
-        return stored.rename({self.own.dim: unit}).rename(OBSERVED)
+        return stored.rename({self.own.dim: PAIR if self.own.is_paired else ROW}).rename(OBSERVED)
 
     def as_stored(self, pointwise: xr.DataArray) -> xr.DataArray:
         """Log-likelihoods under the model's own names."""
@@ -161,7 +167,3 @@ class Fit:
 class _Values(dict[str, np.ndarray]):
     def __missing__(self, name: str) -> np.ndarray:
         raise lacks(name)
-
-
-def _have_same_rows(one: Description, other: Description) -> bool:
-    return one is other or description_text(replace(one, reported=())) == description_text(replace(other, reported=()))

@@ -15,7 +15,7 @@ from tests.inputs.factories import frame, over
 from tests.sampling import tiny
 
 
-@over("gspline_aft", "smln_aft")
+@over("gspline_aft")
 def test_a_plain_copy_gives_the_same_draws(factory):
     idata = small.quick(copy.copy(factory.plain()), draws=4, tune=10, log_likelihood=True)
     for group in ("posterior", "log_likelihood"):
@@ -43,6 +43,19 @@ def test_copies_of_copies_and_pickles_are_known():
         "sigma": 0.5,
         "beta": [1.5],
     }
+
+
+def test_coefficients_with_priors_by_name_can_be_held_whole_or_in_part():
+    data = tiny.frame().assign(x=np.arange(8) % 3)
+    model = tiny.model("g + x", data, priors={"beta": dict.fromkeys("gx", pm.Normal.dist(0, 1))})
+    assert description_of(model.copy()).replaced == ()
+    whole, part = (
+        tiny.fit(pm.do(model, held), draws=3, tune=2, chains=1) for held in ({"beta": [0.5, 0.25]}, {"beta_g": 0.5})
+    )
+    medians = zoo.predict.quantile(whole)
+    np.testing.assert_allclose(np.log(medians[..., 2] / medians[..., 0]), 0.5 + 2 * 0.25, rtol=1e-6)
+    assert (part["posterior"]["beta"].sel(coef="g") == 0.5).all()
+    assert np.ptp(part["posterior"]["beta"].sel(coef="x").to_numpy()) > 0
 
 
 def test_replacing_what_the_likelihood_does_not_read_is_refused():

@@ -77,7 +77,13 @@ def density_of(tail):
     return lambda t, *rest: (tail(t * (1 - 1e-5), *rest) - tail(t * (1 + 1e-5), *rest)) / (2e-5 * t)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+def among(names, default):
+    """The others take seconds to build their graphs, or to compile their kernels."""
+    marked = [pytest.param(name, marks=[pytest.mark.slow] * (name not in default)) for name in names]
+    return pytest.mark.parametrize("family", marked)
+
+
+@among(FAMILIES, ["normal", "values", "weibull", "gspline", "gamma"])
 def test_curves_and_log_likelihoods_are_scipys(family):
     dist, log, tail = FAMILIES[family]
     entry = np.array([0, 0.5, 1.0, 0, 0])
@@ -98,7 +104,7 @@ def test_curves_and_log_likelihoods_are_scipys(family):
     np.testing.assert_array_equal(survival["x"], X)
 
 
-@pytest.mark.parametrize("family", ["weibull", "gspline", "gamma"])
+@among(["weibull", "gspline", "gamma"], ["gspline"])
 def test_quantiles_and_means_follow_from_the_survival_function(family):
     dist, log, tail = FAMILIES[family]
     model = regression(dist, log)
@@ -112,7 +118,7 @@ def test_quantiles_and_means_follow_from_the_survival_function(family):
 
 
 @pytest.mark.quick
-@pytest.mark.parametrize("family", ["normal", "gamma", "mixture"])
+@among(["normal", "gamma", "mixture"], ["normal"])
 def test_set_data_changes_the_rows_and_their_bounds(family):
     dist, log, tail = FAMILIES[family]
     model, x = regression(dist, log), np.array([2.0, -2.0])
@@ -181,7 +187,7 @@ def test_a_doubly_censored_model_integrates_its_onsets_out():
     np.testing.assert_allclose(total, [reaches(2.5, row, 0, 60) for row in (0, 1)], rtol=1e-4)
 
 
-@pytest.mark.parametrize("is_doubly", [False, True])
+@pytest.mark.parametrize("is_doubly", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_pairs_have_the_log_likelihoods_of_the_factorys_model(is_doubly):
     data = small.frame(3, 2).assign(side=[0, 1] * 3)
     settings = {"pair": "cluster", "margin": "side", "basis": BASIS} | ({"onset": small.ONSET} if is_doubly else {})
@@ -202,7 +208,7 @@ def test_part_chooses_among_several_censored_variables():
     rate = idata["posterior"]["s"].to_numpy()[..., None]
     np.testing.assert_allclose(idata["log_likelihood"]["death"], np.log(rate) * [1, 0] - rate * [1, 2])
     np.testing.assert_allclose(zoo.predict.mean(idata, part="death", model=model), np.ones(2) / rate)
-    with pytest.raises(ValueError, match="relapse, death. Name one with part="):
+    with pytest.raises(ValueError, match=r"relapse, death\. Name one with part="):
         zoo.predict.mean(idata, model=model)
 
 
@@ -253,3 +259,37 @@ def test_a_variable_with_a_value_for_each_row_is_not_lent_to_other_rows():
     pm.set_data({"x": -X}, model, coords={"patient": list("vwxyz")})
     with pytest.raises(ValueError, match="frailty are for other 'patient' labels"):
         zoo.predict.survival(idata, model=model)
+
+
+def test_held_out_rows_are_scored_but_not_left_out():
+    model = regression()
+    idata = zoo.attach(model, result(model, 50), log_likelihood=False)
+    pm.set_data({"x": [2.0], "lower": [3.0], "upper": [np.inf]}, model, coords={"patient": ["new"]})
+    scored = zoo.log_likelihood(idata, model=model)
+    expected = stats.norm.logsf(np.log(3), *parameters(idata, np.array([2.0])))
+    np.testing.assert_allclose(scored["log_likelihood"]["y"].sel(patient="new")[0], expected.ravel())
+    for given, message in ((model, "no longer holds the rows"), (None, "Those rows were not fitted")):
+        with pytest.raises(ValueError, match=message):
+            zoo.influence(scored, model=given)
+
+
+@pytest.mark.filterwarnings("ignore::aftzoo.AccuracyWarning")
+def test_criteria_and_comparisons_find_the_variable_under_its_own_name():
+    models = {"normal": regression(), "logistic": regression(pm.Logistic.dist, name="other")}
+    fits = {name: zoo.attach(model, result(model, 60)) for name, model in models.items()}
+    logs = fits["logistic"]["log_likelihood"]["other"]
+    criteria = zoo.criteria(fits["logistic"], model=models["logistic"])
+    assert criteria["lpml"] == pytest.approx(-np.log(np.exp(-logs).mean("draw")).sum().item())
+    assert zoo.compare(fits).loc["logistic"].filter(regex="^elpd(_loo)?$").item() == pytest.approx(criteria["elpd_loo"])
+
+
+def test_prior_draws_and_replicates_follow_each_rows_distribution():
+    with pm.Model() as model:
+        centre = pm.Normal("a") + np.linspace(-1, 1, 40)
+        zoo.IntervalCensored(
+            "y", pm.Logistic.dist(centre, np.linspace(0.1, 2, 40)), np.full(40, 1e30), np.inf, log=True
+        )
+    prior = zoo.sample_prior(model, 20, random_seed=1)
+    replicates = zoo.predictive_check(prior, "kaplan_meier", model=model, random_seed=1)["prior_predictive"]["time"]
+    errors = np.log(replicates[0].to_numpy()) - prior["prior"]["a"].to_numpy().T - np.linspace(-1, 1, 40)
+    assert stats.kstest((errors / np.linspace(0.1, 2, 40)).ravel(), "logistic").pvalue > 1e-4

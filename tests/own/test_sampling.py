@@ -16,7 +16,7 @@ SHORT = {"draws": 3, "tune": 2, "chains": 1, "log_likelihood": True}
 
 
 @pytest.mark.quick
-@pytest.mark.parametrize("method", ["auto", "gibbs"])
+@pytest.mark.parametrize("method", ["auto", pytest.param("gibbs", marks=pytest.mark.slow)])
 def test_a_fit_is_saved_resumed_and_predicted_from(method, tmp_path):
     settings = {"nuts": {"max_treedepth": 2, "early_max_treedepth": 2}}
     idata = tiny.fit(regression(), method=method, checkpoint=tmp_path / "run", **SHORT | settings)

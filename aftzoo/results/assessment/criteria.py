@@ -12,6 +12,7 @@ from scipy.special import logsumexp
 from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.compat import Result, make_result, pareto_smoothed_loo
 from aftzoo.data.responses.pairs import PAIR
+from aftzoo.families.own import own_family, require_factory
 from aftzoo.results.assessment.cluster_likelihood import CLUSTER, Clusters, cluster_log_likelihood
 from aftzoo.results.assessment.elpd import Elpd
 from aftzoo.results.assessment.held_out import held_out_log_likelihood, read_rows
@@ -27,7 +28,13 @@ _BLOCK_SIZE = 2_000_000  # Values handled at once, so that temporaries stay smal
 
 
 def log_likelihood(
-    idata: Result, level: Level | None = None, *, newdata: Any = None, visits: Any = None, progressbar: bool = True
+    idata: Result,
+    level: Level | None = None,
+    *,
+    newdata: Any = None,
+    visits: Any = None,
+    model: Any = None,
+    progressbar: bool = True,
 ) -> Result:
     """A copy of the result with pointwise log-likelihoods, of the fitted rows for `az.loo`, or of held-out ones.
 
@@ -45,13 +52,16 @@ def log_likelihood(
         are integrated out of each of its rows alone.
     visits : DataFrame, optional
         Under `misclassified_aft`, the visits of those rows.
+    model : pm.Model, optional
+        Needed for a model written by hand. The rows that it holds now are scored, so ``pm.set_data`` takes the place of
+        `newdata`.
     progressbar : bool
         Whether to show progress if the work takes more than a few seconds.
 
     Returns
     -------
     InferenceData or DataTree
-        With the variable "time" in the group ``log_likelihood``.
+        With the censored variable, which a factory calls "time", in the group ``log_likelihood``.
 
     Examples
     --------
@@ -60,25 +70,29 @@ def log_likelihood(
     >>> logs = zoo.log_likelihood(idata, "cluster", newdata=cgd[cgd.id > 100]).log_likelihood["time"]
     >>> elpd = np.log(np.exp(logs).mean(["chain", "draw"])).sum()
     """
-    fit = Fit(idata)
+    fit = Fit(idata, model=model)
     if newdata is not None:
+        require_factory(fit.description, "how to read a frame", "Put the rows in it with pm.set_data, and pass model=.")
         rows = read_rows(fit.description, newdata, visits)
         pointwise = held_out_log_likelihood(fit, rows, choose_level(level, fit.model.default_level), progressbar)
         pointwise.attrs[_HELD_OUT] = 1
     elif visits is not None:
         raise ValueError("visits= are those of the rows in newdata=. Pass both, or neither.")
     else:
-        pointwise = compute_pointwise(fit, level, progressbar)
+        pointwise = fit.as_stored(compute_pointwise(fit, level, progressbar))
+        pointwise.attrs |= {} if fit.has_fitted_rows else {_HELD_OUT: 1}
     return make_result({**fit.groups, "log_likelihood": pointwise.to_dataset()})
 
 
-def criteria(idata: Result, level: Level | None = None, *, progressbar: bool = True) -> pd.Series:
+def criteria(idata: Result, level: Level | None = None, *, model: Any = None, progressbar: bool = True) -> pd.Series:
     """`dic`, `p_dic` and `waic`, for which lower is better, and `lpml` and `elpd_loo`, for which higher is.
 
     `level` is as in `log_likelihood`. By default it is that of the result's own log-likelihoods, or else as there.
     A warning says when Pareto k shows that leaving one out cannot be estimated from these draws.
+    A model written by hand must be given as `model`.
     """
-    fit = Fit(idata)
+    fit = Fit(idata, model=model)
+    fit.require_graph()
     pointwise = stored_or_computed(fit, level, progressbar)
     elpd = leave_one_out(pointwise)
     at_point = _at_point_estimate(fit, elpd.level)
@@ -93,14 +107,16 @@ def criteria(idata: Result, level: Level | None = None, *, progressbar: bool = T
     return pd.Series(values, name=pointwise.dims[-1])
 
 
-def influence(idata: Result, level: Level | None = None, *, progressbar: bool = True) -> pd.DataFrame:
-    """How much each row, or each cluster, moves the posterior. `level` is as in `criteria`.
+def influence(
+    idata: Result, level: Level | None = None, *, model: Any = None, progressbar: bool = True
+) -> pd.DataFrame:
+    """How much each row, or each cluster, moves the posterior. `level` and `model` are as in `criteria`.
 
     `log_cpo` is its log predictive ordinate given all the others, and `kl` the Kullback-Leibler divergence from the
     posterior to the posterior without it. `calibration` is the bias of a coin that is as far from a fair one: 0.5
     means no influence, and values near 1 a great deal.
     """
-    pointwise = stored_or_computed(Fit(idata), level, progressbar)
+    pointwise = stored_or_computed(Fit(idata, model=model), level, progressbar)
     log_cpo = np.concatenate([-_log_mean_exp(-block) for block in _blocks(pointwise)])
     kl = np.maximum(pointwise.to_numpy().mean(axis=(0, 1)) - log_cpo, 0)
     columns = {"log_cpo": log_cpo, "kl": kl, "calibration": (1 + np.sqrt(-np.expm1(-2 * kl))) / 2}
@@ -125,7 +141,7 @@ def leave_one_out(pointwise: xr.DataArray) -> Elpd:
 
 def stored_level(fit: Fit) -> str:
     """That of the result's own log-likelihoods, or else the model's default."""
-    stored = fit.groups.get("log_likelihood", xr.Dataset()).get(OBSERVED)
+    stored = fit.stored_log_likelihood
     return fit.model.default_level if stored is None else ROW if ROW in stored.dims else CLUSTER
 
 
@@ -137,6 +153,7 @@ def choose_level(level: str | None, default: str) -> str:
 
 def compute_pointwise(fit: Fit, level: str | None, progressbar: bool) -> xr.DataArray:
     level = choose_level(level, fit.model.default_level)
+    fit.require_graph()
     if units := fit.model.units(level):
         return fit.over_draws(units.log_likelihood, {units.dim: units.labels}, OBSERVED, progressbar=progressbar)
     return (row_log_likelihood if level == ROW else cluster_log_likelihood)(fit, progressbar)
@@ -153,7 +170,9 @@ def stored_or_computed(fit: Fit, level: str | None, progressbar: bool) -> xr.Dat
     """The result's own log-likelihoods, if they are of this level and of these draws."""
     if fit.is_prior:
         raise ValueError("These draws are from the prior, so no row can be left out of them. Use zoo.sample.")
-    stored = fit.groups.get("log_likelihood", xr.Dataset()).get(OBSERVED)
+    if not fit.has_fitted_rows:
+        raise ValueError("The model no longer holds the rows that were fitted. Set those again with pm.set_data.")
+    stored = fit.stored_log_likelihood
     if stored is not None and _HELD_OUT in stored.attrs:
         raise ValueError(
             "This result holds the log-likelihoods of newdata=. Those rows were not fitted, so none can be left out. "
@@ -194,6 +213,8 @@ def warn_if_unreliable(description: Description, elpd: Elpd, call: str, subject:
     if not count:
         return
     remedy = f"Sample more draws, or refit without each of those {unit}s, which zoo.reloo does."
+    if own_family(description):
+        remedy = f"Sample more draws, or refit without each of those {unit}s."
     if unit == ROW and any(part.effects for part in description.parts):
         remedy = (
             "This happens when a cluster has few rows and its own effect. Leave out whole clusters instead: "

@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 
 from aftzoo.compat import Result, groups_of, set_group
-from aftzoo.data.responses.pairs import PAIR
 from aftzoo.families.own import own_family
 from aftzoo.families.smln import SMLNFamily
 from aftzoo.observations import SingleTime
@@ -46,8 +45,7 @@ def write_status(idata: Result, description: Description) -> None:
     observed, dim = (own.variable, own.dim) if own else (OBSERVED, ROW)
     if observed in group:  # From a model that was attached before, which may have had other rows.
         group = group[[name for name in group if name != observed]]
-    is_paired = own and PAIR in description.sample.frame
-    if why_no_kaplan_meier(description) is None and not (is_paired or _has_blank_rows(description)):
+    if why_no_kaplan_meier(description) is None and not ((own and own.is_paired) or _has_blank_rows(description)):
         status = event_status(description)
         group = group.assign(
             {observed: (dim, status.to_numpy()) if own and dim in group.dims else status.rename({ROW: dim})}

@@ -27,6 +27,7 @@ def predictive_check(
     kind: Literal["kaplan_meier", "loo_pit"],
     *,
     part: str | None = None,
+    model: Any = None,
     max_draws: int = 1000,
     random_seed: Any = None,
     progressbar: bool = True,
@@ -34,7 +35,7 @@ def predictive_check(
     r"""A result for one of ArviZ's predictive checks, with censored rows in the form that the check needs.
 
     PyMC's own predictive sample has uncensored times beside the recorded ones, which ArviZ misreads. Here each row's
-    time is replicated given its cluster's effects and its entry. Nothing is compiled, and the model is not needed.
+    time is replicated given its cluster's effects and its entry. A factory's model is not needed, nor is it compiled.
 
     Parameters
     ----------
@@ -49,6 +50,8 @@ def predictive_check(
         Positive times are given as their logarithms, which have the same PIT.
     part : str, optional
         For a doubly censored model: "onset", "event" for the delay, or "total" for the time of the event.
+    model : pm.Model, optional
+        Needed for a model written by hand.
     max_draws : int
         The posterior is thinned to about this many draws.
     random_seed : int or Generator, optional
@@ -72,7 +75,8 @@ def predictive_check(
         raise ValueError(f"kind must be 'kaplan_meier' or 'loo_pit', not {kind!r}.")
     if not isinstance(max_draws, Integral) or max_draws < 1:
         raise ValueError(f"max_draws must be a positive whole number, not {max_draws!r}.")
-    fit = _thinned(Fit(idata), max_draws)
+    fit = _thinned(Fit(idata, model=model, part=part), max_draws)
+    fit.require_graph()
     _require_supported(fit, kind)
     times = _Times(fit, part, np.random.default_rng(random_seed))
     return make_result((_for_kaplan_meier if kind == "kaplan_meier" else _for_loo_pit)(fit, times, progressbar))

@@ -1,10 +1,12 @@
 """Random event times in one draw: unrestricted, after an entry, or within what was seen of a row."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from aftzoo.data import Intervals
+from aftzoo.densities.rows import RowTimes
 from aftzoo.densities.transformation_model import TransformationModel
 from aftzoo.numerics.roots import decreasing_roots
 
@@ -13,24 +15,35 @@ _LOWEST_LOG = -1e6  # The search for a root needs finite values, and no target l
 
 
 def times_between(
-    distribution: TransformationModel, predictor: np.ndarray, lower: np.ndarray, upper: np.ndarray, shares: np.ndarray
+    distribution: TransformationModel | RowTimes,
+    predictor: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    shares: np.ndarray,
 ) -> np.ndarray:
     """The times that these shares of each interval's probability lie above. All four arrays broadcast."""
     predictor, lower, upper, shares = np.broadcast_arrays(predictor, lower, upper, shares)
-    error, at_lower, at_upper = (
-        distribution.error,
-        *(distribution.log_survival(predictor, end) for end in (lower, upper)),
-    )
+    at_lower, at_upper = (distribution.log_survival(predictor, end) for end in (lower, upper))
+    if isinstance(distribution, RowTimes):  # Its rows share no error, and its predictors are their positions.
+        log_survival: Callable[[np.ndarray], np.ndarray]
+        rows, shift = predictor.astype(int), np.zeros(())
+        log_survival, edges = partial(distribution.log_tail, rows), distribution.edges(np.unique(rows))
+    else:
+        shift, log_survival, edges = (
+            distribution.sign * predictor,
+            distribution.error.log_survival,
+            distribution.error.edges,
+        )
     target = np.logaddexp(at_lower + np.log(shares), at_upper + np.log1p(-shares))
 
     def excess(x: np.ndarray) -> np.ndarray:
-        return np.maximum(error.log_survival(x), _LOWEST_LOG) - target
+        return np.maximum(log_survival(x), _LOWEST_LOG) - target
 
     with np.errstate(over="ignore"):
-        errors = decreasing_roots(excess, *(np.full(target.shape, edge) for edge in error.edges[[0, -1]]))
+        errors = decreasing_roots(excess, *(np.full(target.shape, edge) for edge in (edges.min(), edges.max())))
     # A very heavy tail can put a root beyond any bracket, and so beyond any time that a float can hold.
     errors = np.where(np.isnan(errors) & ~np.isnan(target), np.where(target < np.log(0.5), np.inf, -np.inf), errors)
-    times = np.clip(distribution.transformation.invert(distribution.sign * predictor + errors), lower, upper)
+    times = np.clip(distribution.transformation.invert(shift + errors), lower, upper)
     return np.where(lower == upper, lower, times)
 
 

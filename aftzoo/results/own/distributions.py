@@ -122,8 +122,8 @@ class _GraphReader(Reader):
         self.span = seen.min() - 1, seen.max() + 1
 
     def count_rows(self, draw: Draw) -> int | None:
-        if self.subset is None:
-            return int(self.values.function([self.dist.shape[-1]], mode=INTERPRETED)(draw)[0])
+        if self.subset is None:  # Its size is that of the bounds.
+            return None
         op = self.dist.owner.op
         graphs = op.dist_params(self.dist.owner)
         return _count(graphs, self.values.function(graphs, mode=INTERPRETED)(draw), op.ndims_params)
@@ -159,4 +159,10 @@ class _GraphReader(Reader):
         matrices = [np.full((depth.max() + 1, n_rows), argument[0]) for argument in arguments]
         for matrix, argument in zip(matrices, arguments, strict=True):
             matrix[depth, rows] = argument
-        return function(draw, rows, *matrices)[0][depth, rows]
+        try:
+            return function(draw, rows, *matrices)[0][depth, rows]
+        except (ValueError, AssertionError) as error:
+            raise ValueError(
+                f"The distribution could not be evaluated for the {n_rows} rows of its bounds "
+                f"({str(error).splitlines()[0]}). Make the bounds pm.Data, and change them with the covariates."
+            ) from error
