@@ -6,6 +6,7 @@ from aftzoo.distributions.censoring.doubly_censored_pairs import DoublyCensoredP
 from aftzoo.distributions.censoring.interval import log_window, register_window
 from aftzoo.distributions.censoring.interval_censored import IntervalCensored, IntervalCensoredRV
 from aftzoo.distributions.censoring.tails import register_tails
+from aftzoo.distributions.compiled import backends  # noqa: F401 (It registers the operations with Numba and JAX.)
 from aftzoo.distributions.frailties.ldtfp import LDTFP, LDTFPRV
 from aftzoo.distributions.priors.inverse_wishart import InverseWishart, InverseWishartRV, LogCholeskyTransform
 from aftzoo.distributions.priors.sqrt_inverse_gamma import SqrtInverseGamma, SqrtInverseGammaRV

@@ -22,9 +22,16 @@ def mixed(function, value, logweights=LOGWEIGHTS, location=0.0, scale=1.0):
 def test_density_and_tails_match_scipy(logweights):
     value, location = np.array([-90, -3, 0.4, 0.5, 7, 90]), np.linspace(-1, 1, 6)
     rv, parameters = GSpline.dist(logweights, location, 1.7, BASIS), (logweights, location, 1.7)
-    np.testing.assert_allclose(pm.logp(rv, value).eval(), mixed(stats.norm.logpdf, value, *parameters) - np.log(1.7))
-    np.testing.assert_allclose(pm.logcdf(rv, value).eval(), mixed(stats.norm.logcdf, value, *parameters), atol=1e-12)
-    np.testing.assert_allclose(pm.logccdf(rv, value).eval(), mixed(stats.norm.logsf, value, *parameters), atol=1e-12)
+    for function, reference, shift in [
+        (pm.logp, stats.norm.logpdf, -np.log(1.7)),
+        (pm.logcdf, stats.norm.logcdf, 0),
+        (pm.logccdf, stats.norm.logsf, 0),
+    ]:
+        expected = mixed(reference, value, *parameters) + shift
+        np.testing.assert_allclose(function(rv, value).eval(), expected, rtol=2e-6, atol=1e-12)
+        # Log-weights that differ between rows are summed over, where shared ones are tabulated.
+        by_row = GSpline.dist(np.tile(logweights, (6, 1)), location, 1.7, BASIS)
+        np.testing.assert_allclose(function(by_row, value).eval(), expected, atol=1e-12)
 
 
 def test_tails_at_infinity_and_near_one():

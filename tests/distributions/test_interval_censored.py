@@ -49,6 +49,11 @@ FAMILIES = {
 }
 
 
+def tolerance(family):
+    """A G-spline is read from a table."""
+    return {"rtol": 1e-10, "atol": 1e-7 if family == "gspline" else 1e-11}
+
+
 def exact_logp(cdf, lower, upper):
     for digits in (60, 250, 2000):
         with mp.workdps(digits):
@@ -72,7 +77,7 @@ def test_values_and_gradients(family, check_gradient):
     # The Laplace density has a kink at its centre, where differences say nothing about a narrow interval.
     intervals = REAL_INTERVALS[:-1] if family == "laplace" else REAL_INTERVALS
     values = check_gradient(lambda x: logp(build(x[0] * np.ones(len(intervals)), x[1]), intervals), [0, 1])
-    np.testing.assert_allclose(values, [exact_logp(cdf, *interval) for interval in intervals], rtol=1e-10, atol=1e-11)
+    np.testing.assert_allclose(values, [exact_logp(cdf, *interval) for interval in intervals], **tolerance(family))
 
 
 @pytest.mark.parametrize("family", ["normal", "gspline", "logistic"])
@@ -80,7 +85,7 @@ def test_log_scale(family, check_gradient):
     build, cdf = FAMILIES[family]
     values = check_gradient(lambda x: logp(build(x[0], x[1]), POSITIVE_INTERVALS, log=True), [0, 1])
     expected = [exact_logp(lambda t: cdf(mp.log(t)) if t else 0, *interval) for interval in POSITIVE_INTERVALS]
-    np.testing.assert_allclose(values, expected, rtol=1e-10, atol=1e-11)
+    np.testing.assert_allclose(values, expected, **tolerance(family))
 
 
 @pytest.mark.parametrize(
@@ -108,7 +113,7 @@ def test_log_interval_takes_infinite_elements(family, check_gradient):
     build, cdf = FAMILIES[family]
     intervals = [(-INF, INF), (-INF, -45), (-INF, 45), (45, INF), (-45, INF), (0, 1)]
     values = check_gradient(lambda x: log_window(build(x[0], x[1]), *np.transpose(intervals)), [0, 1])
-    np.testing.assert_allclose(values, [exact_logp(cdf, *interval) for interval in intervals], rtol=1e-10, atol=1e-11)
+    np.testing.assert_allclose(values, [exact_logp(cdf, *interval) for interval in intervals], **tolerance(family))
 
 
 @pytest.mark.parametrize(

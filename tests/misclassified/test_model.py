@@ -86,7 +86,7 @@ def test_after_an_onset_the_likelihood_is_the_double_integral():
         middle, slope = (2 * low, 4 * low) if high == np.inf else ((low + high) / 2, high - low or 1)
         at_position.append(joint(middle) * slope)
         integrated.append(joint(low) if low == high else integrate.quad(joint, low, min(high, 60), epsrel=1e-5)[0])
-    np.testing.assert_allclose(row_logps(model), np.log(at_position), atol=1e-8)
+    np.testing.assert_allclose(row_logps(model), np.log(at_position), atol=1e-5)  # The G-splines are tabulated.
     np.testing.assert_allclose(rows_of_result(model), np.log(integrated), atol=2e-3)
 
 

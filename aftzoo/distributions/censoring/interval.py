@@ -15,6 +15,7 @@ from pytensor.tensor import TensorVariable
 
 from aftzoo.distributions.censoring.normal import normal_log_interval
 from aftzoo.distributions.censoring.tails import log_tails
+from aftzoo.distributions.compiled.forms import compiled_form
 from aftzoo.distributions.logspace import LOG_HALF
 from aftzoo.distributions.parameters import as_float
 
@@ -37,6 +38,17 @@ def log_window(rv: TensorVariable, lower: Any, upper: Any, width: Any = None) ->
     width
         ``upper - lower``, where the caller knows it better than the subtraction would give it.
     """
+    form = compiled_form(rv)
+    if form is None:
+        return symbolic_window(rv, lower, upper, width)
+    if lower is None or upper is None:
+        return form.log_above(-np.inf if lower is None else lower) if upper is None else form.log_below(upper)
+    width = as_float(upper) - as_float(lower) if width is None else as_float(width)
+    return pt.switch(pt.eq(width, 0), -np.inf, form.logs(lower, upper, width))
+
+
+def symbolic_window(rv: TensorVariable, lower: Any, upper: Any, width: Any = None) -> TensorVariable:
+    """`log_window` from PyTensor's own operations alone."""
     if lower is None and upper is None:
         lower = -np.inf
     lower, upper = (None if bound is None else as_float(bound) for bound in (lower, upper))
@@ -100,15 +112,6 @@ def interior_point(rv: TensorVariable) -> TensorVariable:
 def _normal_interval(op: Op, rv: TensorVariable, lower: Bound, upper: Bound, width: Bound) -> TensorVariable:
     mean, sd = map(as_float, op.dist_params(rv.owner))
     return check_parameters(normal_log_interval(mean, sd, lower, upper, width), sd > 0, msg="sigma > 0")
-
-
-@register_window(pm.LogNormal)
-def _lognormal_interval(op: Op, rv: TensorVariable, lower: Bound, upper: Bound, width: Bound) -> TensorVariable:
-    mean, sd = map(as_float, op.dist_params(rv.owner))
-    result = normal_log_interval(mean, sd, *to_log_scale(lower, upper, width))
-    if upper is not None:
-        result = pt.switch(upper > 0, result, -np.inf)
-    return check_parameters(result, sd > 0, msg="sigma > 0")
 
 
 def to_log_scale(lower: Bound, upper: Bound, width: Bound) -> tuple[Bound, Bound, Bound]:

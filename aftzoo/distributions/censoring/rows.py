@@ -1,4 +1,4 @@
-"""The likelihood of censored rows, with each kind of censoring evaluated on its own rows only."""
+"""The likelihood of censored rows: one call of a compiled kernel, or else one graph for each kind of censoring."""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +16,8 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
 from aftzoo.distributions.censoring.bounds import Column, current_value, functions_for
-from aftzoo.distributions.censoring.interval import Bound, interior_point, log_window, to_log_scale
+from aftzoo.distributions.censoring.interval import Bound, interior_point, log_window, symbolic_window, to_log_scale
+from aftzoo.distributions.compiled.forms import CompiledForm, compiled_form
 
 
 class CensoredRV(SymbolicRandomVariable):
@@ -87,8 +88,15 @@ def size_over_rows(size: Any, n_rows: Any, *parts: TensorVariable) -> tuple[Any,
     return (*size[:-1], n_rows) if isinstance(n_rows, int) else size
 
 
+def _form_of_time(dist: TensorVariable, log: bool) -> CompiledForm | None:
+    form = compiled_form(dist)
+    return None if form is None or (log and form.is_log) else form._replace(is_log=log or form.is_log)
+
+
 def log_density(dist: TensorVariable, time: TensorVariable, *, log: bool) -> TensorVariable:
     """The density of a time, where ``dist`` describes the time or, with ``log``, its logarithm."""
+    if (form := _form_of_time(dist, log)) is not None:
+        return form.log_density(time)
     if not log:
         return pm.logp(dist, time)
     log_time = pt.log(pt.switch(time > 0, time, 1.0))
@@ -109,8 +117,10 @@ def rows_logp(
 
     `kinds` is None where the data may change. An exact row is then one of no width.
     """
-    if kinds is None:
-        return _rows_of_any_kind(dist, lower, upper, width, log=log) + pt.zeros_like(like, dtype="float64")
+    form = _form_of_time(dist, log)
+    if form is not None or kinds is None:
+        logs = rows_of_any_kind(dist, lower, upper, width, log=log) if form is None else form.logs(lower, upper, width)
+        return logs if logs.ndim == like.ndim == 1 else logs + pt.zeros_like(like, dtype="float64")
 
     def interval(rv: TensorVariable, start: Bound, end: Bound, length: Bound = None) -> TensorVariable:
         return log_window(rv, *(to_log_scale(start, end, length) if log else (start, end, length)))
@@ -139,8 +149,14 @@ def intervals_logp(
     return rows_logp(dist, kinds, *map(pt.as_tensor, (lower, upper, upper - lower)), log=log, like=like)
 
 
-def _rows_of_any_kind(
-    dist: TensorVariable, lower: TensorVariable, upper: TensorVariable, width: TensorVariable, *, log: bool
+def rows_of_any_kind(
+    dist: TensorVariable,
+    lower: TensorVariable,
+    upper: TensorVariable,
+    width: TensorVariable,
+    *,
+    log: bool,
+    symbolic: bool = False,
 ) -> TensorVariable:
     """Every row gets both a density and a probability. The one that is dropped has harmless arguments."""
     is_exact = pt.eq(width, 0)
@@ -148,7 +164,7 @@ def _rows_of_any_kind(
     point = pt.switch(is_exact, end, interior_point(dist))
     density = pm.logp(dist, point) - (point if log else 0.0)
     bounds = (pt.switch(is_exact, *pair) for pair in ((-np.inf, start), (np.inf, end), (1.0, length)))
-    return pt.switch(is_exact, density, log_window(dist, *bounds))
+    return pt.switch(is_exact, density, (symbolic_window if symbolic else log_window)(dist, *bounds))
 
 
 def _evaluate_on(

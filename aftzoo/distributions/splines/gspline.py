@@ -1,11 +1,11 @@
 """The G-spline: a mixture of normal densities on fixed, equally spaced knots."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resize, rv_size_is_none
 from pymc.logprob.abstract import _logccdf, _logcdf, _logprob
@@ -13,12 +13,13 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from aftzoo.distributions.censoring.interval import Bound, register_window
-from aftzoo.distributions.censoring.normal import normal_log_interval
-from aftzoo.distributions.logspace import log_softmax, log_sum_exp, sharpen
+from aftzoo.distributions.censoring.interval import Bound, log_window, register_window
+from aftzoo.distributions.compiled.forms import gspline_form, register_form
+from aftzoo.distributions.logspace import log_softmax, sharpen
 from aftzoo.distributions.parameters import as_float, as_positive, check_basis
 from aftzoo.distributions.resizing import resizable
 from aftzoo.distributions.splines.basis import Basis
+from aftzoo.distributions.times.normal_mixture import gspline_by_components
 
 _DEFAULT_BASIS = Basis()
 
@@ -100,26 +101,21 @@ class GSpline(Continuous):
         return super().dist(parameters, basis=basis, **kwargs)
 
 
-def _components(basis: Basis, location: TensorVariable, scale: TensorVariable) -> tuple[TensorVariable, TensorVariable]:
-    """The components' means and sd, along a new last axis."""
-    return location[..., None] + scale[..., None] * basis.knots, scale[..., None] * as_float(basis.sd)
+register_form(GSplineRV, lambda op, rv: gspline_form(op.basis, *op.dist_params(rv.owner)))
 
 
-def _mix(component_terms: TensorVariable, logweights: TensorVariable, scale: TensorVariable) -> TensorVariable:
-    return check_parameters(log_sum_exp(log_softmax(logweights) + component_terms), scale > 0, msg="scale > 0")
-
-
-def _interval(basis: Basis, parameters: tuple[TensorVariable, ...], *bounds: Bound) -> TensorVariable:
-    # Component by component, because a difference of mixture CDFs cancels in a gap between spikes.
-    logweights, location, scale = parameters
-    columns = (None if bound is None else bound[..., None] for bound in bounds)
-    return _mix(normal_log_interval(*_components(basis, location, scale), *columns), logweights, scale)
+def _by_components(basis: Basis, parameters: Sequence[TensorVariable]) -> TensorVariable:
+    return gspline_by_components(basis.knots, basis.sd, *parameters)
 
 
 def _tails(basis: Basis, parameters: tuple[TensorVariable, ...], value: Any) -> tuple[TensorVariable, TensorVariable]:
     value = as_float(value)
-    below = pt.switch(pt.isneginf(value), -np.inf, _interval(basis, parameters, None, value))
-    above = pt.switch(pt.isposinf(value), -np.inf, _interval(basis, parameters, value, None))
+    if (form := gspline_form(basis, *parameters)) is not None:
+        below, above = form.log_below(value), form.log_above(value)
+    else:
+        mixture = _by_components(basis, parameters)
+        below = pt.switch(pt.isneginf(value), -np.inf, log_window(mixture, None, value))
+        above = pt.switch(pt.isposinf(value), -np.inf, log_window(mixture, value, None))
     return sharpen(below, above), sharpen(above, below)
 
 
@@ -127,10 +123,9 @@ def _tails(basis: Basis, parameters: tuple[TensorVariable, ...], value: Any) -> 
 def _logp(
     op: GSplineRV, values: list[TensorVariable], rng: Any, size: Any, *parameters: TensorVariable, **kwargs: Any
 ) -> TensorVariable:
-    logweights, location, scale = parameters
-    means, sd = _components(op.basis, location, scale)
-    terms = -(((values[0][..., None] - means) / sd) ** 2) / 2 - pt.log(sd) - np.log(2 * np.pi) / 2
-    return maybe_resize(_mix(terms, logweights, scale), size)
+    form = gspline_form(op.basis, *parameters)
+    logs = pm.logp(_by_components(op.basis, parameters), values[0]) if form is None else form.log_density(values[0])
+    return maybe_resize(logs, size)
 
 
 @_logcdf.register(GSplineRV)
@@ -149,7 +144,7 @@ def _log_above(
 
 @register_window(GSplineRV)
 def _log_between(op: GSplineRV, rv: TensorVariable, lower: Bound, upper: Bound, width: Bound) -> TensorVariable:
-    return _interval(op.basis, op.dist_params(rv.owner), lower, upper, width)
+    return log_window(_by_components(op.basis, op.dist_params(rv.owner)), lower, upper, width)
 
 
 @_support_point.register(GSplineRV)

@@ -1,10 +1,9 @@
 """A location plus a scale times a standard error, whose compiled kernel gives every probability."""
 
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.logprob.abstract import _logccdf, _logcdf, _logprob
@@ -12,11 +11,11 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from aftzoo.distributions.censoring.interval import Bound, register_window
+from aftzoo.distributions.compiled.forms import CompiledForm, register_form
+from aftzoo.distributions.compiled.kernels import ParametricKernel
 from aftzoo.distributions.parameters import as_float, as_positive
 from aftzoo.distributions.resizing import resizable
-from aftzoo.distributions.times.kernel_interval import kernel_logs
-from aftzoo.numerics.standard_error import TINY_WIDTH, StandardError
+from aftzoo.numerics.standard_error import StandardError
 
 
 @resizable
@@ -50,7 +49,7 @@ class LocationScaleRV(SymbolicRandomVariable):
 
 
 class LocationScale(Distribution):
-    """The distribution of ``location + scale * Z``. It has first derivatives, under the C and Numba backends."""
+    """The distribution of ``location + scale * Z``."""
 
     rv_type = LocationScaleRV
     rv_op = LocationScaleRV.rv_op
@@ -61,49 +60,26 @@ class LocationScale(Distribution):
         return super().dist([as_float(location), as_positive(scale, "scale"), shape], standard=standard, **kwargs)
 
 
-def _standardised(bound: TensorVariable, location: TensorVariable, scale: TensorVariable) -> TensorVariable:
-    # An infinite bound must not reach the division, whose gradient would be NaN.
-    return pt.switch(pt.isinf(bound), bound, (pt.switch(pt.isinf(bound), 0.0, bound) - location) / scale)
+def _form(op: LocationScaleRV, parameters: Sequence[TensorVariable]) -> CompiledForm:
+    return CompiledForm(ParametricKernel(op.standard.kind), *parameters)
 
 
-def _checked(op: LocationScaleRV, logs: TensorVariable, scale: TensorVariable, shape: TensorVariable) -> TensorVariable:
-    if op.standard.has_signed_shape:
-        return check_parameters(logs, scale > 0, msg="scale > 0")
-    return check_parameters(logs, scale > 0, shape > 0, msg="scale > 0, shape > 0")
-
-
-def _log_interval(op: LocationScaleRV, parameters: Any, lower: Bound, upper: Bound, width: Bound) -> TensorVariable:
-    location, scale, shape = parameters
-    start = as_float(-np.inf) if lower is None else _standardised(as_float(lower), location, scale)
-    end = as_float(np.inf) if upper is None else _standardised(as_float(upper), location, scale)
-    if width is None:
-        return _checked(op, kernel_logs(op.standard, shape, start, end), scale, shape)
-    tiny = (pt.abs(end - start) < TINY_WIDTH) & (width >= 0)
-    middle = (pt.switch(tiny, start, 0.0) + pt.switch(tiny, end, 0.0)) / 2
-    logs = kernel_logs(op.standard, shape, pt.switch(tiny, middle, start), pt.switch(tiny, middle, end))
-    return _checked(op, logs + pt.switch(tiny, pt.log(pt.switch(tiny, width, 1.0) / scale), 0.0), scale, shape)
+register_form(LocationScaleRV, lambda op, rv: _form(op, op.dist_params(rv.owner)))
 
 
 @_logprob.register(LocationScaleRV)
 def _logp(op: LocationScaleRV, values: list, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
-    location, scale, shape = parameters
-    z = _standardised(as_float(values[0]), location, scale)
-    return _checked(op, kernel_logs(op.standard, shape, z, z) - pt.log(scale), scale, shape)
+    return _form(op, parameters).log_density(values[0])
 
 
 @_logcdf.register(LocationScaleRV)
 def _log_cdf(op: LocationScaleRV, value: Any, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
-    return _log_interval(op, parameters, None, value, None)
+    return _form(op, parameters).log_below(value)
 
 
 @_logccdf.register(LocationScaleRV)
 def _log_sf(op: LocationScaleRV, value: Any, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
-    return _log_interval(op, parameters, value, None, None)
-
-
-@register_window(LocationScaleRV)
-def _interval(op: LocationScaleRV, rv: TensorVariable, lower: Bound, upper: Bound, width: Bound) -> TensorVariable:
-    return _log_interval(op, op.dist_params(rv.owner), lower, upper, width)
+    return _form(op, parameters).log_above(value)
 
 
 @_support_point.register(LocationScaleRV)

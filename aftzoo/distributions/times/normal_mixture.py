@@ -79,6 +79,14 @@ class ShiftedMixture(Continuous):
         return _mix(-(standard**2) / 2 - pt.log(sds) - np.log(2 * np.pi) / 2, logweights, sds)
 
 
+def gspline_by_components(
+    knots: np.ndarray, sd: float, logweights: TensorVariable, location: TensorVariable, scale: TensorVariable
+) -> TensorVariable:
+    """A G-spline whose densities are sums over its knots, for where its table cannot serve."""
+    stretch = scale[..., None]
+    return ShiftedMixture.dist(logweights, stretch * knots, stretch * np.full(knots.size, sd), location)
+
+
 def _mix(component_terms: TensorVariable, logweights: TensorVariable, sds: TensorVariable) -> TensorVariable:
     return check_parameters(log_sum_exp(log_softmax(logweights) + component_terms), sds > 0, msg="sds > 0")
 

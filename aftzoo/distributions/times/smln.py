@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions import transforms
@@ -14,11 +13,10 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from aftzoo.distributions.censoring.interval import Bound, log_window, register_window, to_log_scale
-from aftzoo.distributions.censoring.rows import log_density
+from aftzoo.distributions.compiled.forms import CompiledForm, register_form
+from aftzoo.distributions.compiled.kernels import ParametricKernel
 from aftzoo.distributions.parameters import as_float, as_positive
 from aftzoo.distributions.resizing import resizable
-from aftzoo.distributions.times.location_scale import LocationScale
 from aftzoo.distributions.times.smln_power import ExponentialPower
 from aftzoo.numerics.smln import FAMILIES, SHAPE_NAMES, standard_error
 
@@ -102,38 +100,26 @@ class SMLN(Distribution):
         return super().dist([as_float(mu), as_positive(sigma, "sigma"), shape], family=family, **kwargs)
 
 
+def _form(op: SMLNRV, parameters: Sequence[TensorVariable]) -> CompiledForm:
+    return CompiledForm(ParametricKernel(standard_error(op.family).kind), *parameters)._replace(is_log=True)
+
+
+register_form(SMLNRV, lambda op, rv: _form(op, op.dist_params(rv.owner)))
+
+
 @_logprob.register(SMLNRV)
 def _logp(op: SMLNRV, values: list, rng: Any, size: Any, *parameters: TensorVariable, **kwargs: Any) -> TensorVariable:
-    return log_density(_log_time_dist(op.family, *parameters), values[0], log=True)
-
-
-def _log_time_interval(family: str, parameters: Sequence[TensorVariable], interval: Sequence[Bound]) -> TensorVariable:
-    if family not in SHAPE_NAMES:  # These have second derivatives too, and run under JAX.
-        return log_window(_log_time_dist(family, *parameters), *interval)
-    return log_window(LocationScale.dist(standard_error(family), *parameters), *interval)
-
-
-def _log_tail(op: SMLNRV, time: TensorVariable, parameters: tuple, *, above: bool) -> TensorVariable:
-    outside = (time <= 0) | pt.isinf(time)
-    log_time = pt.log(pt.switch(outside, 1.0, as_float(time)))
-    result = _log_time_interval(op.family, parameters, (log_time, None, None) if above else (None, log_time, None))
-    return pt.switch(outside, pt.switch(time > 0 if above else time <= 0, -np.inf, 0.0), result)
+    return _form(op, parameters).log_density(values[0])
 
 
 @_logcdf.register(SMLNRV)
 def _log_cdf(op: SMLNRV, value: TensorVariable, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
-    return _log_tail(op, value, parameters, above=False)
+    return _form(op, parameters).log_below(value)
 
 
 @_logccdf.register(SMLNRV)
 def _log_sf(op: SMLNRV, value: TensorVariable, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
-    return _log_tail(op, value, parameters, above=True)
-
-
-@register_window(SMLNRV)
-def _interval(op: SMLNRV, rv: TensorVariable, lower: Bound, upper: Bound, width: Bound) -> TensorVariable:
-    result = _log_time_interval(op.family, op.dist_params(rv.owner), to_log_scale(lower, upper, width))
-    return result if upper is None else pt.switch(upper > 0, result, -np.inf)
+    return _form(op, parameters).log_above(value)
 
 
 @_support_point.register(SMLNRV)

@@ -13,6 +13,8 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from aftzoo.distributions.censoring.tails import Tails, checked_tails, magnitude, symmetric_tails
+from aftzoo.distributions.compiled.forms import CompiledForm, register_form
+from aftzoo.distributions.compiled.kernels import ParametricKernel
 from aftzoo.distributions.logspace import LOG_HALF
 from aftzoo.distributions.parameters import as_float, as_positive
 from aftzoo.distributions.resizing import resizable
@@ -80,6 +82,11 @@ class ExponentialPower(Continuous):
 
     def logccdf(value: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
         return _tails(value, *parameters)[1]
+
+
+@register_form(ExponentialPowerRV)
+def _form(op: ExponentialPowerRV, rv: TensorVariable) -> CompiledForm:
+    return CompiledForm(ParametricKernel("exp_power"), *op.dist_params(rv.owner))
 
 
 def _tails(value: TensorVariable, mu: TensorVariable, sigma: TensorVariable, power: TensorVariable) -> Tails:

@@ -1,0 +1,1 @@
+"""The likelihoods of the engine as PyTensor operations."""
