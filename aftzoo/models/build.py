@@ -1,12 +1,14 @@
 """From a specification to its PyMC model. Every factory ends here."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from aftzoo.copies import mark_origin
 from aftzoo.data import Sample
+from aftzoo.models.describe import notebook_display
 from aftzoo.observations.doubly import POSITION
 from aftzoo.priors.choice import Priors
 from aftzoo.spec import LOCATION, OBSERVED, ROW, Description, Family, Group, Observation, Predictor, Submodel, Term
@@ -53,6 +55,7 @@ def build(
     if description.has_rounded_times:
         likelihood.log_widths = description.log_widths
     mark_origin(model, description)
+    model._repr_mimebundle_ = partial(notebook_display, model)
     return model
 
 

@@ -1,27 +1,62 @@
 """A model in words: its data and the priors that it really has."""
 
+import re
+from typing import Any
+
 import numpy as np
 import pymc as pm
 
+from aftzoo.models.display import Line, Section, as_html, show
 from aftzoo.models.prior_text import prior_lines
-from aftzoo.spec import Description, Submodel, description_of
+from aftzoo.spec import OBSERVED, Description, Submodel, description_of
 
 _EFFECTS = {"gspline": "G-spline", "normal": "normal", "correlated": "normal, correlated between the parts"}
 
 
 def describe(model: pm.Model) -> None:
-    """Print the formulas, the rows by kind of censoring, the clusters and every prior."""
+    """Show the formulas, the rows by kind of censoring, the clusters and every prior.
+
+    In a notebook this is a table, which also marks the priors that are defaults. A model shows the same table when it
+    is the last line of a cell. Elsewhere it is printed.
+
+    Parameters
+    ----------
+    model : pm.Model
+        A model from a factory such as `aft`.
+
+    Examples
+    --------
+    >>> zoo.describe(zoo.aft("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("cgd")))
+    """
+    show(*_contents(model))
+
+
+def notebook_display(model: pm.Model, **_: Any) -> dict[str, str]:
+    """For IPython's ``_repr_mimebundle_``. PyMC's own display serves where a prior cannot be put in words."""
+    try:
+        return {"text/html": as_html(*_contents(model))}
+    except (ValueError, TypeError, AttributeError):
+        return {}
+
+
+def _contents(model: pm.Model) -> tuple[str, list[Section]]:
     description = description_of(model)
     sample = description.sample
     dropped = f", after dropping {sample.n_dropped:,} with missing values" if sample.n_dropped else ""
-    lines = [f"{description.factory}: {len(sample.rows):,} rows{dropped}"]
-    for part in description.parts:
-        lines += ["", *_describe_part(part, description)]
-    lines += ["", "Priors", *(f"  {line}" for line in prior_lines(model))]
-    print("\n".join(lines))
+    sections = [_describe_part(part, description) for part in description.parts]
+    sections.append(Section("Priors", [_prior(line, description) for line in prior_lines(model)]))
+    if added := [variable for variable in model.observed_RVs if variable.name != OBSERVED]:
+        lines = [Line(variable.name, " ~ ", variable.str_repr().split(" ~ ", 1)[-1]) for variable in added]
+        sections.append(Section("Also observed", lines))
+    return f"{description.factory}: {len(sample.rows):,} rows{dropped}", sections
 
 
-def _describe_part(part: Submodel, description: Description) -> list[str]:
+def _prior(line: str, description: Description) -> Line:
+    name, sign, text = [*re.split("( ~ |: | = )", line, maxsplit=1), "", ""][:3]
+    return Line(name, sign, text, "default" * (name in description.defaults))
+
+
+def _describe_part(part: Submodel, description: Description) -> Section:
     regression, encoder = part.regression, part.regression.encoder
     counts = regression.intervals.counts()
     facts = {"rows": ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)}
@@ -48,4 +83,5 @@ def _describe_part(part: Submodel, description: Description) -> list[str]:
         facts["effects"] = f"{', '.join(encoder.term_names)} ({_EFFECTS.get(part.effects, part.effects)})"
     facts |= {f"{role} basis": str(basis) for role, basis in part.bases.items()}
     title = f"{part.name.capitalize()}: " if part.name else ""
-    return [title + regression.formula, *(f"  {name + ':':<14}{text}" for name, text in facts.items())]
+    lines = [Line(name, ":".ljust(14 - len(name)), text) for name, text in facts.items()]
+    return Section(title + regression.formula, lines)
