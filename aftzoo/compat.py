@@ -122,6 +122,11 @@ def make_elpd(values: xr.DataArray, p: float, n_draws: int, pareto_k: Any, good_
     return make(elpd=total, se=error, p=p, scale="log", good_k=good_k, elpd_i=values, pareto_k=shapes, **facts, **own)
 
 
+def compare_elpds(elpds: Mapping[str, Any], settings: Mapping[str, Any]) -> Any:
+    """By default ArviZ 1 rounds the table itself, so that a difference of 13 can become 10."""
+    return az.compare(elpds, **{**({} if _OLD_ARVIZ else {"round_to": "none"}), **settings})
+
+
 def pointwise_elpd(result: Any) -> tuple[xr.DataArray | None, float, int, np.ndarray | None] | None:
     """The first four arguments of `make_elpd`, or None if this is no ELPDData."""
     if not type(result).__name__.startswith("ELPDData"):

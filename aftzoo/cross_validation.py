@@ -20,7 +20,7 @@ from aftzoo.data.sample import row_labels
 from aftzoo.data.tables.table import column_names, require_complete, select
 from aftzoo.provenance import difference
 from aftzoo.results.assessment.cluster_likelihood import CLUSTER
-from aftzoo.results.assessment.criteria import Level, choose_level, leave_one_out, stored_or_computed
+from aftzoo.results.assessment.criteria import Level, choose_level, leave_one_out, stored_level, stored_or_computed
 from aftzoo.results.assessment.elpd import FOLD, Elpd, has_clusters, sum_by_unit, units_of
 from aftzoo.results.assessment.held_out import extra_of, held_out_log_likelihood, rows_at
 from aftzoo.results.fit import Fit, fitted_model
@@ -92,6 +92,7 @@ def reloo(
     idata: Result,
     *,
     level: Level | None = None,
+    group: str | None = None,
     threshold: float | None = None,
     max_refits: int = 20,
     random_seed: int = 0,
@@ -107,6 +108,8 @@ def reloo(
         The result of ``zoo.sample(model(data))``.
     level : str, optional
         "row" or "cluster", as in `zoo.criteria`.
+    group : str, optional
+        At the level "cluster", the column that gives the clusters of a model with no cluster term.
     threshold : float, optional
         The highest Pareto k to accept. By default 0.7, or less for a fit of under 2,200 draws.
     max_refits : int
@@ -129,10 +132,15 @@ def reloo(
     >>> zoo.reloo(weibull, cgd, zoo.sample(weibull(cgd)), level="cluster")
     """
     fit = Fit(idata)
-    pointwise = stored_or_computed(fit, level, shows_progress(sample_kwargs))
-    refits = _Refits(model, data, ROW if ROW in pointwise.dims else CLUSTER, sample_kwargs)
-    if found := difference(refits.model, fit.description, fit.groups["posterior"].attrs):
+    refits = _Refits(model, data, level or stored_level(fit), sample_kwargs, group)
+    if group is not None and not refits.sums_rows:
+        raise ValueError('group= would be ignored. It is for level="cluster" in a model that has no cluster term.')
+    if found := difference(refits.model, fit.description, fit.posterior.attrs):
         raise ValueError(f"This result is from a model with {found}. Pass the function and the frame that gave it.")
+    pointwise = stored_or_computed(fit, ROW if refits.sums_rows else refits.level, shows_progress(sample_kwargs))
+    if refits.sums_rows:
+        sums = sum_by_unit(pointwise.to_numpy(), refits.units)
+        pointwise = xr.DataArray(sums, refits.coords, ["chain", "draw", CLUSTER])
     elpd = leave_one_out(pointwise)
     assert elpd.pareto_k is not None
     limit = elpd.good_k if threshold is None else threshold
@@ -183,9 +191,7 @@ class _Refits:
         elif self.groups is not None:
             self.units, self.coords = self.groups, {CLUSTER: names.tolist()}
         else:
-            raise ValueError(
-                'This model has no cluster term. Name the clusters in group= of zoo.kfold, or use level="row".'
-            )
+            raise ValueError('This model has no cluster term. Name the clusters in group=, or use level="row".')
 
     def score(self, held_out: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
         """The elpd of the units in each set, from a fit without them. It is NaN for any other unit."""

@@ -25,7 +25,7 @@ KNOWN_SD = {"error_scale": 0.5, "intercept": pm.Normal.dist(0, 10)}
 
 
 def table(results, *args):
-    found = zoo.compare(results, *args, **{} if IS_OLD else {"round_to": "none"})
+    found = zoo.compare(results, *args)
     return found["elpd_loo" if IS_OLD else "elpd"]
 
 
@@ -101,13 +101,14 @@ def test_a_much_coarser_rounding_is_pointed_out():
         zoo.compare({"points": lognormal(), "intervals": lognormal(resolution=1)})
 
 
+@pytest.mark.slow
 @over("epidemic", "misclassified_aft", "bivariate_aft")
 def test_other_schemes_keep_their_own_elpd(factory):
     settings = {"response": "Surv(t, d)", "resolution": 0.01} if factory.name != "misclassified_aft" else {}
     idata = as_fit(quietly(factory, DATA, **settings), 50)
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found = zoo.compare({"a": idata, "b": idata}, method="pseudo-BMA", **{} if IS_OLD else {"round_to": "none"})
+        found = zoo.compare({"a": idata, "b": idata}, method="pseudo-BMA")
         np.testing.assert_allclose(found["elpd_loo" if IS_OLD else "elpd"], zoo.criteria(idata)["elpd_loo"])
 
 
@@ -197,6 +198,13 @@ def test_reloo_refits_only_where_pareto_k_is_high(seen):
         zoo.reloo(known_sd, events(), idata)
 
 
+def test_reloo_leaves_out_the_groups_of_a_model_without_effects(seen):
+    idata = cross_validation.sample_run(known_sd(events())).idata
+    result = zoo.reloo(known_sd, events(), idata, level="cluster", group="side", threshold=-np.inf)
+    expected = zoo.kfold(known_sd, events(), events().side, level="cluster", group="side")
+    np.testing.assert_allclose(pointwise_elpd(result)[0], pointwise_elpd(expected)[0])
+
+
 def test_a_function_that_changes_the_rows_is_refused(seen):
     for build in (lambda rows: known_sd(events()), lambda rows: known_sd(rows.assign(t=rows.t / rows.t.mean()))):
         with pytest.raises(ValueError, match="from the frame that it is given"):
@@ -211,8 +219,9 @@ def test_a_function_that_changes_the_rows_is_refused(seen):
 
 
 @pytest.mark.filterwarnings("ignore::aftzoo.AftzooWarning")
-@over("aft", "bivariate_aft")
-def test_kfold_samples(factory):
+@pytest.mark.parametrize("name", ["aft", pytest.param("bivariate_aft", marks=pytest.mark.slow)])
+def test_kfold_samples(name):
+    factory = FACTORIES[name]
     result = zoo.kfold(factory, frame(), 2, level="cluster", draws=5, tune=10, chains=1, progressbar=False)
     values = pointwise_elpd(result)[0]
     assert values.size == (6 if factory.has_clusters else 12)

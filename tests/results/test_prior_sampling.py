@@ -37,6 +37,14 @@ def test_the_prior_curve_is_that_of_the_prior_times():
     assert abs(gaps.mean()) < 4 * 0.5 / np.sqrt(gaps.size)
 
 
+def test_single_curves_are_draws():
+    draws = zoo.predict.survival(zoo.sample_prior(FACTORIES["aft"].plain(), 5), frame()[:2], [3.0, 1.0, 2.0])
+    lines = zoo.plot.curves(draws, n_samples=3).lines
+    assert len(lines) == 2 * (3 + 1)
+    np.testing.assert_array_equal(lines[5].get_ydata(), draws.sortby("time")[0, 2, 1])
+    plt.close("all")
+
+
 def test_a_seed_repeats_the_draws():
     first, again, other = (zoo.sample_prior(FACTORIES["aft"].plain(), 2, random_seed=seed) for seed in (1, 1, 2))
     assert first["prior"]["beta"].equals(again["prior"]["beta"])

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from aftzoo.cautions import warn
-from aftzoo.compat import Result
+from aftzoo.compat import Result, compare_elpds
 from aftzoo.results.assessment.cluster_likelihood import CLUSTER
 from aftzoo.results.assessment.common_scale import Match, OtherData, match
 from aftzoo.results.assessment.criteria import (
@@ -68,7 +67,7 @@ def compare(
     Returns
     -------
     DataFrame
-        That of the installed ArviZ, with the best fit first. ``az.plot_compare`` draws it.
+        That of the installed ArviZ, unrounded and with the best fit first. ``az.plot_compare`` draws it.
 
     Examples
     --------
@@ -87,7 +86,7 @@ def compare(
     for entry, (order, shift, _) in zip(entries, matches, strict=True):
         elpd = _elpd(entry, chosen, units[np.argsort(order)], coords, progressbar)
         elpds[entry.name] = elpd._replace(values=elpd.values + np.bincount(units, shift)).to_arviz()
-    return az.compare(elpds, **kwargs)
+    return compare_elpds(elpds, kwargs)
 
 
 def _entry(name: Any, result: Any) -> _Entry:

@@ -14,7 +14,7 @@ from aftzoo.compat import Result, make_result, pareto_smoothed_loo
 from aftzoo.data.responses.pairs import PAIR
 from aftzoo.families.own import own_family, require_factory
 from aftzoo.results.assessment.cluster_likelihood import CLUSTER, Clusters, cluster_log_likelihood
-from aftzoo.results.assessment.elpd import Elpd
+from aftzoo.results.assessment.elpd import Elpd, has_clusters
 from aftzoo.results.assessment.held_out import held_out_log_likelihood, read_rows
 from aftzoo.results.assessment.row_likelihood import row_log_likelihood, rows_in_draw
 from aftzoo.results.fit import Fit
@@ -215,6 +215,8 @@ def warn_if_unreliable(description: Description, elpd: Elpd, call: str, subject:
     remedy = f"Sample more draws, or refit without each of those {unit}s, which zoo.reloo does."
     if own_family(description):
         remedy = f"Sample more draws, or refit without each of those {unit}s."
+    elif unit != ROW and not has_clusters(description):
+        remedy = f'{remedy} Give it level="cluster", and the cluster column in group=.'
     if unit == ROW and any(part.effects for part in description.parts):
         remedy = (
             "This happens when a cluster has few rows and its own effect. Leave out whole clusters instead: "

@@ -1,5 +1,6 @@
 """Plots of curves, densities, coefficients and influence."""
 
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +28,7 @@ def curves(
     *,
     prob: float = 0.95,
     simultaneous: bool = False,
+    n_samples: int = 0,
     label: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -38,11 +40,15 @@ def curves(
         Curves from `zoo.predict`, or arithmetic on them. The legend shows the columns in which the rows differ.
     prob, simultaneous
         The band, as in `zoo.summarize`.
+    n_samples
+        How many single draws of each curve to add. They show the shapes that a wide band hides, as of a prior.
     label
         A name for these curves in the legend, for several calls on the same axes.
     ax
         Where to draw. By default, a new figure.
     """
+    if not isinstance(n_samples, Integral) or n_samples < 0:
+        raise ValueError(f"n_samples must be a whole number of 0 or more, not {n_samples!r}.")
     along = _curve_dim(draws)
     others = [dim for dim in draws.dims if dim not in (*SAMPLE_DIMS, along)]
     indices = list(np.ndindex(*(draws.sizes[dim] for dim in others)))
@@ -57,7 +63,9 @@ def curves(
     title, entries = curve_labels({str(name): [one[name].values[()] for one in each] for name in names}, fallback)
     own_figure, ax = ax is None, axes_or_new(ax)
     lines = [line for line in ax.lines if line.get_gid() == _CURVE]
-    for one, entry in zip(each, entries, strict=True):
+    for index, one, entry in zip(indices, each, entries, strict=True):
+        if n_samples:
+            _draw_samples(ax, draws.isel(dict(zip(others, index, strict=True))), along, n_samples, style_of(len(lines)))
         line = draw_band(ax, one, along, style_of(len(lines)), len(each))
         line.set(gid=_CURVE, label=": ".join(text for text in (label, entry if len(each) > 1 else None) if text))
         lines.append(line)
@@ -68,16 +76,25 @@ def curves(
     return ax
 
 
+def _draw_samples(ax: "Axes", draws: xr.DataArray, along: str, count: int, style: dict[str, Any]) -> None:
+    """Evenly spaced over all the chains."""
+    draws = draws.sortby(along).transpose(..., along)
+    values = draws.to_numpy().reshape(-1, draws.sizes[along])
+    chosen = np.unique(np.linspace(0, len(values) - 1, count).astype(int))
+    ax.plot(draws[along], values[chosen].T, color=style["color"], linewidth=0.6, alpha=0.5)
+
+
 def density(
     draws: xr.DataArray,
     *,
     prob: float = 0.95,
     simultaneous: bool = False,
+    n_samples: int = 0,
     label: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw densities from `zoo.predict`, on an axis that starts at zero. The arguments are those of `curves`."""
-    ax = curves(draws, prob=prob, simultaneous=simultaneous, label=label, ax=ax)
+    ax = curves(draws, prob=prob, simultaneous=simultaneous, n_samples=n_samples, label=label, ax=ax)
     for line in ax.lines:
         line.sticky_edges.y[:] = [0]
     ax.update_datalim([(ax.dataLim.x0, 0)])
