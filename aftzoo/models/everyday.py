@@ -49,7 +49,7 @@ def everyday_model(
         )
         for name, one in zip(names, sample.regressions, strict=True)
     ]
-    groups = group_terms(sample, kinds, bases, normal)
+    groups = group_terms(kinds, bases, normal)
     terms = [(Linear(), intercept, *own) for intercept, own in zip(intercepts, groups, strict=True)]
     parts = submodels(sample, list(map(family_of, sample.regressions, bases)), terms, names)
     chosen.rule = EverydayDefaults(parts)

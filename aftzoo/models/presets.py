@@ -53,12 +53,12 @@ def gspline_submodels(
     kinds = choose_effects(effects, sample.regressions, "gspline")
     roles = [["error", "effect"] if kind == "gspline" else ["error"] for kind in kinds]
     bases = choose_bases(basis, dict(zip(names, roles, strict=True)))
-    groups = group_terms(
-        sample,
-        kinds,
-        bases,
-        [papers_group(one, priors, name) for one, name in zip(sample.regressions, names, strict=True)],
-    )
+    every = list(zip(sample.regressions, names, kinds, strict=True))
+    # As released, a bare "effect_sd" that serves one submodel's lone effect leaves the other's slopes alone.
+    is_taken = any(kind == "normal" and len(one.encoder.term_names) == 1 for one, _, kind in every)
+    deciding = Priors({key: 0 for key in priors.given if not (is_taken and key == "effect_sd")})
+    normal = [papers_group(one, deciding, name) for one, name, _ in every]
+    groups = correlated_terms(sample, priors) if kinds[0] == "correlated" else group_terms(kinds, bases, normal)
     # The steps need both submodels to hold the same kind of intercept.
     is_reported = any(priors.replaces(REPORTED_INTERCEPT, name) for name in names)
     terms = [(*own, Linear(), Intercept(REPORTED_INTERCEPT if is_reported else ERROR_LOCATION)) for own in groups]
@@ -70,14 +70,15 @@ def papers_group(regression: Regression, priors: Priors, part: str | None = None
     return normal_group(priors, part, WishartGroup()) if len(regression.encoder.term_names) > 1 else WishartGroup()
 
 
-def group_terms(
-    sample: Sample, kinds: Names, bases: Sequence[Mapping[str, Basis]], normal: Sequence[Group]
-) -> list[tuple[Term, ...]]:
+def correlated_terms(sample: Sample, priors: Priors) -> list[tuple[Term, ...]]:
+    onset, event = (regression.encoder.term_names for regression in sample.regressions)
+    names = (*(f"onset_{name}" for name in onset), *(f"event_{name}" for name in event))
+    forms = [normal_group(priors, part, WishartGroup()) for part in default_names(sample)]
+    return [(CorrelatedGroup(names, has_sds=not all(isinstance(form, WishartGroup) for form in forms)),)] * 2
+
+
+def group_terms(kinds: Names, bases: Sequence[Mapping[str, Basis]], normal: Sequence[Group]) -> list[tuple[Term, ...]]:
     """The cluster term of each regression, if it has one."""
-    if kinds[0] == "correlated":
-        onset, event = (regression.encoder.term_names for regression in sample.regressions)
-        names = (*(f"onset_{name}" for name in onset), *(f"event_{name}" for name in event))
-        return [(CorrelatedGroup(names),)] * 2
     return [
         () if kind is None else (GSplineGroup(own["effect"]) if kind == "gspline" else other,)
         for kind, own, other in zip(kinds, bases, normal, strict=True)

@@ -74,7 +74,7 @@ def horseshoe(expected_nonzero: float, *, slab_scale: float | None = None, slab_
 
     Examples
     --------
-    >>> formula = "Surv(time, status) ~ treat + age + height + weight + sex"
+    >>> formula = "Surv(time, status) ~ treat + age + female + autosomal + steroids"
     >>> beta = {"treat": pm.Normal.dist(0, 1), ...: zoo.horseshoe(expected_nonzero=1)}
     >>> model = zoo.ph(formula, zoo.datasets.load("cgd"), priors={"beta": beta})
 

@@ -38,8 +38,9 @@ def make_steps(model: pm.Model, method: str) -> list[Step]:
         return []
     if method == "gibbs" and not assignment.gibbs:
         raise ValueError(
-            f"method='gibbs' is a paper's own sweep, and zoo.{description.factory} is no paper's model. "
-            "Use method='auto' or 'nuts'."
+            f"method='gibbs' is a paper's own sweep, and this one of zoo.{description.factory} is no paper's model. "
+            "Use method='auto' or 'nuts'. The papers' G-spline models have a prior on \"error_location\" in place of "
+            '"intercept".'
         )
     if method == "gibbs" and not (description.has_plain_intervals or assignment.gibbs_serves_truncation):
         raise ValueError(

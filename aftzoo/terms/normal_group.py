@@ -70,12 +70,7 @@ class NormalGroup(Group, kind="normal"):
         default = priors.rule.effect_sd(part, column_sizes(grouping.varying @ uncentre, part.row_weights))
         sds = priors.bounded(sd_name, default, part, 0, np.inf, [self.name("term")])
         partial = priors.correlations(corr_name.replace("partial_", ""), corr_name, order, part, self.name("term_pair"))
-        factor = pt.dot(uncentre, sds[:, None] * correlation_factor(pt.atleast_1d(partial), order))
-        covariance = pm.Deterministic(
-            f"{prefix}effect_cov", factor @ factor.T, dims=(f"{prefix}term", f"{prefix}other_term")
-        )
-        _report_correlation(prefix, covariance, order, priors)
-        return covariance
+        return _report_covariance(prefix, sds, partial, uncentre, priors)
 
     def effects(self, part: Submodel, draw: Draw) -> NormalEffects:
         if len(self.grouping(part).term_names) == 1:
@@ -105,14 +100,20 @@ class CorrelatedGroup(Group, kind="correlated"):
     """The effects of the onset and of the delay are one normal vector, of which this submodel has some entries."""
 
     term_names: tuple[str, ...] = field(default=(), compare=False)  # Of the whole vector.
+    has_sds: bool = False  # Whether the sds and correlations have the priors, and not the covariance matrix.
 
     reported = NormalGroup.reported
+
+    @property
+    def correlation_name(self) -> str:
+        """Of the partial correlations."""
+        return "effect_corr" if len(self.term_names) == 2 else "effect_partial_corr"
 
     def add_variables(self, part: Submodel, priors: Priors) -> Predictor:
         """The onset's effects, and then the delay's given those."""
         dims, own = add_dims(self, part), _own_entries(part)
         n = 0 if part.name == "onset" else len(self.term_names) - part.n_terms
-        covariance = priors.added("effect_cov") if n else _add_wishart(self.term_names, None, priors)
+        covariance = priors.added("effect_cov") if n else self._add_covariance(priors)
         _report_sd(part.full_name(""), covariance[own, own], priors, part.n_terms)
         factor, mean = pt.linalg.cholesky(covariance), pt.zeros(part.n_terms)
         if n:
@@ -129,10 +130,24 @@ class CorrelatedGroup(Group, kind="correlated"):
 
     def guess(self, part: Submodel, fit: RoughFit, coefficients: np.ndarray, rng: np.random.Generator) -> Start:
         sds = guess_sds(self.grouping(part).varying, fit, rng)
-        return guess_effects(self, part, sds, rng) | {"effect_sd": sds}
+        return guess_effects(self, part, sds, rng) | {"effect_sd": sds.squeeze()}
 
     def guess_shared(self, guess: Start) -> Start:
         return {"effect_cov": np.diag(np.append(guess["onset_effect_sd"], guess["event_effect_sd"]) ** 2)}
+
+    def _add_covariance(self, priors: Priors) -> TensorVariable:
+        if not self.has_sds:
+            return _add_wishart(self.term_names, None, priors)
+        _add_coords("", self.term_names)
+        sds = []
+        for part in priors.parts:
+            add_dims(self, part)
+            default = priors.rule.effect_sd(part, column_sizes(self.grouping(part).varying, part.row_weights))
+            sds.append(priors.bounded("effect_sd", default, part, 0, np.inf, ["term"] * (part.n_terms > 1)))
+        partial = priors.correlations("effect_corr", self.correlation_name, len(self.term_names), None, "term_pair")
+        return _report_covariance(
+            "", pt.concatenate(list(map(pt.atleast_1d, sds))), partial, np.eye(len(self.term_names)), priors
+        )
 
 
 def normal_group(priors: Priors, part: str | None, default: NormalGroup) -> NormalGroup:
@@ -160,6 +175,17 @@ def _add_wishart(terms: Sequence[str], part: Submodel | None, priors: Priors) ->
     default = InverseWishart.dist(nu=len(terms) - 0.5, scale=0.01 * np.eye(len(terms)))
     covariance = priors.variable("effect_cov", default, part, dims=["term", "other_term"], positive=True)
     _report_correlation(prefix, covariance, len(terms), priors)
+    return covariance
+
+
+def _report_covariance(
+    prefix: str, sds: TensorVariable, partial: TensorVariable, uncentre: np.ndarray, priors: Priors
+) -> TensorVariable:
+    factor = pt.dot(uncentre, sds[:, None] * correlation_factor(pt.atleast_1d(partial), len(uncentre)))
+    covariance = pm.Deterministic(
+        f"{prefix}effect_cov", factor @ factor.T, dims=(f"{prefix}term", f"{prefix}other_term")
+    )
+    _report_correlation(prefix, covariance, len(uncentre), priors)
     return covariance
 
 

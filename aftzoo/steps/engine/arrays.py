@@ -89,7 +89,7 @@ class StateBuilder:
             cluster=grouping.cluster[self.arranged.row].astype(np.uint32),
             spline=ABSENT if names.spline is None else names.spline,
             sd=self._index(names.sds[0] if names.sds else None),
-            centring=term.centring(part) if isinstance(term, NormalGroup) else _MATRIX,
+            centring=term.centring(part) if isinstance(term, NormalGroup) else np.eye(n_terms),
             root=np.eye(n_terms),
             wishart_power=power,
             wishart_scale=np.array(scale, order="C"),

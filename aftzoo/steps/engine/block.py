@@ -53,8 +53,9 @@ class Block:
         layout, scalars = self.space.layout, self.space.scalars
         knees, fits = np.zeros(scalars.size), layout.rough_fits
         for group in (group for group in layout.groups if group.sds and not layout.has_papers_location):
-            ((part, term),) = group.members
-            assert isinstance(term, NormalGroup)
+            part, term = group.members[0]
+            if not isinstance(term, NormalGroup):
+                continue
             grouping, fit = term.grouping(part), fits[layout.number_of(part)]
             n_clusters, columns = len(grouping.labels), grouping.varying @ np.linalg.inv(term.centring(part))
             noise = fit.sd / np.sqrt((columns**2).sum(axis=0) / n_clusters)  # Of one cluster's estimate.

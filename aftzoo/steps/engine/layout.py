@@ -41,7 +41,7 @@ class GroupNames:
 
     members: tuple[tuple[Submodel, Group], ...]
     spline: int | None = None
-    sds: tuple[str, ...] = ()  # With several effects a cluster, the partial correlations follow.
+    sds: tuple[str, ...] = ()  # One for each member. With several effects a cluster, the partial correlations follow.
     covariance: str | None = None
 
     @property
@@ -115,7 +115,7 @@ class Layout(ParameterMap):
     def _group_effects(self) -> list[GroupNames]:
         members = [(part, term) for part in self.parts for term in part.groups]
         shared = tuple(member for member in members if isinstance(member[1], CorrelatedGroup))
-        groups = [GroupNames(shared, covariance="effect_cov")] if shared else []
+        groups = [_correlated_names(shared)] if shared else []
         for part, term in members:
             own, n_terms = ((part, term),), len(term.grouping(part).term_names)
             if isinstance(term, GSplineGroup):
@@ -139,9 +139,15 @@ class Layout(ParameterMap):
             if name and name not in self.sizes:
                 self.add_scalar(name)
         for group in self.groups:
-            order = group.sizes[0]
-            for name, size in zip(group.sds, (order, order * (order - 1) // 2), strict=False):
+            order = sum(group.sizes)
+            for name, size in zip(group.sds, (*group.sizes, order * (order - 1) // 2), strict=False):
                 self.add_scalar(name, size)
+
+
+def _correlated_names(members: tuple[tuple[Submodel, Group], ...]) -> GroupNames:
+    if not (term := CorrelatedGroup.of(members[0][0])).has_sds:
+        return GroupNames(members, covariance="effect_cov")
+    return GroupNames(members, sds=(*(part.full_name("effect_sd") for part, _ in members), term.correlation_name))
 
 
 def _spline_names(part: Submodel, role: str) -> WeightNames:
