@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from functools import partialmethod
 
 import cloudpickle
 import numpy as np
@@ -68,7 +69,8 @@ def test_replacing_what_the_likelihood_does_not_read_is_refused():
 @pytest.mark.parametrize("hold", [pm.do, pm.observe])
 @over()
 @pytest.mark.usefixtures("interpreted")
-def test_every_free_variable_can_be_held(factory, hold):
+def test_every_free_variable_can_be_held(factory, hold, monkeypatch):
+    monkeypatch.setattr(pm.NUTS, "__init__", partialmethod(pm.NUTS.__init__, max_treedepth=1, early_max_treedepth=1))
     model = factory.plain()
     last = small.quick(model, draws=2, tune=10, chains=1, keep_latent=True)["posterior"].isel(chain=0, draw=-1)
     for name in (variable.name for variable in model.free_RVs):
