@@ -237,4 +237,4 @@ def _set_nuts_defaults(kwargs: dict[str, Any], is_own: bool) -> None:
     elif not is_own:
         kwargs.setdefault("init", "adapt_diag")  # The starts are dispersed already, and on the right scale.
     if "nuts" not in kwargs:
-        kwargs.setdefault("target_accept", 0.9)
+        kwargs.setdefault("target_accept", 0.95 if is_own else 0.9)
