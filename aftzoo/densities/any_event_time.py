@@ -11,14 +11,26 @@ from aftzoo.numerics.onset_batches import lay_out, points_at
 from aftzoo.numerics.quadrature import log_integrals
 
 _ROWS_AT_ONCE = 2000
+_LOG_TRUSTED = -18.0
 
 
-def log_joint_by_quadrature(onset: Error, delay: Error, rows: np.ndarray, tolerance: float) -> np.ndarray:
+def log_joint_by_quadrature(
+    onset: Error, delay: Error, rows: np.ndarray, tolerance: float, tails: bool = True
+) -> np.ndarray:
     """For each row of onset bounds, event bounds, onset predictor and delay predictor, the log-probability.
 
-    Equal bounds give a density on the time scale.
+    Equal bounds give a density on the time scale. Without `tails`, values under 1e-10 are only known to be small.
     """
-    onset, delay = (one.tabulated if isinstance(one, SmoothSum) else one for one in (onset, delay))
+    logs = _log_joint(onset.bulk, delay.bulk, rows, tolerance)
+    if tails and (onset.bulk is not onset or delay.bulk is not delay):
+        log_units = np.log(np.where(rows[:, [0, 2]] == rows[:, [1, 3]], rows[:, [0, 2]], 1.0)).sum(axis=1)
+        if (is_small := ~(logs + log_units > _LOG_TRUSTED)).any():
+            onset, delay = (one.tabulated if isinstance(one, SmoothSum) else one for one in (onset, delay))
+            logs[is_small] = _log_joint(onset, delay, rows[is_small], tolerance)
+    return logs
+
+
+def _log_joint(onset: Error, delay: Error, rows: np.ndarray, tolerance: float) -> np.ndarray:
     result, is_exact = np.empty(len(rows)), rows[:, 0] == rows[:, 1]
     if is_exact.any():
         result[is_exact] = _exact_onsets(onset, delay, rows[is_exact])

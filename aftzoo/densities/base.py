@@ -77,6 +77,11 @@ class Error(Density):
         """An override may give up relative accuracy in the tail for speed."""
         return np.exp(self.log_survival(x))
 
+    @property
+    def bulk(self) -> "Error":
+        """A quicker stand-in. It has the same moments and probabilities, apart from the digits of those under 1e-10."""
+        return self
+
     def log_mass(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """log P(lower < X <= upper), for arrays of one shape."""
         result = np.full(lower.shape, -np.inf)
@@ -122,14 +127,14 @@ class Convolution(Error):
         if method not in self._tables:
             integrate = partial(_integrate, log_function, self.error.edges, self.effect)
             self._tables[method] = Interpolant(integrate, self.edges[2], np.ptp(self.edges) / 10)
-        return _where_finite(self._tables[method], log_function, x)
+        return where_finite(self._tables[method], log_function, x)
 
 
 def log_convolution(
     log_function: Callable[[np.ndarray], np.ndarray], edges: np.ndarray, density: Density, x: np.ndarray
 ) -> np.ndarray:
     """log E function(x - X), for a function that changes fastest among `edges`."""
-    return _where_finite(partial(interpolated, partial(_integrate, log_function, edges, density)), log_function, x)
+    return where_finite(partial(interpolated, partial(_integrate, log_function, edges, density)), log_function, x)
 
 
 def _integrate(log_function: Callable, edges: np.ndarray, density: Density, points: np.ndarray) -> np.ndarray:
@@ -137,7 +142,7 @@ def _integrate(log_function: Callable, edges: np.ndarray, density: Density, poin
     return log_integrals(lambda i, value: density.log_density(value) + log_function(points[i] - value), breaks)
 
 
-def _where_finite(function: Callable, at_infinity: Callable, x: np.ndarray) -> np.ndarray:
+def where_finite(function: Callable, at_infinity: Callable, x: np.ndarray) -> np.ndarray:
     result, finite = np.empty(x.shape), np.isfinite(x)
     if finite.all():
         return function(x.ravel()).reshape(x.shape)

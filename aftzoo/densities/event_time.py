@@ -53,7 +53,7 @@ class EventTime(TimeDistribution):
         if isinstance(onset, NormalMixture) and isinstance(delay, NormalMixture):
             logs = log_joint_intervals(onset.table, delay.table, rows.reshape(-1, 6), tolerance, tails)
         else:
-            logs = log_joint_by_quadrature(onset, delay, rows.reshape(-1, 6), tolerance)
+            logs = log_joint_by_quadrature(onset, delay, rows.reshape(-1, 6), tolerance, tails)
         return logs.reshape(rows.shape[:-1])
 
 

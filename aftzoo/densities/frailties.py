@@ -1,5 +1,6 @@
 """The distribution of a frailty, on the log scale, in one draw."""
 
+import math
 from abc import abstractmethod
 from functools import cache
 
@@ -7,12 +8,13 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import digamma, gammaln, polygamma
 
-from aftzoo.densities.base import Density, FunctionDensity
+from aftzoo.densities.base import Density
 from aftzoo.densities.effects import Effects
 from aftzoo.numerics.tailfree import leaf_edges, leaf_log_weights
 
 _OUTER_EDGES = np.array([-6.0, -3.0, 3.0, 6.0])
 _REACH = 8.0  # The normal has 1e-15 of its mass further out.
+_MOST_PANELS_PER_SD = 6
 
 
 class Frailty(Effects):
@@ -37,9 +39,7 @@ class TreeFrailty(Frailty):
         return picked + self.depth * np.log(2) - z**2 / 2 - np.log(np.sqrt(2 * np.pi) * self.scale)
 
     def along(self, varying: np.ndarray, covariates: np.ndarray) -> Density:
-        return FunctionDensity(
-            lambda x: self.log_density(x[..., None], covariates), np.sort([*self.jumps, *self.scale * _OUTER_EDGES])
-        )
+        return TreeDensity(self, covariates)
 
     @property
     def jumps(self) -> np.ndarray:
@@ -47,17 +47,43 @@ class TreeFrailty(Frailty):
 
     def kendall_tau(self, covariates: np.ndarray) -> np.ndarray:
         """Two clusters whose frailties differ by d put each member in the same order with margin tanh(d / 2)."""
-        nodes, leaf, weights = _normal_rule(self.depth, int(np.clip(np.ceil(self.scale), 1, 32)))
+        nodes, leaf, weights = _normal_rule(self.depth, int(np.clip(np.ceil(self.scale), 1, 32)), _REACH, 4)
         masses = np.exp(self.log_weights(covariates))[:, leaf] * weights
         margins = np.tanh(self.scale * (nodes[:, None] - nodes) / 2)
         return (masses @ margins**2 * masses).sum(axis=1)
 
 
+class TreeDensity(Density):
+    """Of one cluster's frailty, times a sign."""
+
+    def __init__(self, tree: TreeFrailty, covariates: np.ndarray, sign: int = 1) -> None:
+        self.tree, self.covariates, self.sign = tree, covariates, sign
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        return self.tree.log_density(self.sign * x[..., None], self.covariates)
+
+    @property
+    def edges(self) -> np.ndarray:
+        return np.sort([*self.tree.jumps, *self.tree.scale * _OUTER_EDGES])  # They are symmetric.
+
+    def negated(self) -> "TreeDensity":
+        return TreeDensity(self.tree, self.covariates, -self.sign)
+
+    def rule(self, length: float) -> tuple[np.ndarray, np.ndarray] | None:
+        """Nodes and weights for the mean of a function that changes over this length, unless they would be too many."""
+        scale = self.tree.scale
+        if not scale < _MOST_PANELS_PER_SD * length:
+            return None
+        # Weighting by exp(frailty), as a mean does, moves the normal by its variance.
+        nodes, leaf, weights = _normal_rule(self.tree.depth, math.ceil(scale / length), _REACH + math.ceil(scale), 6)
+        return self.sign * scale * nodes, np.exp(self.tree.log_weights(self.covariates))[leaf] * weights
+
+
 @cache
-def _normal_rule(depth: int, panels_per_sd: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _normal_rule(depth: int, panels_per_sd: int, reach: float, order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Nodes, the leaf of each, and weights that integrate against the standard normal density within each leaf."""
-    inner, (points, weights) = leaf_edges(depth)[1:-1], legendre.leggauss(4)
-    edges = np.union1d(inner, np.linspace(-_REACH, _REACH, int(2 * _REACH) * panels_per_sd + 1))
+    inner, (points, weights) = leaf_edges(depth)[1:-1], legendre.leggauss(order)
+    edges = np.union1d(inner, np.linspace(-reach, reach, int(2 * reach) * panels_per_sd + 1))
     widths = np.diff(edges)[:, None]
     nodes = (edges[:-1, None] + widths * (points + 1) / 2).ravel()
     leaf, masses = np.searchsorted(inner, nodes), (widths * weights).ravel() * np.exp(-(nodes**2) / 2)

@@ -10,9 +10,8 @@ from scipy.special import expit, gammaln, log_expit
 
 from aftzoo.densities.base import Convolution, Density, Error
 from aftzoo.densities.frailties import LogGammaDensity
-from aftzoo.densities.smooth_sum import SmoothError, SmoothSum
-from aftzoo.densities.transformation_model import LogTime, TimeTransformation, TransformationModel
-from aftzoo.numerics.quadrature import log_integrals
+from aftzoo.densities.smooth_sum import SmoothError
+from aftzoo.densities.transformation_model import TimeTransformation, TransformationModel
 
 
 class LogCumulativeHazard(TimeTransformation):
@@ -66,14 +65,7 @@ class HazardModel(TransformationModel):
             return np.full(len(predictor), np.inf)
         if hazard.is_power:
             return hazard.invert(log_moment / hazard.tail_power - predictor)
-        if not isinstance(self.error, SmoothSum):
-            return super().mean(predictor)
-
-        def log_integrand(row: np.ndarray, log_time: np.ndarray) -> np.ndarray:
-            """The quick survival function has the digits of every part of the tail that counts."""
-            return LogTime().read(self.survival(predictor[row], LogTime().invert(log_time))) + log_time
-
-        return np.exp(log_integrals(log_integrand, np.log(self.landmarks(predictor))))
+        return super().mean(predictor)
 
     def landmarks(self, predictor: np.ndarray) -> np.ndarray:
         """Where H is bounded, the events that do happen lie within a few decades of its limit."""

@@ -1,4 +1,4 @@
-"""A smooth error plus an effect that is a normal mixture, by the trapezoidal rule. It converges geometrically."""
+"""A smooth error plus an effect, by a fixed quadrature rule where one converges geometrically."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -6,11 +6,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from aftzoo.densities.base import Convolution, Density, Error, log_convolution
+from aftzoo.densities.frailties import TreeDensity
+from aftzoo.densities.node_sum import NodeSum
 from aftzoo.densities.normal_mixture import NormalMixture
 from aftzoo.numerics.interpolation import interpolated
 
 _STEP, _STEP_IN_SDS, _REACH_IN_SDS = 0.25, 0.4, 8.0
-_MOST_NODES, _MOST_TERMS = 500, 100_000
+_MOST_NODES = 500
 _TOLERANCE = 1e-5  # Of the rule on every other node. The whole rule's error is about its square.
 
 
@@ -27,6 +29,8 @@ class SmoothError(Error):
 
 def smooth_sum(error: Error, effect: Density) -> Convolution:
     """By adaptive quadrature where the error is not analytic."""
+    if isinstance(effect, TreeDensity) and (rule := effect.rule(error.smooth_length)):
+        return RuleSum(error, effect, *rule)
     if not isinstance(effect, NormalMixture):
         return Convolution(error, effect)
     # Weighting by exp(effect), as a tail or a mean does, moves each component by its variance.
@@ -37,13 +41,27 @@ def smooth_sum(error: Error, effect: Density) -> Convolution:
     return SmoothSum(error, effect, np.linspace(low, high, 2 + int((high - low) / step)))
 
 
-class SmoothSum(Convolution):
-    """Far into a tail, where the rule fails its own check, adaptive quadrature takes over."""
+class RuleSum(Convolution):
+    """The rule gives the bulk, and adaptive quadrature gives the logarithms, which must hold at any distance."""
+
+    def __init__(self, error: Error, effect: Density, nodes: np.ndarray, weights: np.ndarray) -> None:
+        super().__init__(error, effect)
+        self.nodes, self.weights = nodes, weights
+
+    @cached_property
+    def bulk(self) -> NodeSum:
+        return NodeSum(self.error, self.nodes, self.weights, self.edges)
+
+    def survival(self, x: np.ndarray) -> np.ndarray:
+        return self.bulk.survival(x)
+
+
+class SmoothSum(RuleSum):
+    """The trapezoidal rule. Far into a tail, where it fails its own check, adaptive quadrature takes over."""
 
     def __init__(self, error: Error, effect: NormalMixture, nodes: np.ndarray) -> None:
-        super().__init__(error, effect)
         heights = np.exp(effect.log_weights - ((nodes[:, None] - effect.means) / effect.sd) ** 2 / 2).sum(axis=1)
-        self.nodes, self.weights = nodes, heights / heights.sum()
+        super().__init__(error, effect, nodes, heights / heights.sum())
 
     @cached_property
     def tabulated(self) -> Convolution:
@@ -58,11 +76,6 @@ class SmoothSum(Convolution):
 
     def log_survival(self, x: np.ndarray) -> np.ndarray:
         return np.minimum(self._log_mean(self.error.log_survival, x), 0)
-
-    def survival(self, x: np.ndarray) -> np.ndarray:
-        if x.size * self.nodes.size > _MOST_TERMS:
-            return super().survival(x)
-        return np.minimum(self.error.survival(x[..., None] - self.nodes) @ self.weights, 1)
 
     def _log_mean(self, log_function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
         result, finite = np.empty(x.shape), np.isfinite(x)

@@ -64,6 +64,11 @@ class TimeDistribution(ABC):
         """Whether the time is infinite with some probability."""
         return False
 
+    @property
+    def bulk(self) -> "TimeDistribution":
+        """As `Error.bulk`."""
+        return self
+
     @abstractmethod
     def log_density(self, predictor: np.ndarray, times: np.ndarray) -> np.ndarray: ...
 
@@ -91,15 +96,27 @@ class TransformationModel(TimeDistribution):
     error: Error
     sign: int = 1
 
+    @property
+    def bulk(self) -> "TransformationModel":
+        return replace(self, error=self.error.bulk)
+
     def marginal(self, effect: Density) -> "TransformationModel":
         """The distribution when a random effect is added to the predictor."""
         return replace(self, error=self.error.plus(effect if self.sign > 0 else effect.negated()))
 
     def log_likelihood(self, predictor: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """log P(lower < T <= upper), or the log-density on the time scale where the bounds are equal."""
+        exact = lower == upper
+        if np.ndim(predictor) == 2 and np.shape(upper) == np.shape(lower) == (len(predictor), 1):
+            # Many predictors a row, as for a cluster's effect. Whole rows are much quicker to choose than entries.
+            result, exact = np.empty(predictor.shape), exact[:, 0]
+            result[exact] = self.log_density(predictor[exact], lower[exact])
+            bounds = (self._residual(predictor[~exact], bound[~exact]) for bound in (lower, upper))
+            result[~exact] = self.error.log_mass(*bounds)
+            return result
         result = self.error.log_mass(self._residual(predictor, lower), self._residual(predictor, upper))
-        if (lower == upper).any():
-            predictor, lower, exact = np.broadcast_arrays(predictor, lower, lower == upper)
+        if exact.any():
+            predictor, lower, exact = np.broadcast_arrays(predictor, lower, exact)
             result[exact] = self.log_density(predictor[exact], lower[exact])
         return result
 
@@ -119,8 +136,10 @@ class TransformationModel(TimeDistribution):
         if isinstance(self.transformation, LogTime):
             return self.transformation.invert(location + self.error.log_mean_exp())
 
+        bulk = self.bulk
+
         def log_integrand(row: np.ndarray, log_time: np.ndarray) -> np.ndarray:
-            return self.log_survival(predictor[row], LogTime().invert(log_time)) + log_time
+            return bulk.log_survival(predictor[row], LogTime().invert(log_time)) + log_time
 
         return np.exp(log_integrals(log_integrand, np.log(self.landmarks(predictor))))
 

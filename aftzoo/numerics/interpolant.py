@@ -21,11 +21,14 @@ _UNKNOWN, _DIRECT = -1, -2
 class Interpolant:
     """Chebyshev series in asinh((x - centre) / spread), so that the cells lengthen into the tails.
 
-    Where a series does not die out, and beyond the last cell, the function itself is called.
+    Where a series does not die out, and beyond the last cell, the function itself is called. A function that is
+    a logarithm may have a `floor`: in a cell that lies wholly below it, the result is -inf.
     """
 
-    def __init__(self, function: Callable[[np.ndarray], np.ndarray], centre: float, spread: float) -> None:
-        self.function, self.centre, self.spread = function, centre, spread
+    def __init__(
+        self, function: Callable[[np.ndarray], np.ndarray], centre: float, spread: float, floor: float = -np.inf
+    ) -> None:
+        self.function, self.centre, self.spread, self.floor = function, centre, spread, floor
         self.piece_of = np.full(_N_CELLS * _SLOTS + 2, _UNKNOWN)  # By slot. The first and last are all the rest.
         self.piece_of[[0, -1]] = _DIRECT
         self.pieces = np.empty((0, 2 + _N_NODES))  # The middle, 1 / radius, and the coefficients of powers.
@@ -53,6 +56,8 @@ class Interpolant:
                 coefficients = values @ _TO_COEFFICIENTS.T
                 fits = np.abs(coefficients[:, -3:]).max(axis=1) < _TOLERANCE * np.maximum(np.abs(values).min(axis=1), 1)
                 powers = coefficients @ _TO_POWERS
+            is_below = values.max(axis=1) < self.floor
+            fits[is_below], powers[is_below] = True, np.where(np.arange(_N_NODES), 0.0, -np.inf)
             numbers = np.where(fits, len(self.pieces) + np.cumsum(fits) - 1, _DIRECT)
             self.piece_of[starts[:, None] + np.arange(length)] = numbers[:, None]
             found = np.column_stack([middles, np.full(starts.size, 2 / length), powers])

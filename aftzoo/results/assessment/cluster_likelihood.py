@@ -6,9 +6,11 @@ import numpy as np
 import xarray as xr
 
 from aftzoo.densities.base import Density
+from aftzoo.densities.doubly_clusters import log_doubly_clusters
 from aftzoo.numerics.cubature import log_cubatures
 from aftzoo.numerics.grid_sums import LogIntegrand, grid_sums
 from aftzoo.numerics.quadrature import log_integrals
+from aftzoo.observations import OnsetAndEvent
 from aftzoo.results.assessment.row_likelihood import predictors_in_draw
 from aftzoo.results.fit import Fit
 from aftzoo.results.fitted_model import FittedModel
@@ -16,7 +18,7 @@ from aftzoo.spec import OBSERVED, Draw, Submodel
 
 CLUSTER = "cluster"
 _EDGES_IN_SDS = np.array([-8.0, -3.0, 0.0, 3.0, 8.0])
-_STEP = 0.6  # Of a first grid, in the lengths over which one row's integrand changes.
+_STEP = 0.85  # Of a first grid, in the lengths over which one row's integrand changes.
 _FEWEST_NODES, _MOST_NODES = 32, 200  # Of a first grid.
 _ROUGH_TOLERANCE = 0.5  # Enough to find where an integrand lies.
 
@@ -43,6 +45,8 @@ class Clusters:
         self.covariates = [part.group.covariates(frame) for part in self.with_effects]
         self.ends = np.cumsum([part.n_terms for part in self.with_effects])
         self.mean, self.covariance = self._posterior_moments(fit.posterior, are_fitted=model is None)
+        has_intercepts = all(part.regression.encoder.term_names == ("Intercept",) for part in self.with_effects)
+        self.is_doubly_grid = isinstance(description.observation, OnsetAndEvent) and has_intercepts
 
     def log_likelihood(self, draw: Draw) -> np.ndarray:
         return self._log_integrals(draw) - self.log_widths
@@ -56,42 +60,52 @@ class Clusters:
 
         def sum_over_rows(cluster: np.ndarray, values: np.ndarray) -> np.ndarray:
             rows, owner, starts = self._rows_of(cluster[:, 0])
-            remaining, predictors = iter(np.split(values, self.ends[:-1], axis=-1)), []
+            remaining, predictors = iter(self._by_part(values)), []
             for part, predictor in zip(self.parts, fixed, strict=True):
                 shift = np.zeros((1, values.shape[1]))
                 if part.name in names:
                     own, varying = next(remaining), part.regression.design.varying[rows]
-                    shift = varying @ own[0].T if len(own) == 1 else np.einsum("rt,rpt->rp", varying, own[owner])
+                    shift = np.dot(varying, own[0].T) if len(own) == 1 else np.einsum("rt,rpt->rp", varying, own[owner])
                 predictors.append(predictor[rows, None] + shift)
             return np.add.reduceat(self.model.log_likelihood(draw, distributions, rows[:, None], predictors), starts)
 
         given_effects = self.parts[0].family.cluster_likelihood(self.parts[0], draw, fixed[0]) or sum_over_rows
 
         def log_integrand(cluster: np.ndarray, values: np.ndarray) -> np.ndarray:
-            logs, by_part = given_effects(cluster, values), np.split(values, self.ends[:-1], axis=-1)
+            logs, by_part = given_effects(cluster, values), self._by_part(values)
             if joint is not None:
                 return logs + joint.log_density(values, self.covariates[0][cluster])
             for effects, own, covariates in zip(separate, by_part, self.covariates, strict=True):
                 logs += effects.log_density(own, covariates[cluster])
             return logs
 
+        logs = np.full(len(self.labels), np.nan)
+        if self.is_doubly_grid:
+            densities = {name: one.along(np.ones(1), np.empty(0)) for name, one in zip(names, separate, strict=True)}
+            intervals = [part.regression.intervals for part in self.parts]
+            rows = np.column_stack([*(bound for one in intervals for bound in (one.lower, one.upper)), *fixed])
+            errors, effects = [one.error for one in distributions], [densities.get(part.name) for part in self.parts]
+            logs = log_doubly_clusters(errors, effects, joint, rows[self.rows_by_cluster], self.sizes)
+        if not (rest := np.flatnonzero(np.isnan(logs))).size:
+            return logs
         if self.ends[-1] > 1:
             # Seeded by the draw, so that a result is repeatable and its errors average out over draws.
             drawn = np.hstack([self.model.fitted_effects(part, draw)[0] for part in self.with_effects])
-            return log_cubatures(
-                log_integrand, self.mean, self.covariance, np.random.default_rng(drawn.view(np.uint64))
-            )
+            moments, rng = (self.mean[rest], self.covariance[rest]), np.random.default_rng(drawn.view(np.uint64))
+            logs[rest] = log_cubatures(lambda i, values: log_integrand(rest[i], values), *moments, rng)
+            return logs
         error = distributions[[part.name for part in self.parts].index(names[0])].error
         effect = separate[0].along(np.ones(1), self.covariates[0][0])
-        return self._over_one_effect(
-            lambda cluster, values: log_integrand(cluster, values[..., None]), error, effect, separate[0].jumps
+        logs[rest] = self._over_one_effect(
+            lambda i, values: log_integrand(rest[i], values[..., None]), rest.size, error, effect, separate[0].jumps
         )
+        return logs
 
     def _over_one_effect(
-        self, log_integrand: LogIntegrand, error: Density, effect: Density, jumps: np.ndarray
+        self, log_integrand: LogIntegrand, count: int, error: Density, effect: Density, jumps: np.ndarray
     ) -> np.ndarray:
         """A grid serves a smooth integrand. For any other it shows adaptive quadrature where to look."""
-        count, reach = len(self.labels), np.abs(self.with_effects[0].regression.design.varying).max()
+        reach = np.abs(self.with_effects[0].regression.design.varying).max()
         low, high = effect.edges[[0, -1]] + 2.5 * effect.smooth_length * np.array([-1, 1])
         if error.smooth_length and effect.smooth_length:
             size = (high - low) * np.hypot(reach / error.smooth_length, 1 / effect.smooth_length) / _STEP
@@ -100,6 +114,9 @@ class Clusters:
         _, mean, sd = grid_sums(log_integrand, count, np.linspace(low, high, _FEWEST_NODES), _ROUGH_TOLERANCE)
         around = np.nan_to_num(mean[:, None] + sd[:, None] * _EDGES_IN_SDS)
         return log_integrals(log_integrand, np.hstack([around, np.tile(jumps, (count, 1))]), tolerance=1e-4)
+
+    def _by_part(self, values: np.ndarray) -> list[np.ndarray]:
+        return [values[..., end - part.n_terms : end] for part, end in zip(self.with_effects, self.ends, strict=True)]
 
     def _rows_of(self, clusters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The rows of these clusters in turn, the entry that each row belongs to, and where each entry starts."""

@@ -10,13 +10,14 @@ from aftzoo.cautions import warn
 from aftzoo.data import Regression
 from aftzoo.data.messages import listing, suggestion
 from aftzoo.data.tables.table import column_names
-from aftzoo.densities.transformation_model import TimeDistribution
+from aftzoo.densities.transformation_model import TimeDistribution, TransformationModel
 from aftzoo.numerics.quadrature import log_integrals
 from aftzoo.results.predictions.labels import read_numbers
 
 GIVEN = "given"
 _MEAN_WAITS = np.array([0.05, 1.0, 5.0])  # Landmarks after the given time, in units of one over the hazard there.
 _LARGEST_LOG = 700.0
+_LOG_IN_BULK = -10.0
 _LOG_LIKELY = -3.0  # Dividing by a smaller chance would magnify the absolute error of the quick survival.
 
 
@@ -89,17 +90,22 @@ class ConditionalTime(TimeDistribution):
 
     def mean(self, predictor: np.ndarray) -> np.ndarray:
         own, given, log_reached = _split(predictor)
-        means = self.distribution.mean(own)
-        changes = np.isfinite(means) & (log_reached < 0)
+        # Whether a mean exists does not depend on the predictor, unless the rows have distributions of their own.
+        changes, means = log_reached < 0, np.zeros(len(own))
+        asked = ~changes | (np.arange(len(own)) == 0) | (not isinstance(self.distribution, TransformationModel))
+        means[asked] = self.distribution.mean(own[asked])
+        means[~asked] = means[0]
+        changes &= np.isfinite(means)
         if not changes.any():
             return means
         predictor, given = predictor[changes], given[changes]
+        quick = ConditionalTime(self.distribution.bulk) if log_reached.min() > _LOG_IN_BULK else self
 
         def log_integrand(row: np.ndarray, log_wait: np.ndarray) -> np.ndarray:
-            logs = self.log_survival(predictor[row], given[row] + np.exp(np.minimum(log_wait, _LARGEST_LOG)))
+            logs = quick.log_survival(predictor[row], given[row] + np.exp(np.minimum(log_wait, _LARGEST_LOG)))
             return np.where(log_wait < _LARGEST_LOG, logs + log_wait, -np.inf)
 
-        means[changes] = given + np.exp(log_integrals(log_integrand, np.log(self._waits(predictor))))
+        means[changes] = given + np.exp(log_integrals(log_integrand, np.log(quick._waits(predictor))))
         return means
 
     def landmarks(self, predictor: np.ndarray) -> np.ndarray:

@@ -9,16 +9,18 @@ import xarray as xr
 
 from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.compat import Result
-from aftzoo.densities.transformation_model import LogTime, PlainTime
+from aftzoo.densities.transformation_model import LogTime, PlainTime, TransformationModel
+from aftzoo.numerics.interpolation import interpolated
 from aftzoo.numerics.quadrature import log_integrals
 from aftzoo.numerics.roots import decreasing_roots
-from aftzoo.results.predictions.conditional import warn_if_all_before
+from aftzoo.results.predictions.conditional import ConditionalTime, warn_if_all_before
 from aftzoo.results.predictions.curves import TOO_LARGE, EffectsChoice, row_coords
 from aftzoo.results.predictions.forecast import Batch, Forecast
 from aftzoo.results.predictions.labels import read_numbers, time_label, with_labels
 
 _SMALLEST_TAIL = 1e-6
 _END_OF_TIME = 1e300
+_FEWEST_TO_INTERPOLATE = 100
 
 
 def quantile(
@@ -102,7 +104,9 @@ def mean(
     forecast = Forecast.of(idata, newdata, part, effects, given, model)
 
     def compute(batches: list[Batch]) -> np.ndarray:
-        return forecast.gather(batches, lambda batch: batch.distribution.mean(batch.predictor), average=average)
+        return forecast.gather(
+            batches, partial(_along_predictor, lambda batch: batch.distribution.mean(batch.predictor)), average=average
+        )
 
     draws = _over_draws(forecast, compute, "mean", "Mean", average, progressbar)
     if (share := float(np.isinf(draws).mean())) > 0:
@@ -147,12 +151,34 @@ def rmst(
         for end in np.log(horizons).ravel():
             edges = np.minimum(np.column_stack([landmarks, landmarks.min(axis=1).clip(max=end) - 3]), end)
             logs.append(log_integrals(log_integrand, edges, upper=end))
-        return np.minimum(np.exp(logs).T, horizons)
+        return np.exp(logs).T
 
     def compute(batches: list[Batch]) -> np.ndarray:
-        return forecast.gather(batches, by_row, average=average)
+        return np.minimum(forecast.gather(batches, partial(_along_predictor, by_row), average=average), horizons)
 
     return _over_draws(forecast, compute, "rmst", "Restricted mean", average, progressbar, horizon=horizons)
+
+
+def _along_predictor(compute: Callable[[Batch], np.ndarray], batch: Batch) -> np.ndarray:
+    """A mean is a smooth function of the predictor, so a few integrals serve any number of rows."""
+    distribution, predictor = batch.distribution, batch.predictor
+    if isinstance(distribution, ConditionalTime) and predictor.shape[1] == 3 and not np.ptp(predictor[:, 1]):
+        inner, own = distribution.distribution, predictor[:, 0]
+    else:
+        inner, own = distribution, predictor
+    if (
+        len(own) < _FEWEST_TO_INTERPOLATE
+        or not isinstance(inner, TransformationModel)
+        or isinstance(inner.transformation, PlainTime)
+    ):
+        return compute(batch)
+
+    def log_values(points: np.ndarray) -> np.ndarray:
+        if isinstance(distribution, ConditionalTime):
+            points = distribution.predictors(points, np.full(points.size, predictor[0, 1]))
+        return LogTime().read(compute(batch._replace(predictor=points)))
+
+    return np.exp(interpolated(log_values, own))
 
 
 def _log_within_floats(times: np.ndarray) -> np.ndarray:
