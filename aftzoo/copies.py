@@ -39,7 +39,8 @@ def mark_origin(model: pm.Model, description: Description) -> None:
     free, layers = tuple(variable.name for variable in model.free_RVs), {*description.latent, *effects}
     for variable in model.free_RVs:
         is_layer = variable.name.endswith("_logweights") or reads(model, variable.owner.inputs, model.free_RVs)
-        if is_layer and not isinstance(variable.owner.op, IGMRFRV):
+        is_count = not variable.dtype.startswith("float")
+        if is_count or (is_layer and not isinstance(variable.owner.op, IGMRFRV)):
             layers.add(variable.name)
     coefficients = [part.full_name("beta") for part in description.parts]
     computed = tuple(variable.name for variable in model.deterministics if variable.name in coefficients)

@@ -45,7 +45,8 @@ class MixtureFamily(Family, kind="mixture"):
         self, whole: Description, part: Submodel, fit: RoughFit, coefficients: np.ndarray, rng: np.random.Generator
     ) -> Start:
         """A few wide components on the residuals. Chains differ in their number."""
-        size = int(whole.fixed.get("n_components", self.max_components))
+        is_sized = "n_components" in whole.fixed and "n_components" not in whole.replaced  # A copy keeps them all.
+        size = int(whole.fixed["n_components"]) if is_sized else self.max_components
         return {
             "n_components": rng.integers(1, 7),
             "component_mean": coefficients[-1] + rng.choice(fit.residuals, size) + rng.normal(0, 0.1 * fit.sd, size),

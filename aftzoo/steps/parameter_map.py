@@ -46,6 +46,8 @@ class ParameterMap:
         self.parts, self.part = self.description.parts, self.description.parts[0]
         if not isinstance(self.part.family, self.family):
             raise ValueError(f"This step is for {self.factories}. Use zoo.steps.for_model(model).")
+        if held := self.description.held_layers:
+            raise ValueError(f"This step must move {', '.join(held)}, which this copy holds. Use zoo.sample(model).")
         self.accessors: dict[str, Accessor] = {}
         self.sizes: dict[str, int] = {}  # Of the scalars, in the kernels' order.
         self.required: list[str] = []  # The kernels always move these. If one cannot move, nothing can.
@@ -84,7 +86,7 @@ class ParameterMap:
         names = [name for name in self._candidates if self.stands_alone(name)]
         any_prior = self.sizes.keys() - self.required
         names = [name for name in names if name in any_prior or self.is_only_in_known_terms(name)]
-        return names if set(self.required) <= set(names) and not self.description.held_layers else []
+        return names if set(self.required) <= set(names) else []
 
     def stands_alone(self, name: str) -> bool:
         """Whether nothing else that the kernels read is computed from this variable."""

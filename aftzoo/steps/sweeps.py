@@ -47,11 +47,12 @@ def make_steps(model: pm.Model, method: str) -> list[Step]:
             "method='gibbs' is the paper's sweep, which has no form for delayed entry or for an onset without a "
             "regression. Use method='auto' or 'nuts'."
         )
-    steps = [step(model=model) for step in getattr(assignment, method) if step.can_update(model)]
+    kinds = () if description.held_layers else getattr(assignment, method)
+    steps = [step(model=model) for step in kinds if step.can_update(model)]
     steps = hyperparameter_steps(steps) + steps
     if not steps:
         warn(
-            f"No {method!r} step fits this model's priors and added terms, so PyMC's own steps will sample it. "
+            f"No {method!r} step fits this model's priors, added terms and held variables, so PyMC's own steps will sample it. "
             "The posterior is the same, but sampling is slower.",
             SamplingWarning,
         )

@@ -66,7 +66,7 @@ class AnyModelStep(EngineStep):
     @classmethod
     def _in_papers_sweep(cls, model: pm.Model) -> list[str]:
         description = factory_description(model)
-        if description is None or not isinstance(description.parts[0].family, EngineFamily):
+        if description is None or description.held_layers or not isinstance(description.parts[0].family, EngineFamily):
             return []
         return super().can_update(model)
 
