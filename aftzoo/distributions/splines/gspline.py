@@ -26,7 +26,7 @@ _DEFAULT_BASIS = Basis()
 
 def gspline_moments(logweights: Any, basis: Basis = _DEFAULT_BASIS) -> tuple[TensorVariable, TensorVariable]:
     """The mean and standard deviation of a G-spline with location 0 and scale 1. Knots are the last axis."""
-    weights = pt.exp(log_softmax(_as_logweights(logweights, basis)))
+    weights = pt.special.softmax(_as_logweights(logweights, basis), axis=-1)
     mean = (weights * basis.knots).sum(axis=-1)
     spread = (weights * (basis.knots - mean[..., None]) ** 2).sum(axis=-1)
     return mean, pt.sqrt(spread + np.float64(basis.sd) ** 2)

@@ -12,7 +12,7 @@ from aftzoo.distributions.splines.basis import Basis
 # The curvature of one time's log-likelihood, over what it would be if the time's component were known.
 _INFORMATION = 0.3
 # The likelihood is flat in an empty component's log-weight, and then rises like a wall. This stands for that wall.
-_LEAST_CURVATURE = 0.02
+_LEAST_CURVATURE = 0.2
 
 
 class StandardisingTransform(Transform):
