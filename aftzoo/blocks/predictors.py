@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
 from pytensor.tensor import TensorVariable
 
 from aftzoo.blocks.rows import Design, check_design, current_model
@@ -24,6 +25,7 @@ def linear(design: Design, *, intercept: bool = True, priors: Mapping[str, Any] 
         \text{intercept} + x'\beta + \text{offset}
 
     As in `aft`, the default prior of the intercept is at the covariates' means, where it is ``centred_intercept``.
+    Samplers see each coefficient per sd of its covariate, so the covariates need no scaling.
 
     Parameters
     ----------
@@ -50,6 +52,7 @@ def linear(design: Design, *, intercept: bool = True, priors: Mapping[str, Any] 
         if design.coef_names:
             current_model().add_coord(part.full_name("coef"), design.coef_names)
             beta = chosen.variable("beta", chosen.rule.coefficients(part), part, dims=["coef"])
+            _scale_for_samplers(beta, design.covariates.std(axis=0) / design.defaults.fits[part.name].sd)
             addends.append(pt.dot(design.data("covariates", "coef"), beta))
             at_means = pt.dot(design.covariates.mean(axis=0), beta)
         if part.regression.encoder.offsets or not addends:
@@ -57,6 +60,35 @@ def linear(design: Design, *, intercept: bool = True, priors: Mapping[str, Any] 
         if intercept:
             addends.append(_add_intercept(design, chosen, at_means))
     return sum(addends[1:], addends[0])
+
+
+class ScalingTransform(Transform):
+    name = "scaled"
+
+    def __init__(self, factors: np.ndarray, ndim_supp: int) -> None:
+        self.factors, self.ndim_supp = factors, ndim_supp
+
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return value * self.factors
+
+    def backward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return value / self.factors
+
+    def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        terms = pt.zeros_like(value) - np.log(self.factors)
+        return terms.sum(axis=-1) if self.ndim_supp else terms
+
+
+def _scale_for_samplers(beta: TensorVariable, factors: np.ndarray) -> None:
+    """Samplers jitter each coordinate by up to 1. For a covariate in large units that is hopelessly far in a tail."""
+    model = current_model()
+    for entries, piece in getattr(beta.tag, "pieces", [(slice(None), beta)]):
+        if piece in model.free_RVs and model.rvs_to_transforms[piece] is None:
+            del model.values_to_rvs[model.rvs_to_values[piece]]
+            transform = ScalingTransform(
+                factors[entries] if piece.ndim else factors[entries][0], piece.owner.op.ndim_supp
+            )
+            model.create_value_var(piece, transform=transform, default_transform=None)
 
 
 def _add_intercept(design: Design, priors: Priors, at_means: TensorVariable | None) -> TensorVariable:

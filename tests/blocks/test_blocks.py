@@ -115,6 +115,21 @@ def test_a_second_predictor_has_a_prefix_and_priors_of_unit_size():
     np.testing.assert_allclose(np.exp(logs["time"][data.status]), density[data.status], rtol=1e-4, atol=1e-300)
 
 
+@pytest.mark.parametrize(
+    "priors", [{}, {"beta": {"x": pm.Laplace.dist(0, 1)}}, {"beta": pm.MvNormal.dist(np.zeros(3), np.eye(3))}]
+)
+def test_samplers_see_the_same_likelihood_in_any_unit_of_a_covariate(priors):
+    found = []
+    for unit in (1, 1000):
+        design = blocks.design(RESPONSE, frame().assign(x=lambda rows, unit=unit: unit * rows.x))
+        with pm.Model() as model:
+            design.observe(pm.Normal.dist(blocks.linear(design, priors=priors), 1))
+        point = {name: value + 0.5 for name, value in model.initial_point().items()}
+        terms = [model.datalogp, model.logp() - model.logp(jacobian=False)]
+        found.append(model.compile_fn(terms, inputs=model.value_vars, on_unused_input="ignore")(point))
+    np.testing.assert_allclose(np.subtract(*found), [0, np.log(1000)], atol=1e-8)
+
+
 def test_mistakes_are_named():
     design = blocks.design(RESPONSE, frame())
     with pytest.raises(TypeError, match=r"inside `with pm\.Model"):
