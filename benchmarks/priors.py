@@ -78,10 +78,11 @@ def first(names: list[str], seeds: list[int]) -> None:
 def speed(names: list[str], seeds: list[int]) -> None:
     from defaults import report
 
+    settings = {"chains": 2, "log_likelihood": False}
     for name, (factory, coefficient) in ((name, case) for name, case in cases().items() if name in names):
-        default = report(f"{name}, default ", factory(), seeds, log_likelihood=False)
+        default = report(f"{name}, default ", factory(), seeds, **settings)
         for title, priors in swaps(name, coefficient).items():
-            rate = report(f"{title:30}", factory(priors=priors), seeds, log_likelihood=False)
+            rate = report(f"{title:30}", factory(priors=priors), seeds, **settings)
             print(f"    {rate / default:.2f} of the default's", flush=True)
 
 

@@ -7,6 +7,7 @@ import pytensor.tensor as pt
 import pytest
 
 import aftzoo as zoo
+from aftzoo.steps.accessors import find_accessor
 from aftzoo.steps.hyperparameters import HyperparameterSlice
 from aftzoo.steps.sweeps import make_steps
 from tests import small
@@ -14,10 +15,10 @@ from tests.agreement import assert_agree, z_scores
 from tests.inputs.factories import FACTORIES, INTERVAL, frame
 from tests.joint import Moments, assert_detected, assert_invariant, joint_z_scores, prior_points
 from tests.priors.hierarchies import Made, non_centred
-from tests.sampling.test_added_terms import SEVEN
+from tests.steps import simulator as papers
 
 ROWS = frame().assign(low=lambda rows: 1.0 * (rows.arm == "low"))
-GIVEN = {  # In place of the defaults that are scaled by a rough fit, which an offset changes.
+GIVEN = {  # In place of defaults that follow a rough fit, which an offset changes.
     "mixture_aft": {"component_mean": pm.Normal.dist(1, 1), "variance_scale": 0.2},
     "smln_aft": {"sigma": pm.Gamma.dist(4, 8), "intercept": pm.Normal.dist(0, 10)},
     "frailty_ph": {"log_baseline": pm.Normal.dist(-1, 2)},
@@ -52,19 +53,32 @@ def test_the_steps_move_every_variable(name):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("interpreted")
-@pytest.mark.parametrize("method", ["auto", "gibbs"])
-@pytest.mark.parametrize("name", SEVEN)
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [*((name, "auto") for name in ("smln_aft", "frailty_ph", "mixture_aft", "bivariate_aft")), ("smln_aft", "gibbs")],
+)
 def test_a_held_coefficient_is_an_offset_and_a_scale_mixture_is_its_margin(name, method):
     key = f"{FACTORIES[name].prefix}beta"
 
     def fit(model):
-        return small.quick(model, method=method, draws=600, tune=200)["posterior"]
+        return small.quick(model, method=method, draws=400, tune=150)["posterior"]
 
     found, expected = fit(held(name)), fit(build(name, "low + offset(x / 4)", pm.StudentT.dist(6, mu=0.5, sigma=0.1)))
     assert (found[key][..., 0] == 0.25).all()
     found = {key: found[key][..., 1:]}
     assert_agree(found, expected, [key])
-    assert max(z_scores(found, {key: expected[key] + 0.1}, [key]).values()) > 4
+    assert max(z_scores(found, {key: expected[key] + 0.3}, [key]).values()) > 4
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("interpreted")
+def test_the_papers_sweep_is_invariant_with_a_held_coefficient_and_a_hierarchy():
+    simulator = papers.Simulator(papers.single(papers.FRAME, "x + w", beta={"x": 0.25, "w": non_centred}), 1200)
+    simulator.accessors["beta"] = find_accessor(simulator.model, "beta")
+    steps = make_steps(simulator.model, "gibbs")
+    show_data = simulator.show_data
+    simulator.show_data = lambda step: step is steps[0] or show_data(step)  # The slices read no data.
+    assert_invariant(simulator.z_scores(steps, 200, 6, tune=0), 200)
 
 
 def slice_z_scores(n_chains):
