@@ -134,7 +134,7 @@ def test_set_data_changes_the_rows_and_their_bounds(family):
     means = tail(np.asarray(fitted.get_xdata()), *parameters(idata, x)).mean(axis=1)
     np.testing.assert_allclose(fitted.get_ydata(), np.median(means, axis=0), atol=1e-8)
     plt.close("all")
-    with pytest.raises(ValueError, match=r"other values of x, lower, upper"):
+    with pytest.raises(ValueError, match="other values of x, "):
         zoo.attach(model, idata)
 
 

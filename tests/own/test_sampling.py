@@ -58,7 +58,7 @@ def test_layers_are_not_among_the_reported_variables():
 def test_the_event_status_takes_the_variables_name_and_spares_data_called_time():
     with pm.Model() as model:
         time = pm.Data("time", [1.0, 2.0, 3.0])
-        zoo.IntervalCensored("y", pm.Exponential.dist(pm.HalfNormal("rate")), time, time + np.array([0, np.inf, 0]))
+        zoo.IntervalCensored("y", pm.Exponential.dist(pm.HalfNormal("rate") * time), [4, 5, 6], [4, np.inf, 6])
     constant = zoo.attach(model, result(model))["constant_data"]
     assert (constant["time"].to_numpy().tolist(), constant["y"].to_numpy().tolist()) == ([1, 2, 3], [1, 0, 1])
 
