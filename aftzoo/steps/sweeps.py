@@ -52,8 +52,8 @@ def make_steps(model: pm.Model, method: str) -> list[Step]:
     steps = hyperparameter_steps(steps) + steps
     if not steps:
         warn(
-            f"No {method!r} step fits this model's priors, added terms and held variables, so PyMC's own steps will sample it. "
-            "The posterior is the same, but sampling is slower.",
+            f"No {method!r} step fits this model's priors, added terms and held variables, so PyMC's own steps will "
+            "sample it. The posterior is the same, but sampling is slower.",
             SamplingWarning,
         )
     return steps
