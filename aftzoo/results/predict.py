@@ -6,12 +6,14 @@ Each function returns a DataArray whose first dims are chain and draw, so a cont
 
 from aftzoo.results.predictions.curves import cumulative_hazard, density, hazard, survival
 from aftzoo.results.predictions.frailty_shapes import frailty_density
+from aftzoo.results.predictions.incidence import cumulative_incidence
 from aftzoo.results.predictions.pair_shapes import joint_density
 from aftzoo.results.predictions.shapes import effect_density, error_density, kendall_tau
 from aftzoo.results.predictions.times import mean, quantile, rmst
 
 __all__ = [
     "cumulative_hazard",
+    "cumulative_incidence",
     "density",
     "effect_density",
     "error_density",
