@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from scipy import stats
 
 import aftzoo as zoo
 from aftzoo.results.fit import Fit
@@ -67,8 +68,40 @@ def test_influence_names_the_most_influential_row_first(result_of):
 def test_check_averages_the_model_over_each_group(result_of, data, kind, part):
     ax = zoo.plot.check(result_of(kind), data["arm"].sample(frac=1, random_state=1), part=part)
     expected = zoo.predict.survival(result_of(kind), data.query("arm == 'low'"), part=part, average=True)
-    np.testing.assert_allclose(ax.lines[1].get_ydata(), expected.mean(["chain", "draw"]))
+    start = [] if kind == "values" else [1]
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), [*start, *expected.mean(["chain", "draw"])])
     assert legend_of(ax) == ["high", "low", "Model", "Turnbull"]
+
+
+def numbers_at_risk(ax):
+    """The ticks, and a line of counts for each group."""
+    counts = [int(text.get_text()) for text in ax.texts if text.xycoords[0] == "data"]
+    return ax.get_xticks(), np.reshape(counts, (-1, len(ax.get_xticks())))
+
+
+@pytest.mark.parametrize("resolution", [0.1, (0.1, 0), (0, 0.1)])
+def test_rounded_times_get_the_kaplan_meier_estimate_of_what_was_recorded(resolution):
+    rng = np.random.default_rng(1)
+    rows = pd.DataFrame({"time": rng.integers(1, 31, 150) / 10, "status": rng.random(150) < 0.6, "x": [0, 1] * 75})
+    model = zoo.aft("Surv(time, status) ~ x", rows, family="weibull", resolution=resolution)
+    ax = zoo.plot.check(hand_set_result(model, log_likelihood=False), "x", at_risk=True)
+    assert legend_of(ax) == ["0", "1", "Model", "Kaplan-Meier"]
+    ticks, counts = numbers_at_risk(ax)
+    for line, found, (_, own) in zip(ax.lines[2:4], counts, rows.groupby("x"), strict=True):
+        expected = stats.ecdf(stats.CensoredData.right_censored(own["time"], ~own["status"])).sf
+        between = np.arange(0.03, 2.5, 0.05)
+        np.testing.assert_allclose(np.interp(between, *line.get_data()), expected.evaluate(between), atol=1e-5)
+        assert list(found) == [(own["time"] >= tick).sum() for tick in ticks.round(6)]
+
+
+def test_numbers_at_risk_allow_for_entries_and_intervals():
+    rng = np.random.default_rng(2)
+    entry = rng.integers(0, 3, 80).astype(float)
+    lower = entry + rng.integers(1, 6, 80)
+    rows = pd.DataFrame({"entry": entry, "lo": lower, "hi": lower + rng.choice([2, np.inf], 80)})
+    model = zoo.aft("Interval(lo, hi, entry) ~ 1", rows, family="weibull")
+    ticks, (counts,) = numbers_at_risk(zoo.plot.check(hand_set_result(model, log_likelihood=False), at_risk=True))
+    assert list(counts) == [(((entry < tick) | (entry == 0)) & (lower >= tick)).sum() for tick in ticks]
 
 
 def test_cox_snell_residuals_are_cumulative_hazards_at_the_bounds(result_of, data):
@@ -89,7 +122,7 @@ def test_long_labels_and_dollars_stay_inside_the_figure():
     idata = hand_set_result(zoo.gspline_aft("Interval(lower, upper) ~ site", data.set_index(data["site"] + data.index)))
     for ax in [
         zoo.plot.curves(zoo.predict.survival(idata, data.drop_duplicates("site"))),
-        zoo.plot.check(idata, "site"),
+        zoo.plot.check(idata, "site", at_risk=True),
         zoo.plot.check(idata, "site", kind="cox_snell"),
         zoo.plot.forest(idata),
         zoo.plot.influence(idata),
@@ -109,6 +142,7 @@ def test_bad_requests_are_refused(result_of, data):
         (lambda: zoo.plot.forest(idata, ax=[]), TypeError, "one Matplotlib Axes"),
         (lambda: zoo.plot.check(idata, "arms"), ValueError, "Did you mean 'arm'"),
         (lambda: zoo.plot.check(idata, [1, 2]), ValueError, "18 labels"),
+        (lambda: zoo.plot.check(idata, kind="cox_snell", at_risk=True), ValueError, "axis of time"),
         (lambda: zoo.plot.check(idata, kind="km"), ValueError, "cox_snell"),
         (lambda: zoo.plot.check(result_of("doubly"), part="event"), ValueError, "'onset' or 'total'"),
         (lambda: zoo.plot.influence(idata, measure="k"), ValueError, "'kl'"),

@@ -1,8 +1,9 @@
 """The fitted model beside nonparametric estimates from the same data."""
 
+from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
-from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,13 @@ import xarray as xr
 from aftzoo.compat import Result
 from aftzoo.data.messages import listing, suggestion
 from aftzoo.observations.epidemic import epidemic_of
+from aftzoo.results.causes import Causes, is_by_cause
 from aftzoo.results.fit import Fit
-from aftzoo.results.plots.canvas import add_legend, axes_or_new, plain, require_few, show, style_of
+from aftzoo.results.plots.aalen_johansen import incidence_overlay
+from aftzoo.results.plots.at_risk import add_numbers_at_risk
+from aftzoo.results.plots.canvas import add_legend, axes_or_new, plain, require_few, require_max_draws, show, style_of
 from aftzoo.results.plots.draws import draw_band
+from aftzoo.results.plots.overlay import SELECTED_TIMES, Curves, Groups, Overlay, times_after_entry
 from aftzoo.results.plots.selection import (
     InDraw,
     epidemic_bounds,
@@ -24,38 +29,32 @@ from aftzoo.results.plots.selection import (
 from aftzoo.results.plots.turnbull import Turnbull, delayed_entry_turnbull, turnbull
 from aftzoo.results.predictions.curves import curve
 from aftzoo.results.predictions.forecast import TOTAL, Batch, Forecast, choose_parts
-from aftzoo.results.predictions.labels import TIME, default_times, read_numbers, time_label
-from aftzoo.results.predictions.risk_sets import RiskSets
+from aftzoo.results.predictions.labels import TIME, default_times, time_label
+from aftzoo.results.recorded_times import RecordedTimes
 from aftzoo.results.summaries import bands
 from aftzoo.spec import ROW, Draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_WIDTHS = {"Model": 1.5, "Turnbull": 0.7}
-_SELECTED_TIMES = 40  # Each costs a sum over intervals for every row.
-
-
-class _Curves(NamedTuple):
-    model: xr.DataArray
-    estimate: Turnbull
-    start: float
+_ESTIMATE_WIDTH = 0.7
 
 
 def check(
-    idata: Result,
+    idata: Result | dict[Hashable, Result],
     by: Any = None,
     *,
     kind: Literal["survival", "cox_snell"] = "survival",
     part: str | None = None,
     given: Any = None,
+    at_risk: bool = False,
     model: Any = None,
     prob: float = 0.95,
     max_draws: int = 200,
     progressbar: bool = True,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Check the fit against Turnbull's estimate, which is Kaplan and Meier's for right-censored data.
+    """Check the fit against the Kaplan-Meier estimate, Turnbull's for intervals, or Aalen-Johansen's for causes.
 
     Under delayed entry, split rows included, the estimate allows for the entries, and the model's curve has the mean
     hazard of the rows at risk. For an onset without a regression, time counts from the start of the onset's interval.
@@ -63,116 +62,122 @@ def check(
 
     Parameters
     ----------
-    idata
-        A result of `zoo.sample`.
-    by
+    idata : InferenceData, DataTree or dict
+        A result of `zoo.sample`. With a dict of one for each competing cause, the curves are cumulative incidences.
+    by : str or array, optional
         A column of the formula, or one group label for each fitted row.
-    kind
+    kind : str
         "survival" lays the marginal survival curve, averaged over the rows, over the estimate. "cox_snell" draws the
         estimated cumulative hazard of the Cox-Snell residuals, which follows the diagonal if the model fits.
-    part
+    part : str, optional
         For a doubly censored model, "onset" or "total". The delay has no interval of its own to check against.
-    given
+    given : float, optional
         Under delayed entry, the time at which the curves start. By default, when ten rows of each group are at risk.
-    model
-        Needed for a model written by hand. The check is of the rows and bounds that it holds now, with their cluster
-        effects as fitted, and `by` may name one of its ``pm.Data``.
-    prob
+    at_risk : bool
+        Whether to add each group's numbers at risk under the axis. An interval-censored row counts until its lower
+        bound.
+    model : pm.Model or dict, optional
+        Needed for a model written by hand, and by cause for competing risks. The check is of the rows and bounds that
+        it holds now, with their cluster effects as fitted, and `by` may name one of its ``pm.Data``.
+    prob : float
         The probability of the pointwise band.
-    max_draws
+    max_draws : int
         The posterior is thinned to about this many draws.
-    progressbar, ax
-        Whether to show the progress of slow work, and where to draw.
+    progressbar : bool
+        Whether to show progress if the work takes more than a few seconds.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat", zoo.datasets.load("cgd"), family="weibull"))
+    >>> zoo.plot.check(idata, by="treat", at_risk=True)
     """
     if kind not in ("survival", "cox_snell"):
         raise ValueError(f"kind must be 'survival' or 'cox_snell', not {kind!r}.")
-    if not isinstance(max_draws, Integral) or max_draws < 1:
-        raise ValueError(f"max_draws must be a positive whole number, not {max_draws!r}.")
-    fit = Fit(idata, model=model, part=part).thinned(max_draws)
-    fit.require_graph()
-    bounds, (title, groups) = _intervals(fit, part), _groups(fit, by)
-    if given is not None and not (kind == "survival" and fit.description.parts[0].regression.intervals.truncated.any()):
-        raise ValueError("given= sets where the survival curves of a fit with delayed entry start. Leave it out here.")
-    if kind == "survival":
-        curves, axes = _survival_curves(fit, part, bounds, list(groups.values()), given, progressbar)
-        summaries = [bands(one.model, prob, False) for one in curves]
+    require_max_draws(max_draws)
+    if at_risk and kind != "survival":
+        raise ValueError("Numbers at risk need an axis of time, and this one is of residuals. Leave out at_risk=True.")
+    if is_by_cause(idata):
+        if kind != "survival" or part is not None:
+            raise ValueError("kind= and part= are for a single fit. Leave them out, or check one cause at a time.")
+        causes = Causes(idata, model, max_draws)
+        title, groups = _groups(causes.fits[0], causes.frame, by)
+        _require_entry(causes.fits[0], given, kind)
+        overlay = incidence_overlay(causes, title, groups, given, progressbar)
     else:
-        residuals = cox_snell_intervals(fit, part, bounds, progressbar)
+        fit = Fit(idata, model=model, part=part).thinned(max_draws)
+        fit.require_graph()
+        bounds, (title, groups) = _intervals(fit, part), _groups(fit, fit.description.sample.frame, by)
+        _require_entry(fit, given, kind)
+        if kind == "cox_snell":
+            return _draw_residuals(cox_snell_intervals(fit, part, bounds, progressbar), title, groups, ax)
+        overlay = _survival_overlay(fit, part, title, groups, given, progressbar)
+    summaries = [bands(one.model, prob, False) for one in overlay.curves]
     own_figure, ax = ax is None, axes_or_new(ax)
-    if kind == "survival":
-        handles = [draw_band(ax, one, TIME, style_of(k), len(groups)) for k, one in enumerate(summaries)]
-        for k, (fitted, estimate, start) in enumerate(curves):
-            path = _path(estimate, start, float(fitted[TIME][-1]))
-            ax.plot(*path, linewidth=_WIDTHS["Turnbull"], **style_of(k))
-        colour = handles[0].get_color() if by is None else "0.3"
-        keys = {name: ax.plot([], [], color=colour, linewidth=width)[0] for name, width in _WIDTHS.items()}
-        ax.set(xlabel=plain(axes[0]), ylabel=axes[1], ylim=(-0.02, 1.02))
-    else:
-        handles = [
-            _draw_residuals(ax, turnbull(*residuals[rows].T), style_of(k)) for k, rows in enumerate(groups.values())
-        ]
-        keys = {"Perfect fit": ax.axline((0, 0), slope=1, color="0.5", linewidth=0.8)}
-        ax.set(xlabel="Cox-Snell residual", ylabel="Cumulative hazard of the residuals")
-    named = [] if by is None else [*zip(map(show, groups), handles, strict=True)]
-    labels, lines = zip(*named, *keys.items(), strict=True)
-    add_legend(ax, lines, labels, title, own_figure=own_figure)
+    handles = [draw_band(ax, one, TIME, style_of(k), len(summaries)) for k, one in enumerate(summaries)]
+    for k, one in enumerate(overlay.curves):
+        ax.plot(*one.estimate, linewidth=_ESTIMATE_WIDTH, **style_of(k))
+    colour = handles[0].get_color() if len(handles) == 1 else "0.3"
+    widths = {"Model": handles[0].get_linewidth(), overlay.estimator: _ESTIMATE_WIDTH}
+    keys = {name: ax.plot([], [], color=colour, linewidth=width)[0] for name, width in widths.items()}
+    ax.set(xlabel=plain(overlay.time_label), ylabel=overlay.quantity)
+    ax.set_ylim(-0.02, min(ax.get_ylim()[1], 1.02) if is_by_cause(idata) else 1.02)
+    _add_legend(ax, [one.label for one in overlay.curves], handles, keys, overlay.title, own_figure)
+    if at_risk:
+        colours = [handle.get_color() for handle in handles] if len(handles) == len(groups) > 1 else None
+        counted = {name: overlay.times.of_rows(rows) for name, rows in groups.items()}
+        add_numbers_at_risk(ax, title, counted, colours, own_figure=own_figure)
     return ax
 
 
-def _survival_curves(
-    fit: Fit, part: str | None, bounds: np.ndarray, groups: list[np.ndarray], given: Any, progressbar: bool
-) -> tuple[list[_Curves], tuple[str, str]]:
-    """Those of each group, and the labels of both axes."""
-    parts, curves = choose_parts(fit, part), []
+def _require_entry(fit: Fit, given: Any, kind: str) -> None:
+    if given is not None and not (kind == "survival" and fit.description.parts[0].regression.intervals.truncated.any()):
+        raise ValueError("given= sets where the survival curves of a fit with delayed entry start. Leave it out here.")
+
+
+def _add_legend(
+    ax: "Axes", labels: list[str], handles: list[Any], keys: dict[str, Any], title: str | None, own_figure: bool
+) -> None:
+    named = [(label, handle) for label, handle in zip(labels, handles, strict=True) if label]
+    texts, lines = zip(*named, *keys.items(), strict=True)
+    add_legend(ax, lines, texts, title, own_figure=own_figure)
+
+
+def _survival_overlay(
+    fit: Fit, part: str | None, title: str | None, groups: Groups, given: Any, progressbar: bool
+) -> Overlay:
+    parts, seen, epidemic = choose_parts(fit, part), _recorded(fit, part), epidemic_of(fit.description)
     times, label = default_times(fit.description, parts), time_label(fit.description, parts)
-    if epidemic := epidemic_of(fit.description):
-        times = np.linspace(0, bounds[np.isfinite(bounds)].max() or 1.0, _SELECTED_TIMES + 1)[1:]
-        for rows in groups:
-            logs = epidemic_log_survival(fit, epidemic, rows, np.tile(times, (len(rows), 1)))
-            model = _draws(fit, partial(_mean_survival, logs), times, progressbar)
-            curves.append(_Curves(model, turnbull(*bounds[rows].T), 0.0))
-        return curves, ("Time from the start of the onset's interval to event", "Survival")
-    if not fit.description.has_plain_intervals:
-        curves, name = _delayed_entry_curves(fit, groups, given, progressbar)
-        return curves, (label, name)
-    for rows in groups:
-        forecast = Forecast(fit, fit.description.sample.frame.iloc[rows], part, "marginal")
-        start = 0.0 if parts[0].regression.intervals.positive else times[0]
-        curves.append(_Curves(curve("survival", forecast, times, True, progressbar), turnbull(*bounds[rows].T), start))
-    return curves, (label, "Survival")
-
-
-def _delayed_entry_curves(
-    fit: Fit, groups: list[np.ndarray], given: Any, progressbar: bool
-) -> tuple[list[_Curves], str]:
-    regression, curves = fit.description.parts[0].regression, []
-    intervals = regression.intervals
-    assert intervals.entry is not None
-    exits = np.where(intervals.right_censored, intervals.lower, intervals.upper)
-    starts, end = (
-        [RiskSets.of(intervals, rows).supported_from for rows in groups],
-        min(exits[rows].max() for rows in groups),
-    )
-    if given is not None:
-        chosen = read_numbers("given", given, regression.time_unit)
-        if chosen.ndim or not (0 if intervals.positive else -np.inf) <= chosen < end:
-            raise ValueError(f"given must be one time within the follow-up, which ends at {end:g}, not {given!r}.")
-        starts = [float(chosen)] * len(groups)
-    elif max(starts) < end:  # Otherwise the groups are of different periods.
-        starts = [max(starts)] * len(groups)
-    for rows, start in zip(groups, starts, strict=True):
-        first = start if start > -np.inf else default_times(fit.description, fit.description.parts)[0]
-        later = np.append(exits[rows][exits[rows] > first], first)
-        shares = np.linspace(0, 1, _SELECTED_TIMES + 1)
-        times = np.union1d(np.linspace(first, later.max(), shares.size), np.quantile(later, shares))
-        estimate = delayed_entry_turnbull(intervals.entry[rows], intervals.lower[rows], intervals.upper[rows], start)
-        curves.append(
-            _Curves(_draws(fit, survival_of_risk_sets(fit, rows, times), times, progressbar), estimate, first)
-        )
-    if len(set(starts)) > 1:
-        return curves, "Survival, given survival to the curve's start"
-    is_whole = starts[0] == (0 if intervals.positive else -np.inf)
-    return curves, "Survival" if is_whole else f"Survival, given survival to {starts[0]:.4g}"
+    curves, quantity = [], "Survival"
+    if fit.description.parts[0].regression.intervals.positive:
+        times = np.append(0.0, times)
+    if epidemic:
+        times = np.linspace(0, np.append(seen.lower, seen.upper[seen.is_event]).max() or 1.0, SELECTED_TIMES + 1)
+        label = "Time from the start of the onset's interval to event"
+    elif not fit.description.has_plain_intervals:
+        grids, quantity = times_after_entry(fit, seen, groups, given, quantity)
+    for name, rows in groups.items():
+        own = seen.of_rows(rows)
+        if epidemic:
+            logs = epidemic_log_survival(fit, epidemic, rows, np.tile(times[1:], (len(rows), 1)))
+            model, estimate = (
+                _draws(fit, partial(_mean_survival, logs), times, progressbar),
+                turnbull(own.lower, own.upper),
+            )
+        elif not fit.description.has_plain_intervals:
+            start, times = grids[name]
+            model = _draws(fit, survival_of_risk_sets(fit, rows, times), times, progressbar)
+            estimate = delayed_entry_turnbull(own.entry, own.lower, own.upper, start)
+        else:
+            forecast = Forecast(fit, fit.description.sample.frame.iloc[rows], part, "marginal")
+            model, estimate = curve("survival", forecast, times, True, progressbar), turnbull(own.lower, own.upper)
+        curves.append(Curves(name, model, _path(estimate, times[0], times[-1])))
+    return Overlay(curves, title, "Turnbull" if seen.is_untimed.any() else "Kaplan-Meier", label, quantity, seen)
 
 
 def _draws(fit: Fit, survival: InDraw, times: np.ndarray, progressbar: bool) -> xr.DataArray:
@@ -180,7 +185,7 @@ def _draws(fit: Fit, survival: InDraw, times: np.ndarray, progressbar: bool) -> 
 
 
 def _mean_survival(log_survival: InDraw, draw: Draw) -> np.ndarray:
-    return np.exp(log_survival(draw)).mean(axis=0)
+    return np.append(1.0, np.exp(log_survival(draw)).mean(axis=0))
 
 
 def cox_snell_intervals(fit: Fit, part: str | None, bounds: np.ndarray, progressbar: bool) -> np.ndarray:
@@ -219,10 +224,17 @@ def _intervals(fit: Fit, part: str | None) -> np.ndarray:
     return np.column_stack([np.max([one.lower for one in intervals], axis=0), intervals[-1].upper])
 
 
-def _groups(fit: Fit, by: Any) -> tuple[str | None, dict[Any, np.ndarray]]:
-    frame = fit.description.sample.frame
+def _recorded(fit: Fit, part: str | None) -> RecordedTimes:
+    """As `_intervals`, but with rounded times as they were recorded, which is how Kaplan and Meier count them."""
+    if epidemic := epidemic_of(fit.description):
+        return RecordedTimes.from_start(*epidemic_bounds(epidemic).T)
+    every = [RecordedTimes.of(fit.description, one) for one in choose_parts(fit, part)]
+    return replace(every[-1], lower=np.minimum(np.max([one.lower for one in every], axis=0), every[-1].upper))
+
+
+def _groups(fit: Fit, frame: pd.DataFrame, by: Any) -> tuple[str | None, Groups]:
     if by is None:
-        return None, {None: np.arange(len(frame))}
+        return None, {"": np.arange(len(frame))}
     if isinstance(by, str) and by not in frame:
         kept = "the pm.Data that its rows read" if fit.own else "the columns of its formula"
         raise ValueError(
@@ -237,7 +249,9 @@ def _groups(fit: Fit, by: Any) -> tuple[str | None, dict[Any, np.ndarray]]:
     codes, levels = pd.factorize(pd.Series(labels), sort=True)
     require_few(len(levels), "Group a continuous column first, as in by=pd.qcut(data['age'], 3).")
     name = getattr(labels, "name", None)
-    return name and str(name), {level: np.flatnonzero(codes == code) for code, level in enumerate(levels)}
+    texts = [show(level) for level in levels]
+    texts = texts if len(set(texts)) == len(texts) and all(texts) else [repr(level) for level in levels.tolist()]
+    return name and str(name), {text: np.flatnonzero(codes == code) for code, text in enumerate(texts)}
 
 
 def _path(estimate: Turnbull, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
@@ -250,6 +264,12 @@ def _path(estimate: Turnbull, start: float, end: float) -> tuple[np.ndarray, np.
     return np.append(start, x[np.isfinite(x)]), np.append(1, y[np.isfinite(x)])
 
 
-def _draw_residuals(ax: "Axes", estimate: Turnbull, style: dict[str, Any]) -> Any:
-    x, survival = _path(estimate, 0.0, 0.0)
-    return ax.plot(x[survival > 0], -np.log(survival[survival > 0]), linewidth=1.2, **style)[0]
+def _draw_residuals(residuals: np.ndarray, title: str | None, groups: Groups, ax: "Axes | None") -> "Axes":
+    own_figure, ax, handles = ax is None, axes_or_new(ax), []
+    for number, rows in enumerate(groups.values()):
+        x, survival = _path(turnbull(*residuals[rows].T), 0.0, 0.0)
+        handles += ax.plot(x[survival > 0], -np.log(survival[survival > 0]), linewidth=1.2, **style_of(number))
+    keys = {"Perfect fit": ax.axline((0, 0), slope=1, color="0.5", linewidth=0.8)}
+    ax.set(xlabel="Cox-Snell residual", ylabel="Cumulative hazard of the residuals")
+    _add_legend(ax, list(groups), handles, keys, title, own_figure)
+    return ax
