@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,24 +14,40 @@ from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.results.predictions.labels import OTHER
 
 SAMPLE_DIMS = ("chain", "draw", "sample")
+IntervalKind = Literal["eti", "hdi"]
 
 
 def summarize(
-    draws: xr.DataArray, prob: float = 0.95, simultaneous: bool | str | Sequence[str] = False
+    draws: xr.DataArray,
+    prob: float = 0.95,
+    simultaneous: bool | str | Sequence[str] = False,
+    *,
+    interval: IntervalKind = "eti",
 ) -> pd.DataFrame:
     """A table with one line for each entry: its labels, `mean`, `median`, `lower` and `upper`.
 
     Parameters
     ----------
-    draws
+    draws : DataArray
         A prediction, a variable of the posterior, or any arithmetic on them.
-    prob
+    prob : float
         The posterior probability of the band.
-    simultaneous
-        False gives equal-tailed intervals, an entry at a time. True gives bands that hold each whole curve, or all
-        entries together if the draws are not curves. Names of dims give bands that hold along those dims.
+    simultaneous : bool, str or list of str
+        False gives intervals for one entry at a time. True gives bands that hold each whole curve, or all entries
+        together if the draws are not curves. Names of dims give bands that hold along those dims.
+    interval : str
+        "eti" for equal tails. "hdi" for highest density: the shortest single interval, which depends on the scale.
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("cgd")))
+    >>> zoo.summarize(idata.posterior["effect_sd"], interval="hdi")
     """
-    return _table(bands(draws, prob, simultaneous))
+    return _table(bands(draws, prob, simultaneous, interval))
 
 
 def credible_region(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
@@ -49,14 +66,22 @@ def simultaneous_pvalue(draws: xr.DataArray) -> float:
     return float((_depths(values) <= depth_of_zero).mean())
 
 
-def bands(draws: xr.DataArray, prob: float, simultaneous: bool | Hashable | Sequence[Hashable]) -> xr.Dataset:
+def bands(
+    draws: xr.DataArray, prob: float, simultaneous: bool | Hashable | Sequence[Hashable], interval: IntervalKind = "eti"
+) -> xr.Dataset:
+    if interval not in ("eti", "hdi"):
+        raise ValueError(f"interval must be 'eti' for equal tails or 'hdi' for highest density, not {interval!r}.")
     if not isinstance(prob, Real) or not 0 < float(prob) < 1:
         raise ValueError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}.")
     dims = _entry_dims(draws)
     joint = _joint_dims(dims, simultaneous)
     order = [dim for dim in dims if dim not in joint] + joint
     values = _flat_draws(draws, order)
-    if joint:
+    if joint and interval == "hdi":
+        raise ValueError("A simultaneous band has equal tails. Leave out either interval='hdi' or simultaneous=.")
+    if interval == "hdi":
+        lower, upper = _shortest(values, prob)
+    elif joint:
         n_joint = math.prod(draws.sizes[dim] for dim in joint)
         lower, upper = _rectangles(values.reshape(len(values), -1, n_joint), prob).reshape(2, *values.shape[1:])
     else:
@@ -98,6 +123,15 @@ def _flat_draws(draws: xr.DataArray, order: Sequence[Hashable]) -> np.ndarray:
     if np.isnan(values).any():
         raise ValueError("The draws include NaN, as from 0 / 0 or inf - inf. Select the entries that are defined.")
     return values.reshape(-1, *(draws.sizes[dim] for dim in order))
+
+
+def _shortest(values: np.ndarray, prob: float) -> tuple[np.ndarray, np.ndarray]:
+    """For each entry, the narrowest interval between two draws that holds more than `prob` of them."""
+    ordered, span = np.sort(values, axis=0), math.floor(prob * len(values))
+    lower, upper = ordered[: len(values) - span], ordered[span:]
+    widths = np.subtract(upper, lower, out=np.zeros(lower.shape), where=upper > lower)  # Both may be infinite.
+    best = widths.argmin(axis=0, keepdims=True)
+    return np.take_along_axis(lower, best, axis=0)[0], np.take_along_axis(upper, best, axis=0)[0]
 
 
 def _depths(values: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import optimize, stats
 
 import aftzoo as zoo
 from aftzoo.results.plots.turnbull import turnbull
@@ -53,6 +53,24 @@ def test_the_pvalue_is_the_level_at_which_the_region_reaches_zero():
     assert zoo.credible_region(draws, 1 - found - 0.002)["upper"][1] < 0
     assert zoo.simultaneous_pvalue(draws + 100) == 0
     assert zoo.simultaneous_pvalue(draws * 0) == 1
+
+
+def test_the_highest_density_interval_has_equal_densities_at_its_ends():
+    draws, exact = np.exp(normal_draws(row=2) / 2), stats.lognorm(0.5)
+    below = optimize.brentq(lambda p: exact.pdf(exact.ppf(p)) - exact.pdf(exact.ppf(p + 0.9)), 1e-6, 0.05)
+    table = zoo.summarize(draws, 0.9, interval="hdi")
+    # The ends converge only as the cube root of the number of draws, but the width as the square root.
+    lower, upper = exact.ppf([below, below + 0.9])
+    np.testing.assert_allclose(
+        table["upper"] - table["lower"], upper - lower, atol=4 * 0.3 / np.sqrt(N) / exact.pdf(upper)
+    )
+    np.testing.assert_allclose(exact.cdf(table["lower"]), below, atol=N ** (-1 / 3) / 2)
+    np.testing.assert_allclose(exact.cdf(table["upper"]) - exact.cdf(table["lower"]), 0.9, atol=4 * 0.3 / np.sqrt(N))
+    assert zoo.summarize(draws.where(draws < 0.3, np.inf), 0.9, interval="hdi")["lower"][0] == np.inf
+    with pytest.raises(ValueError, match="equal tails"):
+        zoo.summarize(draws, simultaneous=True, interval="hdi")
+    with pytest.raises(ValueError, match="'hdi'"):
+        zoo.summarize(draws, interval="hpd")
 
 
 def test_infinite_draws_give_infinite_bounds():
