@@ -67,6 +67,7 @@ from aftzoo.results import (
     predictive_check,
     simultaneous_pvalue,
     summarize,
+    table,
 )
 from aftzoo.results.bayessurv import read_bayessurv
 from aftzoo.resuming import resume
@@ -147,4 +148,5 @@ __all__ = [
     "studies",
     "study",
     "summarize",
+    "table",
 ]

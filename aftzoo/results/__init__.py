@@ -11,6 +11,7 @@ from aftzoo.results.assessment.smln_outliers import outliers
 from aftzoo.results.attachment import attach
 from aftzoo.results.storage import read_description
 from aftzoo.results.summaries import credible_region, simultaneous_pvalue, summarize
+from aftzoo.results.tables import table
 
 __all__ = [
     "attach",
@@ -30,4 +31,5 @@ __all__ = [
     "read_description",
     "simultaneous_pvalue",
     "summarize",
+    "table",
 ]
