@@ -4,12 +4,17 @@ Each function returns a DataArray whose first dims are chain and draw, so a cont
 `zoo.summarize` turns any of them into a table, and `zoo.plot` into a figure.
 """
 
-from aftzoo.results.predictions.curves import cumulative_hazard, density, hazard, survival
+from aftzoo.results.predictions import curves, incidence, times
+from aftzoo.results.predictions.arithmetic import predicting
 from aftzoo.results.predictions.frailty_shapes import frailty_density
-from aftzoo.results.predictions.incidence import cumulative_incidence
 from aftzoo.results.predictions.pair_shapes import joint_density
 from aftzoo.results.predictions.shapes import effect_density, error_density, kendall_tau
-from aftzoo.results.predictions.times import mean, quantile, rmst
+
+survival = predicting(curves.survival, at_time_zero=1.0)
+cumulative_hazard = predicting(curves.cumulative_hazard, at_time_zero=0.0)
+cumulative_incidence = predicting(incidence.cumulative_incidence, at_time_zero=0.0)
+hazard, density = predicting(curves.hazard), predicting(curves.density)
+mean, quantile, rmst = predicting(times.mean), predicting(times.quantile), predicting(times.rmst)
 
 __all__ = [
     "cumulative_hazard",

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,8 +30,8 @@ def test_curves_show_the_summary_under_the_users_names(result_of):
     ax = zoo.plot.curves(draws, prob=0.5, simultaneous=True, ax=given)
     table = zoo.summarize(draws, 0.5, simultaneous=True).query("arm == 'low'")
     assert ax is given
-    np.testing.assert_allclose(ax.lines[1].get_xydata(), table[["time", "mean"]])
-    assert set(ax.collections[1].get_paths()[0].vertices[:, 1]) == {*table["lower"], *table["upper"]}
+    np.testing.assert_allclose(ax.lines[1].get_xydata(), [[0, 1], *table[["time", "mean"]].to_numpy()])
+    assert set(ax.collections[1].get_paths()[0].vertices[:, 1]) == {1, *table["lower"], *table["upper"]}
     assert (ax.get_legend().get_title().get_text(), legend_of(ax)) == ("arm", ["high", "low"])
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Time (lower to upper)", "Survival")
 
@@ -40,6 +42,59 @@ def test_further_calls_carry_on_the_colours_and_the_legend(result_of):
     assert legend_of(ax) == ["Error", "Effect"]
     assert ax.lines[0].get_color() != ax.lines[1].get_color()
     assert ax.get_ylim()[0] == 0
+
+
+def test_a_curve_starts_at_time_zero_only_where_its_value_there_is_known(result_of):
+    def start(draws):
+        return list(zoo.plot.curves(draws).lines[0].get_xydata()[0])
+
+    idata = result_of("plain")
+    assert start(1 - zoo.predict.survival(idata, NEW, [1, 2, 3])) == [0, 0]
+    assert start(zoo.predict.survival(idata, NEW, [5, 6, 7]))[0] == 5
+    assert start(zoo.predict.hazard(idata, NEW, [1, 2, 3]))[0] == 1
+    assert start(zoo.predict.survival(result_of("values"), NEW, [1, 2, 3]))[0] == 1
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("contrast", "label", "level"),
+    [
+        (lambda a, b: a - b, "Survival difference", 0),
+        (lambda a, b: a / b, "Survival ratio", 1),
+        (lambda a, b: np.log(a / b), "log(Survival ratio)", 0),
+        (lambda a, b: 100 * (a / b), "100 * Survival ratio", 100),
+        (lambda a, b: 1 - a, "1 - Survival", None),
+        (lambda a, b: a, "Survival", None),
+    ],
+)
+def test_a_contrast_is_labelled_and_has_its_line_of_no_effect(result_of, contrast, label, level):
+    a, b = (zoo.predict.survival(result_of("plain"), NEW.assign(x=x), [1, 2], average=True) for x in (0, 1))
+    np.testing.assert_array_equal(contrast(a, b), contrast(a.to_numpy(), b.to_numpy()))
+    ax = zoo.plot.curves(pickle.loads(pickle.dumps(contrast(a, b))))
+    assert ax.get_ylabel() == label
+    assert [line.get_ydata()[0] for line in ax.lines[1:]] == [level] * (level is not None)
+
+
+def test_curves_take_line_properties_and_style_sheets(result_of):
+    draws = zoo.predict.survival(result_of("plain"), NEW)
+    lines = zoo.plot.curves(draws, c="red", ls=["--", ":"], linewidth=3).lines
+    assert [(one.get_c(), one.get_ls(), one.get_lw()) for one in lines] == [("red", "--", 3), ("red", ":", 3)]
+    with pyplot.rc_context({"axes.prop_cycle": pyplot.cycler(color=["green", "blue"])}):
+        assert [line.get_color() for line in zoo.plot.curves(draws).lines] == ["green", "blue"]
+
+
+def test_the_forest_selects_terms_and_leaves_out_a_spline(data):
+    model = zoo.aft("Interval(lower, upper) ~ ns(x, df=2) + arm + C(id)", data, family="weibull")
+    idata = hand_set_result(model, log_likelihood=False)
+
+    def labels(*terms):
+        return [label.get_text() for label in zoo.plot.forest(idata, *terms).get_yticklabels()]
+
+    sites = [f"C(id)[T.c{number}]" for number in range(1, 6)]
+    assert labels() == ["arm[T.low]", *sites]
+    assert labels(["C(id)", "arm"]) == [*sites, "arm[T.low]"]
+    assert labels(sites[2]) == sites[2:3]
+    assert len(labels("ns(x,df=2)")) == 2
 
 
 def test_one_curve_has_no_legend(result_of):
@@ -139,6 +194,9 @@ def test_bad_requests_are_refused(result_of, data):
     for call, error, message in [
         (lambda: zoo.plot.curves(idata), TypeError, "zoo.predict.survival"),
         (lambda: zoo.plot.curves(zoo.predict.survival(idata, make_data(10, 3))), ValueError, "30 curves"),
+        (lambda: zoo.plot.curves(zoo.predict.survival(idata, NEW), colour="k"), TypeError, "'colour' is neither"),
+        (lambda: zoo.plot.curves(zoo.predict.survival(idata, NEW), color=["k"]), ValueError, "for 2 curves"),
+        (lambda: zoo.plot.forest(idata, "arms"), ValueError, "Did you mean 'arm'"),
         (lambda: zoo.plot.forest(idata, ax=[]), TypeError, "one Matplotlib Axes"),
         (lambda: zoo.plot.check(idata, "arms"), ValueError, "Did you mean 'arm'"),
         (lambda: zoo.plot.check(idata, [1, 2]), ValueError, "18 labels"),

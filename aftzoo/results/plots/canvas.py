@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -38,8 +38,41 @@ def show(value: object) -> str:
 
 
 def style_of(number: int) -> dict[str, Any]:
-    line_style = _LINE_STYLES[number // len(_COLOURS) % len(_LINE_STYLES)]
-    return {"color": _COLOURS[number % len(_COLOURS)], "linestyle": line_style}
+    """A style sheet that has its own cycle of colours takes the place of ours."""
+    import matplotlib
+
+    cycle = matplotlib.rcParams["axes.prop_cycle"]
+    is_default = cycle == matplotlib.rcParamsDefault["axes.prop_cycle"]
+    styles = [{"color": colour} for colour in _COLOURS] if is_default else list(cycle)
+    line_style = _LINE_STYLES[number // len(styles) % len(_LINE_STYLES)]
+    own = {key: value for key, value in styles[number % len(styles)].items() if key in ("color", "linestyle")}
+    return {"color": "black", "linestyle": line_style, **own}
+
+
+def styles_by_curve(style: Mapping[str, Any], count: int) -> list[dict[str, Any]]:
+    """The user's properties of lines, under their full names. A list has a value for each curve."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    style = normalize_kwargs(dict(style), Line2D)
+    for name, value in style.items():
+        if not hasattr(Line2D, f"set_{name}"):
+            raise TypeError(f"{name!r} is neither an argument of this plot nor a property of lines, such as color.")
+        if isinstance(value, list) and len(value) != count:
+            raise ValueError(f"{name} lists {len(value)} values for {count} curves. Give one for all, or one for each.")
+    return [{name: one[k] if isinstance(one, list) else one for name, one in style.items()} for k in range(count)]
+
+
+def ratio_axis(ax: "Axes", which: Literal["x", "y"]) -> None:
+    """A log scale with plain numbers."""
+    from matplotlib import ticker
+
+    ax.set(**{f"{which}scale": "log"})
+    axis, (low, high) = (ax.xaxis, ax.get_xlim()) if which == "x" else (ax.yaxis, ax.get_ylim())
+    steps = (1, 2, 5) if high / low < 100 else (1,)
+    axis.set_major_locator(ticker.MaxNLocator(5) if high / low < 5 else ticker.LogLocator(subs=steps))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def require_few(count: int, remedy: str) -> None:

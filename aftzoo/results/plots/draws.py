@@ -1,5 +1,6 @@
-"""Plots of curves, densities, coefficients and influence."""
+"""Plots of curves, densities and influence."""
 
+from collections.abc import Mapping
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +9,18 @@ import pandas as pd
 import xarray as xr
 
 from aftzoo.compat import Result
-from aftzoo.families.own import require_factory
 from aftzoo.results.assessment import criteria as assessment
-from aftzoo.results.fit import Fit
-from aftzoo.results.plots.canvas import add_legend, axes_or_new, curve_labels, plain, require_few, show, style_of
+from aftzoo.results.plots.canvas import (
+    add_legend,
+    axes_or_new,
+    curve_labels,
+    plain,
+    require_few,
+    show,
+    style_of,
+    styles_by_curve,
+)
+from aftzoo.results.predictions.arithmetic import AT_TIME_ZERO, NO_EFFECT
 from aftzoo.results.predictions.labels import OTHER, TIME, VALUE
 from aftzoo.results.summaries import SAMPLE_DIMS, bands
 from aftzoo.spec import ROW
@@ -31,29 +40,62 @@ def curves(
     n_samples: int = 0,
     label: str | None = None,
     ax: "Axes | None" = None,
+    **style: Any,
 ) -> "Axes":
     """Draw the posterior mean of each curve, with a credible band.
 
+    Survival starts at (0, 1), and incidence at (0, 0), if the first time is no further from 0 than the times are from
+    each other. A difference or a ratio of predictions is labelled as one, and gets a line at 0 or 1.
+
     Parameters
     ----------
-    draws
+    draws : DataArray
         Curves from `zoo.predict`, or arithmetic on them. The legend shows the columns in which the rows differ.
     prob, simultaneous
         The band, as in `zoo.summarize`.
-    n_samples
+    n_samples : int
         How many single draws of each curve to add. They show the shapes that a wide band hides, as of a prior.
-    label
+    label : str, optional
         A name for these curves in the legend, for several calls on the same axes.
-    ax
+    ax : Axes, optional
         Where to draw. By default, a new figure.
+    **style
+        Any properties of Matplotlib's lines, such as `color` and `linestyle`. A list gives one value for each curve.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat", zoo.datasets.load("cgd")))
+    >>> survival = zoo.predict.survival(idata, pd.DataFrame({"treat": [0, 1]}))
+    >>> zoo.plot.curves(survival, color="black", linestyle=["-", "--"])
+    >>> zoo.plot.curves(survival.sel(row=1) - survival.sel(row=0))
     """
+    return draw_curves(draws, _curve_dim(draws), "mean", prob, simultaneous, n_samples, label, ax, style)
+
+
+def draw_curves(
+    draws: xr.DataArray,
+    along: str,
+    centre: str,
+    prob: float,
+    simultaneous: bool,
+    n_samples: int,
+    label: str | None,
+    ax: "Axes | None",
+    style: Mapping[str, Any],
+) -> "Axes":
+    """As `curves`, along any dim. `centre` is "mean" or "median"."""
     if not isinstance(n_samples, Integral) or n_samples < 0:
         raise ValueError(f"n_samples must be a whole number of 0 or more, not {n_samples!r}.")
-    along = _curve_dim(draws)
     others = [dim for dim in draws.dims if dim not in (*SAMPLE_DIMS, along)]
     indices = list(np.ndindex(*(draws.sizes[dim] for dim in others)))
     require_few(len(indices), "Pass a few rows as newdata, select some with .isel(row=...), or pass average=True.")
     summary = bands(draws, prob, along if simultaneous else False).sortby(along)
+    if along == TIME and AT_TIME_ZERO in draws.attrs:
+        summary = _from_time_zero(summary, draws.attrs[AT_TIME_ZERO])
     each = [summary.isel(dict(zip(others, index, strict=True))) for index in indices]
     names = [name for name, coord in summary.coords.items() if coord.dims and along not in coord.dims and name != ROW]
     fallback = [
@@ -61,19 +103,32 @@ def curves(
         for index in indices
     ]
     title, entries = curve_labels({str(name): [one[name].values[()] for one in each] for name in names}, fallback)
+    styles = styles_by_curve(style, len(each))
     own_figure, ax = ax is None, axes_or_new(ax)
     lines = [line for line in ax.lines if line.get_gid() == _CURVE]
-    for index, one, entry in zip(indices, each, entries, strict=True):
+    for index, one, entry, given in zip(indices, each, entries, styles, strict=True):
+        own = style_of(len(lines)) | given
         if n_samples:
-            _draw_samples(ax, draws.isel(dict(zip(others, index, strict=True))), along, n_samples, style_of(len(lines)))
-        line = draw_band(ax, one, along, style_of(len(lines)), len(each))
+            _draw_samples(ax, draws.isel(dict(zip(others, index, strict=True))), along, n_samples, own)
+        line = draw_band(ax, one, along, own, len(each), centre)
         line.set(gid=_CURVE, label=": ".join(text for text in (label, entry if len(each) > 1 else None) if text))
         lines.append(line)
+    if NO_EFFECT in draws.attrs:
+        ax.axhline(draws.attrs[NO_EFFECT], color="0.6", linewidth=0.8, linestyle="-", zorder=0.9)
     if named := [line for line in lines if line.get_label()]:
         add_legend(ax, named, [str(line.get_label()) for line in named], title, own_figure=own_figure)
     ax.set_xlabel(plain(draws[along].attrs.get("long_name", along)))
     ax.set_ylabel(plain(draws.attrs.get("long_name", draws.name or ""), 40))
     return ax
+
+
+def _from_time_zero(summary: xr.Dataset, value: float) -> xr.Dataset:
+    """A longer stretch than between the other times would be drawn straight where nothing was computed."""
+    times = summary[TIME].to_numpy()
+    if not 0 < times[0] <= 1.001 * np.diff(times).max(initial=0):
+        return summary
+    start = xr.full_like(summary.isel({TIME: [0]}), value).assign_coords({TIME: [0.0]})
+    return xr.concat([start, summary], TIME, data_vars="all", coords="minimal", compat="override", join="exact")
 
 
 def _draw_samples(ax: "Axes", draws: xr.DataArray, along: str, count: int, style: dict[str, Any]) -> None:
@@ -92,47 +147,14 @@ def density(
     n_samples: int = 0,
     label: str | None = None,
     ax: "Axes | None" = None,
+    **style: Any,
 ) -> "Axes":
     """Draw densities from `zoo.predict`, on an axis that starts at zero. The arguments are those of `curves`."""
-    ax = curves(draws, prob=prob, simultaneous=simultaneous, n_samples=n_samples, label=label, ax=ax)
+    ax = curves(draws, prob=prob, simultaneous=simultaneous, n_samples=n_samples, label=label, ax=ax, **style)
     for line in ax.lines:
         line.sticky_edges.y[:] = [0]
     ax.update_datalim([(ax.dataLim.x0, 0)])
     ax.autoscale_view()
-    return ax
-
-
-def forest(idata: Result, *, part: str | None = None, prob: float = 0.95, ax: "Axes | None" = None) -> "Axes":
-    """Draw exp(beta) for each coefficient, as a posterior median with an equal-tailed interval.
-
-    With ``log=False`` it is beta itself. A doubly censored model shows both parts, unless `part` names one.
-    """
-    fit = Fit(idata)
-    require_factory(fit.description, "which variables are coefficients", "Use az.plot_forest.")
-    parts = fit.description.parts if part is None else (fit.part(part),)
-    parts = tuple(one for one in parts if one.full_name("beta") in fit.posterior)
-    if not parts:
-        raise ValueError("There are no estimated coefficients to draw. Add covariates to the formula.")
-    is_ratio, names, estimates = fit.description.log, [], []
-    for number, one in enumerate(parts):
-        summary = bands(fit.posterior[one.full_name("beta")], prob, False)[["lower", "median", "upper"]].to_dataarray()
-        estimates += [(number, *column) for column in np.asarray(np.exp(summary) if is_ratio else summary).T]
-        prefix = f"{one.name}: " if len(parts) > 1 else ""
-        names += [plain(prefix + name, 36) for name in one.regression.encoder.coef_names]
-    ax = axes_or_new(ax, height=1.0 + len(names) * (0.14 + 0.17 * max(name.count("\n") + 1 for name in names)))
-    ax.axvline(1 if is_ratio else 0, color="0.6", linewidth=0.8)
-    for place, (number, lower, median, upper) in enumerate(estimates):
-        colour = style_of(number)["color"]
-        ax.plot([lower, median, upper], [place] * 3, color=colour, marker="o", markevery=[1], markersize=5)
-        text = "{} ({} to {})".format(*(f"{value:#.3g}".rstrip(".") for value in (median, lower, upper)))
-        ax.text(1.02, place, text, transform=ax.get_yaxis_transform(), va="center", fontsize="small")
-    ax.set_yticks(range(len(names)), names, fontsize="small")
-    ax.set_ylim(len(names) - 0.4, -0.6)
-    if is_ratio:
-        _ratio_axis(ax)
-    ax.set_xlabel(
-        f"{fit.description.parts[0].family.ratio_name if is_ratio else 'Difference'} ({100 * prob:g}% interval)"
-    )
     return ax
 
 
@@ -157,14 +179,16 @@ def influence(idata: Result | pd.DataFrame, *, measure: str = "kl", ax: "Axes | 
     return ax
 
 
-def draw_band(ax: "Axes", summary: xr.Dataset, along: str, style: dict[str, Any], n_curves: int) -> Any:
+def draw_band(
+    ax: "Axes", summary: xr.Dataset, along: str, style: dict[str, Any], n_curves: int, centre: str = "mean"
+) -> Any:
     """One curve of `bands`. Returns its line."""
     x, colour = summary[along].to_numpy(), style["color"]
     if len(x) == 1:
         ax.vlines(x, summary["lower"], summary["upper"], color=colour)
     alpha = 0.2 if n_curves <= 4 else 0.08
     ax.fill_between(x, summary["lower"], summary["upper"], color=colour, alpha=alpha, linewidth=0)
-    return ax.plot(x, summary["mean"], marker="o" if len(x) == 1 else "", **style)[0]
+    return ax.plot(x, summary[centre], **{"marker": "o" if len(x) == 1 else "", **style})[0]
 
 
 def _name_extremes(ax: "Axes", labels: pd.Index, values: np.ndarray, sizes: np.ndarray) -> None:
@@ -193,14 +217,3 @@ def _curve_dim(draws: xr.DataArray) -> str:
         "Expected draws of curves, with a dim such as time: pass what zoo.predict.survival(idata) or "
         "zoo.predict.error_density(idata) returns."
     )
-
-
-def _ratio_axis(ax: "Axes") -> None:
-    from matplotlib import ticker
-
-    ax.set_xscale("log")
-    low, high = ax.get_xlim()
-    steps = (1, 2, 5) if high / low < 100 else (1,)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(5) if high / low < 5 else ticker.LogLocator(subs=steps))
-    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    ax.xaxis.set_minor_locator(ticker.NullLocator())
