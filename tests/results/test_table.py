@@ -46,9 +46,9 @@ def test_each_submodel_has_its_own_lines_and_counts(data):
 
 @over()
 def test_every_factory_has_a_table(factory):
-    prior = zoo.sample_prior(factory.plain(), 5, random_seed=1)
-    table = zoo.table(prior, "x")
-    expected = np.exp(groups_of(prior)["prior"][f"{factory.prefix}beta"][..., 0].median())
+    idata = factory.fit()
+    table = zoo.table(idata, "x")
+    expected = np.exp(groups_of(idata)["posterior"][f"{factory.prefix}beta"][..., 0].median())
     assert (table["median"].item(), table["rows"].item()) == (pytest.approx(expected), N_ROWS)
     assert table["quantity"].item() == ("Hazard ratio" if factory.name.endswith("ph") else "Time ratio")
-    assert len(zoo.table(prior)) > 2
+    assert len(zoo.table(idata)) > 2

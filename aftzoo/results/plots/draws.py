@@ -102,7 +102,10 @@ def draw_curves(
         ", ".join(f"{dim} {show(summary[dim].values[i])}" for dim, i in zip(others, index, strict=True))
         for index in indices
     ]
-    title, entries = curve_labels({str(name): [one[name].values[()] for one in each] for name in names}, fallback)
+    columns = {
+        str(summary[name].attrs.get("long_name", name)): [one[name].values[()] for one in each] for name in names
+    }
+    title, entries = curve_labels(columns, fallback)
     styles = styles_by_curve(style, len(each))
     own_figure, ax = ax is None, axes_or_new(ax)
     lines = [line for line in ax.lines if line.get_gid() == _CURVE]
