@@ -56,7 +56,7 @@ def test_a_ratio_that_changes_is_drawn_along_the_quantiles():
     ax = zoo.plot.effect(idata, "side")
     shares, found = ax.lines[0].get_data()
     np.testing.assert_allclose(np.log(found), 0.2 + 0.8 * BASIS.sd * stats.norm.ppf(shares), atol=1e-6)
-    assert (len(shares), ax.get_ylabel()) == (19, "Time ratio, side = 1 against side = 0")
+    assert (len(shares), ax.get_ylabel()) == (19, "Time ratio, side = 1 against 0")
     assert zoo.plot.effect(idata, "side", q=0.25).get_ylabel().endswith("0.25")
 
 

@@ -1,10 +1,12 @@
 import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
+import xarray as xr
 
 import aftzoo as zoo
-from aftzoo.compat import groups_of
+from aftzoo.compat import groups_of, make_result
 from tests.inputs.factories import N_ROWS, over
 from tests.results.helpers import EVENT, MODELS, ONSET, hand_set_result
 
@@ -42,6 +44,16 @@ def test_each_submodel_has_its_own_lines_and_counts(data):
     assert list(table.loc[["onset: x", "event: x"], "events"]) == [18, np.isfinite(data["vhi"]).sum()]
     assert (table.loc["onset_effect_sd", "clusters"], table.loc["event: x", "clusters"]) == (6, pd.NA)
     assert list(zoo.table(idata, part="event").index) == ["x", "arm[T.low]", "event_intercept", "event_error_sd"]
+
+
+def test_a_model_written_by_hand_has_its_parameters_as_they_are():
+    with pm.Model() as model:
+        zoo.IntervalCensored("wait", pm.Normal.dist(pm.Normal("beta")), [1.0, 2, 3], [2, 2, np.inf], log=True)
+    posterior = xr.Dataset({"beta": (("chain", "draw"), [[0.1, 0.5, 0.6]])}, {"chain": [0], "draw": range(3)})
+    idata = zoo.attach(model, make_result({"posterior": posterior}), log_likelihood=False)
+    assert list(zoo.table(idata).loc["beta", ["quantity", "median", "rows", "events"]]) == ["Parameter", 0.5, 3, 2]
+    with pytest.raises(ValueError, match="no terms"):
+        zoo.table(idata, "beta")
 
 
 @over()

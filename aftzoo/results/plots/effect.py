@@ -80,9 +80,8 @@ def effect(
         ax = _draw_levels(draws, bands(draws, prob, simultaneous), label, ax, style)
     else:
         if along != VALUE and draws.sizes[VALUE] == 1:  # There is then no legend to name the value.
-            draws.attrs[NAME] = draws.attrs[NAME].replace(
-                ", against", f", {covariate} = {show(draws[VALUE].item())} against", 1
-            )
+            named = f"{covariate} = {show(draws[VALUE].item())} against "
+            draws.attrs[NAME] = draws.attrs[NAME].replace(f"against {covariate} = ", named, 1)
         ax = draw_curves(draws, along, "median", prob, simultaneous, 0, label, ax, style)
         if along == VALUE:
             _draw_rug(ax, fit.description.sample.frame[covariate].to_numpy(), draws[VALUE].to_numpy())

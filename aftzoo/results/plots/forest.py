@@ -78,6 +78,6 @@ def forest(
     ax.set_ylim(len(names) - 0.4, -0.6)
     if is_ratio:
         ratio_axis(ax, "x")
-    quantities = " or ".join(dict.fromkeys(one.quantity for one in chosen)).capitalize()
-    ax.set_xlabel(plain(f"{quantities} ({100 * prob:g}% interval)"))
+    quantity = chosen[0].quantity if len({one.quantity for one in chosen}) == 1 else "Ratio"
+    ax.set_xlabel(f"{quantity} ({100 * prob:g}% interval)")
     return ax
