@@ -75,9 +75,10 @@ def model_and_prior_points(name, n_points):
 
 def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
     model, points = model_and_prior_points(name, 6 * n_chains)
-    (step,) = zoo.steps.for_model(model, method)
-    rng = step.rng = np.random.default_rng(0)
-    step.tune, step.n_sweeps = False, min(step.n_sweeps, 3)
+    *_, step = every = zoo.steps.for_model(model, method)  # A hierarchy's parameters have a step before it.
+    rng, step.n_sweeps = np.random.default_rng(0), min(step.n_sweeps, 3)
+    for one in every:
+        one.rng, one.tune = rng, False
     accessors, seen, design = dict(step.layout.accessors), step.workspace.rows, step.layout.part.regression.design
     sabotage(step)
     entry, lower, upper = response_for(name)[1], seen.lower[: len(VISITS)], seen.upper[: len(VISITS)]
@@ -107,7 +108,12 @@ def z_scores(name, method, n_chains, length, sabotage=lambda step: None):
         values = np.tanh([*unlabelled, closeness.mean(), weights.max()])
         return moments(point) | dict(enumerate([*values, *values**2]))
 
-    return joint_z_scores(points, simulate, lambda point: step.step(point)[0], statistics, n_chains, length)
+    def sweep(point):
+        for one in every:
+            point = one.step(point)[0]
+        return point
+
+    return joint_z_scores(points, simulate, sweep, statistics, n_chains, length)
 
 
 @pytest.mark.parametrize(("name", "method"), sweeps_of(MODELS))
