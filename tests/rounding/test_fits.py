@@ -84,8 +84,10 @@ def interval_regression(data, error):
             low, high = ((np.log(t) - values[0] - values[1] * data.x) / np.exp(values[2]) for t in (data.t - 1, data.t))
             return -np.log(error.cdf(high) - error.cdf(low)).sum()
 
-    best = optimize.minimize(deviance, [0.3, 0.2, 0.0])
-    return best.x[1], np.exp(best.x[2]), np.sqrt(best.hess_inv[1, 1])
+    # The optimiser's own estimate of the Hessian depends on its path, and so on the processor.
+    best = optimize.minimize(deviance, [0.3, 0.2, 0.0]).x
+    hessian = optimize.approx_fprime(best, lambda values: optimize.approx_fprime(values, deviance, 1e-4), 1e-4)
+    return best[1], np.exp(best[2]), np.sqrt(np.linalg.inv(hessian)[1, 1])
 
 
 @pytest.mark.parametrize("factory", ["gspline_aft", "mixture_aft", "smln_aft", "bivariate_aft", "frailty_ph"])
