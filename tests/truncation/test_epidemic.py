@@ -72,6 +72,25 @@ def test_model_and_results_have_the_likelihood_of_a_quadrature():
         np.testing.assert_allclose(found[0, -1], expected, atol=2e-3)  # The Gauss sums' error at this sharpness.
 
 
+def test_the_engine_drops_no_term_that_counts_in_a_wide_onset_interval():
+    """The last row lies wholly beyond the table, so none of its terms is negligible."""
+    rows = pd.DataFrame({"ulo": 0.0, "uhi": [60.0, 40, 2, 30], "vlo": [64.0, 38, 6, 90], "vhi": [65.0, 39, 7, 91]})
+    model = zoo.doubly_aft(ONSET, EVENT + "1", rows)
+    step, point, sums = zoo.steps.CollapsedHamiltonian(model=model), model.initial_point(), []
+    for scale in (0.2, 0.3, 0.6):
+        for name, value in {"scale": scale, "location": 1.6, "logweights": zoo.Basis().normal_logweights}.items():
+            step.layout.accessors[f"event_error_{name}"].write(point, np.asarray(value))
+        space = step.load(point)
+        sums.append(space.log_density() - space.log_density(of_rows=False))
+        terms = epidemic_of(model.aftzoo_description).interval_sums[0]
+        with np.errstate(divide="ignore"):
+            error = stats.norm(1.6 + scale * zoo.Basis().knots, scale * zoo.Basis().sd)
+            lower, upper = (error.logsf(np.log(bound)[:, None]) for bound in (terms.lower, terms.upper))
+            logs = lower + np.log(-np.expm1(upper - lower)) + special.log_softmax(zoo.Basis().normal_logweights)
+        sums[-1] -= np.logaddexp.reduceat(special.logsumexp(logs, axis=1) + terms.log_factor, terms.starts[:-1]).sum()
+    np.testing.assert_allclose(sums, 0, atol=1e-4)
+
+
 class EpidemicSimulator(Simulator):
     """Events are recorded in whole days, or exactly in every third row."""
 

@@ -9,12 +9,13 @@ from aftzoo.numerics.compiler.simd import WIDTH, Vector, any_of, broadcast, load
 from aftzoo.numerics.mixture import exact_interval_scores, exact_log_density, exact_log_interval
 from aftzoo.numerics.simd_math import log
 from aftzoo.numerics.simd_table import look_up, scatter
-from aftzoo.numerics.table import TRUSTED, Table
+from aftzoo.numerics.table import TRUSTED
 from aftzoo.steps.kernels.engine.standard_error import standardise, times_scores
-from aftzoo.steps.kernels.engine.state import Intervals, Spline, State
+from aftzoo.steps.kernels.engine.state import Blends, Intervals, Spline, State
 
 # One logarithm serves a product of this many trusted probabilities, which cannot underflow.
 _FACTORS = 32
+_LOG_NEGLIGIBLE = math.log(1e-7)
 
 
 @leaf
@@ -100,9 +101,29 @@ def add_intervals(spline: Spline, scale: float, intervals: Intervals) -> tuple[f
 
 
 @leaf
-def _find_logs(table: Table, scale: float, intervals: Intervals, logs: np.ndarray, is_rough: np.bool_) -> None:
+def _skip_negligible(blends: Blends, logs: np.ndarray, log_bound: float) -> None:
+    """A NaN is below the bound. In a blend it needs no exact sum if it adds less than the table's own error."""
+    first = blends.starts[0]
+    for b in range(blends.counts.size):
+        largest = -math.inf
+        for i in range(blends.starts[b], blends.starts[b + 1]):
+            term = logs[i] + blends.log_factors[i - first]
+            largest = term if term > largest else largest
+        for i in range(blends.starts[b], blends.starts[b + 1]):
+            if math.isnan(logs[i]) and log_bound + blends.log_factors[i - first] < largest + _LOG_NEGLIGIBLE:
+                logs[i] = -math.inf
+
+
+@leaf
+def _find_logs(state: State, s: int, is_rough: np.bool_) -> float:
     """Each interval's log-probability, or log-density. Rough ones spare the exact sums, and serve only to screen."""
-    shrink, has_strays = 1 / scale, False
+    own, has_strays = state.submodels[s], False
+    table, intervals, logs, shrink = (
+        state.splines[own.spline].table,
+        own.intervals,
+        own.logs,
+        1 / state.scalars[own.scale],
+    )
     for i in range(0, logs.size, WIDTH):
         low, high = standardise(intervals, i, shrink)
         is_exact = low == high
@@ -111,7 +132,10 @@ def _find_logs(table: Table, scale: float, intervals: Intervals, logs: np.ndarra
         has_strays |= any_of(~(probability > TRUSTED))
         probability = where(probability > TRUSTED, probability, TRUSTED if is_rough else math.nan)
         store(logs, i, log(probability * where(is_exact, shrink, 1)))
-    for i in range(logs.size if has_strays and not is_rough else 0):
+    if is_rough or not has_strays:
+        return 0.0
+    _skip_negligible(own.blends, logs, math.log(TRUSTED * max(shrink, 1.0)))
+    for i in range(logs.size):
         if math.isnan(logs[i]):
             start, end = (
                 (intervals.lower[i] - intervals.centre[i]) * shrink,
@@ -121,6 +145,7 @@ def _find_logs(table: Table, scale: float, intervals: Intervals, logs: np.ndarra
                 logs[i] = exact_log_density(table.mixture, start)[0] + math.log(shrink)
             else:
                 logs[i] = exact_log_interval(table.mixture, start, end)
+    return 0.0
 
 
 @leaf
@@ -135,13 +160,9 @@ def add_gspline_likelihood(state: State, s: int) -> float:
 
 @leaf
 def find_gspline_logs(state: State, s: int) -> float:
-    own = state.submodels[s]
-    _find_logs(state.splines[own.spline].table, state.scalars[own.scale], own.intervals, own.logs, np.bool_(False))
-    return 0.0
+    return _find_logs(state, s, np.bool_(False))
 
 
 @leaf
 def find_rough_gspline_logs(state: State, s: int) -> float:
-    own = state.submodels[s]
-    _find_logs(state.splines[own.spline].table, state.scalars[own.scale], own.intervals, own.logs, np.bool_(True))
-    return 0.0
+    return _find_logs(state, s, np.bool_(True))
