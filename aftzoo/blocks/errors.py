@@ -40,7 +40,7 @@ def gspline(
         A positive factor, for a spread that differs between rows.
     role : str
         The prefix of the variables. "effect" gives the distribution of a cluster's intercept, and adds the dimension
-        ``cluster``. Name it by ``model.register_rv(dist, "effect", dims="cluster")``.
+        ``cluster``. Name it by ``model.register_rv(dist, "effect", dims=["cluster"])``.
     basis : Basis
         As in `aft`, its prior is "matern" unless it asks for differences.
     priors : dict, optional

@@ -27,7 +27,7 @@ def by_blocks(formula, data, centred=False, effects=None, **priors):
     with pm.Model() as model:
         mean = blocks.linear(design, priors=own("beta", "intercept"))
         if effects == "gspline":
-            effect = model.register_rv(blocks.gspline(design, role="effect"), "effect", dims="cluster")
+            effect = model.register_rv(blocks.gspline(design, role="effect"), "effect", dims=["cluster"])
             mean += effect[design.cluster]
         elif design.cluster_labels:
             mean += blocks.cluster_effects(design, centred=centred, priors=own("effect"))
