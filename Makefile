@@ -10,8 +10,8 @@ export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo test test-quick test-examples test-slow lint manual notebooks
 
-demo: $(READY)
-	$(BIN)/python examples/demo.py build/demo.png
+demo: .venv-demo/.ready
+	.venv-demo/bin/python examples/demo.py build/demo.png
 
 test: $(COMPILED)
 	$(PYTEST)
@@ -41,8 +41,9 @@ $(COMPILED): $(READY) $(shell find aftzoo/families aftzoo/numerics aftzoo/steps/
 	touch $@
 
 # pip would compile the bytecode on one core, and that of the libraries' own tests too.
-$(READY): pyproject.toml
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
-	-$(BIN)/python -m compileall -qq -j 0 -x "/tests/" $(VENV)/lib
+$(READY): EXTRAS := [dev]
+$(READY) .venv-demo/.ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --no-compile --editable ".$(EXTRAS)"
+	-$(@D)/bin/python -m compileall -qq -j 0 -x "/tests/" $(@D)/lib
 	touch $@
