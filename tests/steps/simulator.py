@@ -76,6 +76,9 @@ MODELS = {
     "offset": lambda frame=FRAME: single(frame, "x + offset(w / 2) + (1 | g)", **density_priors("effect")),
     "equal_rows": lambda frame=FRAME: single(frame, "I(h > 1) + (1 | h)", "normal", effect_sd=pm.Uniform.dist(0, 1)),
     "late_entry": lambda frame=FRAME: single(
+        frame, "x + (1 | g)", response="Interval(lo, hi, entry)", **density_priors("effect")
+    ),
+    "equal_late_entries": lambda frame=FRAME: single(
         frame, "I(h > 1) + (1 | g)", response="Interval(lo, hi, entry)", **density_priors("effect")
     ),
     "model_i": lambda frame=FRAME: doubly(frame, "x + (1 | g)", "w + (1 | h)", **density_priors("effect")),
@@ -138,7 +141,7 @@ class Simulator:
                 step.__dict__.pop(name, None)
             return False
         first, last = (self.parts[i].regression.intervals for i in (0, -1))
-        order = space.order if space.is_doubly else space.state.submodels[0].row
+        order = space.order if space.is_doubly else space.state.submodels[0].row[: first.lower.size]
         if space.reports:
             space.reports = self.reports.of_rows(order)
         elif space.is_doubly:
@@ -148,14 +151,15 @@ class Simulator:
         space.span = onset_spans(space.earliest, space.latest)
         with np.errstate(divide="ignore"):
             bounds = space.onsets if space.is_doubly else space.state.submodels[0].intervals
-            bounds.lower[:], bounds.upper[:] = np.log(space.earliest), np.log(space.latest)
+            bounds.lower[: order.size], bounds.upper[: order.size] = np.log(space.earliest), np.log(space.latest)
         return True
 
     @cached_property
     def keeps_workspace(self):
-        """Not where rows may merge, or have more intervals than one."""
+        """Not where rows may merge. The intervals of late entries come last, and stay as they are."""
         description, design = self.model.aftzoo_description, self.parts[0].regression.design
-        return description.has_plain_intervals and len(np.unique(design.fixed, axis=0)) == len(design.fixed)
+        is_plain = description.has_plain_intervals or self.parts[0].regression.intervals.truncated.any()
+        return is_plain and len(np.unique(design.fixed, axis=0)) == len(design.fixed)
 
     def simulate(self, point):
         point, times = dict(point), self.draw_times(point)

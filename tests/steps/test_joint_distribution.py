@@ -46,7 +46,7 @@ def test_step_is_invariant(name, step):
 @pytest.mark.parametrize("method", ["auto", "gibbs"])
 @pytest.mark.parametrize("name", MODELS)
 def test_sweep_is_invariant(name, method):
-    if (name, method) == ("late_entry", "gibbs"):
+    if "late" in name and method == "gibbs":
         pytest.skip("the paper's sweep refuses delayed entry")
     large = simulator(name, 8000)
     assert_invariant(large.z_scores(steps.for_model(large.model, method), 300, 20), 300)
@@ -56,7 +56,7 @@ def test_sweep_is_invariant(name, method):
 @pytest.mark.parametrize("name", ["gspline", "model_d"])
 def test_refined_trajectories_are_invariant(name):
     def overlong_steps(step):
-        for warmup in step.warmups:
+        for warmup in step.warmups.values():
             warmup.full.settled = warmup.regression.settled = 1.5
 
     assert_invariant(z_scores(name, steps.CollapsedHamiltonian, sabotage=overlong_steps), N_CHAINS)
