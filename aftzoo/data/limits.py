@@ -8,6 +8,13 @@ EXPANSION = 2_000_000  # Factors multiplied while a formula's terms are worked o
 DESIGN_COLUMNS = 2000
 DESIGN_CELLS = 200_000_000  # Rows times columns, at 8 bytes each.
 CLUSTER_TERMS = 50
+EXTRAS = 30  # Cluster terms, smooths, spatial effects, strata and effects that change with time, in one formula.
+SMOOTH_KNOTS = 50
+SMOOTH_LEVELS = 20  # Of by=.
+REGIONS = 2000
+STRATA = 100
+BASELINES = 5000  # Distinct combinations of the covariates of strata and tve.
+DOUBLY_SCALES = 100  # Distinct combinations of the covariates of scale=, under an onset with a regression.
 WEIGHTED_ROWS = 2_000_000
 KNOTS = 501
 GRID_KNOTS = 151  # Along each margin of a bivariate G-spline.

@@ -77,7 +77,7 @@ class Sample:
 
 
 def prepare(
-    formulas: Sequence[str],
+    formulas: Sequence[str | Formula],
     data: Any,
     *,
     missing: str = "raise",
@@ -106,8 +106,8 @@ def prepare(
 
 
 def prepare_doubly(
-    onset: str,
-    event: str,
+    onset: str | Formula,
+    event: str | Formula,
     data: Any,
     *,
     missing: str = "raise",
@@ -149,6 +149,14 @@ def refuse_entry(formulas: Sequence[Formula], model: str) -> None:
                 f"{model} does not support delayed entry, as in {formula.response.text}. "
                 "aft without onset=, ph, po, gspline_aft, mixture_aft, smln_aft and frailty_ph do."
             )
+
+
+def refuse_extras(formula: Formula) -> None:
+    if formula.predictors.extras and not formula.takes_extras:
+        raise ValueError(
+            f"This model takes covariates and at most one cluster term, with one column after a single |. For "
+            f"{' + '.join(formula.predictors.extras)}, use zoo.aft, zoo.ph or zoo.po."
+        )
 
 
 def require_room(onsets: Intervals, events: Intervals, formulas: Sequence[Formula], table: Table) -> None:
@@ -221,13 +229,15 @@ def assemble(
 
 
 def _regression(formula: Formula, intervals: Intervals, table: Table) -> Regression:
+    refuse_extras(formula)
     unit = time_unit([formula.response], table)
     encoder = Encoder.fit(formula.predictors, table)
     limits.require_design_fits(len(table), len(encoder.fixed + encoder.varying), _COPIES_IN_A_FIT)
     design = encoder.encode_table(table)
-    require_full_rank(design.fixed, encoder.coef_names, beside_intercept=True)
-    start = int(INTERCEPT in encoder.varying)
-    require_full_rank(design.varying[:, start:], encoder.term_names[start:], beside_intercept=bool(start))
+    for own, values in zip([encoder, *encoder.extras.values()], [design, *design.extras.values()], strict=True):
+        require_full_rank(values.fixed, own.coef_names, beside_intercept=True)
+        start = int(INTERCEPT in own.varying)
+        require_full_rank(values.varying[:, start:], own.term_names[start:], beside_intercept=bool(start))
     if intervals.right_censored.all():
         warn(
             f"{formula.response.text} has no events: every row is right-censored, so the prior decides the fit. "

@@ -112,7 +112,7 @@ def test_an_edited_expression_is_refused_unrun(version_1, tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"version": 3}, "Upgrade"), ({"factors": {}}, "damaged"), ({"fixed": None}, "damaged")],
+    [({"version": 4}, "Upgrade"), ({"factors": {}}, "damaged"), ({"fixed": None}, "damaged")],
 )
 def test_unreadable_encodings(version_1, change, message):
     with pytest.raises(ValueError, match=message):

@@ -2,12 +2,12 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from aftzoo.data import Encoder, parse_formula, prepare
+from aftzoo.data.formulas.arguments import full_formula
 from aftzoo.data.tables.table import Table
 
 TIED = pd.DataFrame({"t": 1.0, "d": 1, "x": [1, 1, 1, 2, 2, 2, 2, 2, 3, 4, 6, 9, 15]})
@@ -93,14 +93,12 @@ def test_arguments_as_r_writes_them(patients, right, same):
         ("frailty(centre, distribution='gamma')", "(1 | centre)"),
         ("frailty.gaussian(centre)", "(1 | centre)"),
         ("frailtyprior('iid', centre)", "(1 | centre)"),
-        ("strata(sex, na.group=TRUE)", "C(sex)"),
-        ("tt(age)", "C(period):age"),
-        ("tve(age)", "C(period):age"),
+        ("strat(sex)", "strata(sex)"),
+        ("tt(age)", "tve(age)"),
         ("factor(centre)", "C(centre)"),
         ("treat:as.factor(centre)", "C(centre)"),
         ("relevel(as.factor(dose), ref='mid')", "C(dose, reference='mid')"),
-        ("pspline(age, df=4)", "ns(age, df=4)"),
-        ("s(age)", "ns(age, df=4)"),
+        ("pspline(age, df=4)", "s(age)"),
         ("rcs(age, 4)", "ns(age, df=3)"),
         ("interaction(sex, dose)", "sex:dose"),
         ("ifelse(age > 50, age, 0)", "where(age > 50, age, 0)"),
@@ -113,8 +111,7 @@ def test_a_function_of_r_gets_a_spelling_that_works(patients, term, ours):
     with pytest.raises(ValueError, match=re.escape(ours)) as error:
         fit(patients, term)
     assert "beforehand" not in str(error.value)
-    assert ("not supported" in str(error.value)) == term.startswith(("strata", "tt", "tve", "pspline", "s("))
-    fit(patients.assign(period=np.arange(60) % 2), ours)
+    prepare([full_formula(f"Surv(time, status) ~ {ours}", None)], patients)
 
 
 @pytest.mark.parametrize(

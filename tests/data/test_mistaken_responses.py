@@ -125,7 +125,7 @@ def spells(patients):
     ],
 )
 def test_the_response_is_no_covariate(spells, formula, column):
-    with pytest.raises(ValueError, match=rf"uses '{column}', which is part of the response.*tve.*split"):
+    with pytest.raises(ValueError, match=rf"uses '{column}', which is part of the response.*tve.*zoo.ph"):
         prepare([formula], spells)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from aftzoo.cautions import warn
 from aftzoo.data.formulas.expression import CONSTANTS, dotted_name, value_columns, value_operands
-from aftzoo.data.formulas.other_spellings import SPLIT_ROWS
+from aftzoo.data.formulas.other_spellings import TIME_VARYING
 from aftzoo.data.messages import listing
 from aftzoo.data.responses.response import CodedInterval, Response, Surv
 
@@ -26,7 +26,7 @@ def require_known_at_start(covariates: Collection[str], response: Response, know
             raise ValueError(
                 f"The right side uses {listing(sorted(columns))}, which is part of the response {response.text}. It is "
                 "not known at the start of follow-up, so its effect would be spurious: take it out. "
-                f"{SPLIT_ROWS.format(x='treat')}."
+                f"{TIME_VARYING.format(x='treat')}."
             )
     steering = set(response.columns) - set().union(*(value_columns(time.tree) for time in response.times))
     if doubtful := (steering.union(*outcomes) - start - set(entry)) & set(covariates):

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from aftzoo.data.formulas.arguments import parse_right_side
 from aftzoo.data.formulas.circularity import require_known_at_start
 from aftzoo.data.formulas.coding import require_full_rank
 from aftzoo.data.formulas.encoder import Encoder
-from aftzoo.data.formulas.formula import Predictors, parse_formula, parse_predictors
+from aftzoo.data.formulas.formula import parse_formula
 from aftzoo.data.messages import listing
 from aftzoo.data.responses.resolution import UNEXAMINED, Resolution, round_times
 from aftzoo.data.responses.response import read_intervals
-from aftzoo.data.sample import Reading, Regression, Sample, assemble, read_table
+from aftzoo.data.sample import Reading, Regression, Sample, assemble, read_table, refuse_extras
 from aftzoo.data.tables.table import Table
 
 
@@ -25,7 +26,8 @@ def prepare_frailty(
     resolution: Resolution = UNEXAMINED,
 ) -> tuple[Sample, Encoder]:
     """The sample, whose frame has the columns of both formulas, and the encoder of the clusters' covariates."""
-    parsed, predictors = parse_formula(formula), _parse_right_side(frailty_formula)
+    parsed, predictors = parse_formula(formula), parse_right_side("frailty_formula", frailty_formula)
+    refuse_extras(parsed)
     if parsed.predictors.varying not in ((), ((),)):
         raise ValueError(
             f"A frailty is a lone intercept, but {formula!r} has slopes in its cluster term. Write (1 | cluster)."
@@ -55,18 +57,6 @@ def with_intercept(encoder: Encoder, frame: Any) -> np.ndarray:
     """The covariates of each row of a frame, after a column of ones."""
     fixed = encoder.encode(frame).fixed
     return np.column_stack([np.ones(len(fixed)), fixed])
-
-
-def _parse_right_side(text: str) -> Predictors:
-    if not isinstance(text, str):
-        raise TypeError(f'frailty_formula is text such as "~ income", not {type(text).__name__}.')
-    left, _, right = " ".join(text.splitlines()).partition("~")
-    if left.strip() or not right.strip():
-        raise ValueError(f"frailty_formula must start with ~ and have no response, as in '~ income', not {text!r}.")
-    predictors = parse_predictors(right)
-    if predictors.cluster_column is not None or predictors.offsets:
-        raise ValueError(f"frailty_formula={text!r} has a cluster term or an offset. Move that to the main formula.")
-    return predictors
 
 
 def _one_row_a_cluster(table: Table, regression: Regression, names: tuple[str, ...]) -> Table:

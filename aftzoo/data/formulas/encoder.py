@@ -1,21 +1,23 @@
 """The map from a frame's columns to design matrices, which a saved result carries with it."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
-from aftzoo.cautions import PriorWarning, warn
 from aftzoo.data import limits
+from aftzoo.data.formulas.clusters import cluster_codes, cluster_labels
 from aftzoo.data.formulas.coding import INTERCEPT, Column, build_matrix, code_terms
 from aftzoo.data.formulas.comparisons import ranked_columns
 from aftzoo.data.formulas.factors import Factor
-from aftzoo.data.formulas.formula import Predictors
-from aftzoo.data.formulas.levels import Level, as_level, level_codes, sorted_levels, warn_of_untidy_levels
+from aftzoo.data.formulas.levels import Level, level_codes, sorted_levels
+from aftzoo.data.formulas.predictors import SPATIAL, Predictors
+from aftzoo.data.messages import listing
 from aftzoo.data.tables.table import Table, column_names, require_complete, select
 
-FORMAT_VERSION = 2  # It adds "orders". An encoding without any is still written as version 1.
+FORMAT_VERSION = 3  # Version 2 adds "orders", and 3 "extras". An encoding is written in the lowest that holds it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +32,21 @@ class Design:
     """(n,) positions in `Encoder.cluster_labels`: -1 for a cluster not in the fit, and 0 with no cluster term."""
     offset: np.ndarray = field(default_factory=lambda: np.zeros(()))
     """(n,) what is added to the linear predictor."""
+    extras: Mapping[str, "Design"] = field(default_factory=dict)
+    """One for each of `Encoder.extras`."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "offset", self.offset + np.zeros(len(self.fixed)))
+
+    def take(self, rows: np.ndarray) -> "Design":
+        extras = {key: extra.take(rows) for key, extra in self.extras.items()}
+        return Design(self.fixed[rows], self.varying[rows], self.cluster[rows], self.offset[rows], extras)
+
+    @property
+    def arrays(self) -> list[np.ndarray]:
+        """All that it holds, with the rows along the first axis."""
+        own = [self.fixed, self.varying, self.cluster, self.offset]
+        return own + [array for extra in self.extras.values() for array in extra.arrays]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +64,10 @@ class Encoder:
     """The factors that are added with a coefficient of 1."""
     orders: dict[str, tuple[Level, ...]] = field(default_factory=dict)
     """The categories of each ordered column in a comparison such as `I(stage >= "mid")`, lowest first."""
+    extras: Mapping[str, "Encoder"] = field(default_factory=dict)
+    """Of the further cluster terms, the special terms and the arguments, as in `Predictors`."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Of an extra. Where its clusters are the combinations of some columns, "grouping" names those."""
 
     @classmethod
     def fit(cls, predictors: Predictors, table: Table) -> Self:
@@ -58,13 +76,32 @@ class Encoder:
         fixed = tuple(column for column in code_terms(predictors.fixed, factors) if column != INTERCEPT)
         read = {name: table.columns[name] for factor in factors.values() for name in factor.expression.columns}
         text_values = {name: sorted_levels(values) for name, values in read.items() if values.dtype == object}
-        cluster = predictors.cluster_column
-        labels = () if cluster is None else _cluster_labels(cluster, table)
+        grouping, settings = predictors.grouping, dict(predictors.settings)
+        labels = tuple(settings.pop("regions", ())) or cluster_labels(grouping, table)
+        settings |= {"grouping": list(grouping)} if len(grouping) > 1 else {}
         varying, remedy = code_terms(predictors.varying, factors), "Let fewer effects vary by cluster."
         limits.require_at_most(len(varying), limits.CLUSTER_TERMS, "The cluster term has {} columns", remedy)
         ranked = (name for factor in factors.values() for name in ranked_columns(factor.expression.tree))
         orders = {name: table.orders[name] for name in ranked if name in table.orders}
-        return cls(factors, fixed, varying, cluster, labels, text_values, predictors.offsets, orders)
+        cluster, extras = (
+            predictors.cluster_column,
+            {key: cls.fit(one, table) for key, one in predictors.extras.items()},
+        )
+        return cls(factors, fixed, varying, cluster, labels, text_values, predictors.offsets, orders, extras, settings)
+
+    @property
+    def role(self) -> str | None:
+        return self.settings.get("role")
+
+    @property
+    def grouping(self) -> tuple[str, ...]:
+        """The columns that label the clusters."""
+        return tuple(self.settings.get("grouping", [self.cluster_column] if self.cluster_column else []))
+
+    @property
+    def label_columns(self) -> tuple[str, ...]:
+        """Those of `grouping`, here and in the extras."""
+        return tuple(dict.fromkeys(name for one in (self, *self.extras.values()) for name in one.grouping))
 
     @property
     def coef_names(self) -> tuple[str, ...]:
@@ -78,15 +115,16 @@ class Encoder:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The columns that new data must have. The cluster column is one only if it is also a covariate."""
-        return tuple(dict.fromkeys(name for factor in self.factors.values() for name in factor.expression.columns))
+        """The columns that new data must have. A cluster column is one only if it is also a covariate."""
+        names = [name for factor in self.factors.values() for name in factor.expression.columns]
+        names += self.grouping if self.role == SPATIAL else ()
+        return tuple(dict.fromkeys([*names, *(name for extra in self.extras.values() for name in extra.columns)]))
 
     def encode(self, newdata: Any) -> Design:
         """The design of the rows of a pandas or Polars frame."""
-        names = list(self.columns)
-        if self.cluster_column is not None and self.cluster_column in column_names(newdata):
-            names.append(self.cluster_column)
-        frame = select(newdata, names)
+        frame = select(
+            newdata, [*self.columns, *(name for name in self.label_columns if name in column_names(newdata))]
+        )
         require_complete(frame, frame.columns, "Fill them in, or leave those rows out of the new data.")
         return self.encode_table(Table.read(frame))
 
@@ -99,22 +137,22 @@ class Encoder:
         blocks = {name: factor.block(table) for name, factor in self.factors.items()}
         fixed, varying = (build_matrix(columns, blocks, len(table)) for columns in (self.fixed, self.varying))
         offset = sum((blocks[name][:, 0] for name in self.offsets), np.zeros(len(table)))
-        return Design(fixed, varying, self._cluster_codes(table), offset)
-
-    def _cluster_codes(self, table: Table) -> np.ndarray:
-        if self.cluster_column is None:
-            return np.zeros(len(table), dtype=np.int64)
-        if self.cluster_column not in table.columns:
-            return np.full(len(table), -1, dtype=np.int64)
-        # Matched as text, since a column such as [3, "new"] is read as text throughout.
-        position = {str(label): code for code, label in enumerate(self.cluster_labels)}
-        labels = table.columns[self.cluster_column].tolist()
-        return np.array([position.get(str(as_level(label)), -1) for label in labels], dtype=np.int64)
+        cluster = cluster_codes(self.grouping, self.cluster_labels, table)
+        if self.role == SPATIAL and (cluster < 0).any():
+            raise ValueError(
+                f"adjacency lacks the {self.cluster_column} "
+                f"{listing(sorted_levels(table.columns[self.grouping[0]][cluster < 0]))}, of "
+                f"{table.name_rows(cluster < 0)}. It has {listing(self.cluster_labels)}. Spell the labels alike in "
+                "both, and list an island with a missing value for its neighbour."
+            )
+        return Design(
+            fixed, varying, cluster, offset, {key: one.encode_table(table) for key, one in self.extras.items()}
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON, which every later release must be able to read."""
         return {
-            "version": FORMAT_VERSION if self.orders else 1,
+            "version": 3 if self.extras else 2 if self.orders else 1,
             "factors": {name: copy.deepcopy(factor.to_dict()) for name, factor in self.factors.items()},
             "fixed": _columns_to_list(self.fixed),
             "varying": _columns_to_list(self.varying),
@@ -123,6 +161,8 @@ class Encoder:
             "text_values": {name: list(values) for name, values in self.text_values.items()},
             "offsets": list(self.offsets),
             **({"orders": {name: list(order) for name, order in self.orders.items()}} if self.orders else {}),
+            **({"extras": {key: extra.to_dict() for key, extra in self.extras.items()}} if self.extras else {}),
+            **({"settings": dict(self.settings)} if self.settings else {}),
         }
 
     @classmethod
@@ -143,6 +183,8 @@ class Encoder:
                 {name: tuple(values) for name, values in stored["text_values"].items()},
                 tuple(stored.get("offsets", ())),
                 {name: tuple(order) for name, order in stored.get("orders", {}).items()},
+                {key: cls.from_dict(extra) for key, extra in stored.get("extras", {}).items()},
+                dict(stored.get("settings", {})),
             )
             encoder._check_references()
         except (LookupError, TypeError, AttributeError) as error:
@@ -155,18 +197,6 @@ class Encoder:
                 raise IndexError(column.name)
         if unread := (set(self.text_values) - set(self.columns)) | (set(self.offsets) - set(self.factors)):
             raise KeyError(*unread)
-
-
-def _cluster_labels(column: str, table: Table) -> tuple[Level, ...]:
-    values = table.columns[column]
-    if values.dtype.kind == "f" and not np.isfinite(values).all():
-        rows = table.name_rows(~np.isfinite(values))
-        raise ValueError(f"Column {column!r} is infinite or undefined in {rows}. Give those rows a cluster label.")
-    labels = sorted_levels(values)
-    warn_of_untidy_levels(f"Column {column!r}", labels)
-    if len(labels) == 1:
-        warn(f"Column {column!r} has a single cluster, so the prior decides the spread between clusters.", PriorWarning)
-    return labels
 
 
 def _columns_to_list(columns: tuple[Column, ...]) -> list[dict[str, Any]]:

@@ -1,31 +1,18 @@
-"""A formula's text, split into its response, its fixed terms and its cluster term."""
+"""A formula's text, split into its response, its covariates, its cluster terms and its special terms."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from aftzoo.data import limits
-from aftzoo.data.formulas.expression import QUOTED, Expression, called_name, quote
-from aftzoo.data.formulas.terms import Term, expand
+from aftzoo.data.formulas.cluster_terms import read_cluster_term, refuse_repeats
+from aftzoo.data.formulas.expression import QUOTED, called_name
+from aftzoo.data.formulas.predictors import Predictors
+from aftzoo.data.formulas.special_terms import SPECIALS, read_special
+from aftzoo.data.formulas.terms import expand
 from aftzoo.data.responses.response import NoResponse, Response, parse_response
 
-
-@dataclass(frozen=True, eq=False)
-class Predictors:
-    """The right side of a formula."""
-
-    factors: dict[str, Expression]
-    fixed: tuple[Term, ...]
-    varying: tuple[Term, ...]
-    cluster_column: str | None
-    offsets: tuple[str, ...] = ()
-    """The factors that are added with a coefficient of 1."""
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The covariate columns, then the cluster column."""
-        names = [column for factor in self.factors.values() for column in factor.columns]
-        return tuple(dict.fromkeys(names if self.cluster_column is None else [*names, self.cluster_column]))
+_SUMMAND = re.compile(rf"(?:^|\+)\s*(?P<whole>(?P<call>{'|'.join(SPECIALS)})?\s*\((?P<inside>_*)\))(?=\s*(?:$|[+-]))")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +22,14 @@ class Formula:
     text: str
     response: Response
     predictors: Predictors
+    takes_extras: bool = False
+    """Whether its model can use `Predictors.extras`. Any other refuses them."""
 
 
-def parse_formula(text: str) -> Formula:
+def parse_formula(text: str | Formula) -> Formula:
     """Read and check a formula without evaluating any of it."""
+    if isinstance(text, Formula):
+        return text
     if not isinstance(text, str):
         raise TypeError(f'A formula is text such as "Surv(time, status) ~ age", not {type(text).__name__}.')
     _check_size(text)
@@ -57,30 +48,30 @@ def parse_formula(text: str) -> Formula:
 def parse_predictors(text: str) -> Predictors:
     """Read and check the text after the ~."""
     _check_size(text)
-    fixed_text, cluster_text = _split_cluster_term(text)
+    fixed_text, clusters, specials = _split_terms(text)
     fixed, factors = expand(fixed_text)
     if () not in fixed:
         raise ValueError(
             f"The intercept cannot be removed from {text.strip()!r}: it is the location of the error distribution. "
             "Take out the '0 +' or '- 1'."
         )
-    varying: tuple[Term, ...] = ()
-    cluster_column = None
-    if cluster_text is not None:
-        varying_text, cluster_column = _split_at_bar(cluster_text)
-        varying, varying_factors = expand(varying_text)
-        factors |= varying_factors
-        if not varying or not varying_text.strip():
-            raise ValueError(f"Nothing varies in ({cluster_text}). Write (1 | {quote(cluster_column)}).")
-    offsets = tuple(name for name, factor in factors.items() if called_name(factor.tree) == "offset")
+    every = factors | {name: factor for extra in clusters.values() for name, factor in extra.factors.items()}
+    offsets = tuple(name for name, factor in every.items() if called_name(factor.tree) == "offset")
     fixed = tuple(term for term in fixed if not (len(term) == 1 and term[0] in offsets))
+    extras = clusters | specials
+    terms = [*fixed, *(term for extra in extras.values() for term in extra.fixed + extra.varying)]
     is_subtracted = re.search(r"-[\s(]*offset\s*\(", re.sub(QUOTED, "", text))
-    if is_subtracted or any(name in offsets for term in fixed + varying for name in term):
+    if is_subtracted or any(name in offsets for term in terms for name in term):
         raise ValueError(
             f"In {text.strip()!r}, an offset is subtracted, crossed with another term or put in the cluster term. "
             "Add it on its own, with any arithmetic inside it, as in x + offset(-log(size))."
         )
-    return Predictors(factors, fixed, varying, cluster_column, offsets)
+    plain = Predictors(factors, fixed, offsets=offsets, extras=extras)
+    if len(clusters) == 1:
+        (lone,) = clusters.values()
+        if len(lone.grouping) == 1 and not lone.settings["is_independent"]:
+            return replace(plain, factors=every, varying=lone.varying, grouping=lone.grouping, extras=specials)
+    return plain
 
 
 def _check_size(text: str) -> None:
@@ -110,30 +101,19 @@ def _outline(text: str) -> str:
     return "".join(outline)
 
 
-def _split_cluster_term(text: str) -> tuple[str, str | None]:
-    """The fixed part, and what is inside the brackets of the cluster term."""
-    outline = _outline(text)
-    summands = re.finditer(r"(?:^|\+)\s*\((_*)\)(?=\s*(?:$|[+-]))", outline)
-    found = [match for match in summands if "|" in _outline(text[match.start(1) : match.end(1)])]
-    if len(found) > 1:
-        raise ValueError(
-            f"{text.strip()!r} has {len(found)} cluster terms, and only one is supported. "
-            "Put every effect of one grouping in a single term, as in (1 + x | cluster)."
-        )
-    if not found:
-        return text, None
-    return text[: found[0].start()] + text[found[0].end() :], text[found[0].start(1) : found[0].end(1)]
-
-
-def _split_at_bar(text: str) -> tuple[str, str]:
-    outline = _outline(text)
-    if "||" in outline:
-        raise ValueError(f"Uncorrelated effects, as in ({text}), are not supported. Write a single |.")
-    bar = outline.index("|")
-    cluster = text[bar + 1 :].strip()
-    if not re.fullmatch(r"`[^`]+`|[^\W\d][\w.]*", cluster):
-        raise ValueError(
-            f"In ({text}), one column must follow the |: nested and crossed groupings are not supported. "
-            "Combine the labels in one column beforehand, and put a name with spaces in backticks."
-        )
-    return text[:bar], cluster.strip("`")
+def _split_terms(text: str) -> tuple[str, dict[str, Predictors], dict[str, Predictors]]:
+    """The text of the covariates, the cluster terms and the special terms."""
+    rest, end, clusters, specials = "", 0, list[tuple[str, Predictors]](), {}
+    for match in _SUMMAND.finditer(_outline(text)):
+        inside, covariates = text[slice(*match.span("inside"))], ""
+        if match["call"]:
+            key, specials[key], covariates = read_special(text[slice(*match.span("whole"))])
+        elif "|" in (outline := _outline(inside)):
+            clusters += read_cluster_term(inside, outline).items()
+        else:
+            continue
+        rest, end = rest + text[end : match.start()] + (covariates and f"+ {covariates}"), match.end()
+    remedy = "Use fewer cluster terms, smooths and effects that change with time."
+    limits.require_at_most(len(clusters) + len(specials), limits.EXTRAS, "The formula has {} special terms", remedy)
+    refuse_repeats(clusters)
+    return rest + text[end:], dict(clusters), specials

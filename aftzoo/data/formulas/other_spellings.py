@@ -3,23 +3,19 @@
 import ast
 import re
 
-SPLIT_ROWS = (
-    "An effect that changes with time, tve(...), is not supported. In zoo.ph, split each subject's row at chosen "
-    "times, label the stretches in a column such as period, and write Surv(start, stop, status) ~ C(period):{x}"
-)
+TIME_VARYING = "For an effect that changes with time, write tve({x}) in zoo.ph"
 
 _CLUSTER = "Write (1 | {x}), which gives each cluster a random effect"
-_SMOOTH = "Penalised smooths are not supported. For a spline of fixed size, write ns({x}, df=4)"
 _REMEDIES = {
     "cluster subcluster": _CLUSTER + ". Robust standard errors have no counterpart",
     "frailty frailty.gaussian frailty.gamma frailty.t frailtyprior": _CLUSTER
     + ". frailty_ph takes its distribution as frailty=",
-    "strata strat": "A baseline for each stratum is not supported. Add C({x}) as a covariate, which shifts one shared "
-    "baseline, or fit each level of {x} separately",
-    "tt tve tvc timedep": SPLIT_ROWS,
-    "s te pspline ps pb": _SMOOTH,
+    "strat": "Write strata({x})",
+    "tt tvc timedep": TIME_VARYING,
+    "te pspline ps pb": "Write s({x}) for a penalised spline in one covariate",
+    "s icar strata tve": "It is a term of its own, which is added to the others and not crossed with them or put in a "
+    "call. For a smooth in each level of a factor, write s(x, by=g)",
     "rcs nsk": "Write ns({x}, df=3) for a natural cubic spline. Its df is one less than its number of knots",
-    "icar": "Spatial effects are not supported. (1 | {x}) gives the regions independent effects",
     "ridge": 'Write {x} as an ordinary term, and shrink it with priors={{"beta": pm.Normal.dist(0, sd)}}',
     "factor as.factor as.character ordered as.ordered": "Write C({x}). Its options are levels= and reference=",
     "relevel": "Write C({x}, reference={last})",
