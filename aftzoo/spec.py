@@ -21,9 +21,10 @@ if TYPE_CHECKING:
     import xarray as xr
     from pytensor.tensor import TensorVariable
 
-    from aftzoo.data import Design, Regression, Sample
+    from aftzoo.data import Design, Encoder, Regression, Sample
     from aftzoo.densities.effects import Effects
-    from aftzoo.densities.transformation_model import TransformationModel
+    from aftzoo.densities.row_model import Times
+    from aftzoo.densities.transformation_model import TimeTransformation, TransformationModel
     from aftzoo.distributions import Basis
     from aftzoo.priors.choice import Priors
     from aftzoo.priors.rough_fit import RoughFit
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 OBSERVED = "time"
 ROW = "row"
 LOCATION = "location"  # The predictor that every family has.
+# The others are the log of a factor on the error, the log-odds of cure, and a change in the baseline's parameters.
+SCALE, CURE, BASELINE = "scale", "cure", "baseline"
 
 Draw = Mapping[str, np.ndarray]
 """One value of every variable under its full name, those held fixed included."""
@@ -73,6 +76,10 @@ class Family(Component):
 
     def distribution(self, part: Submodel, draw: Draw) -> TransformationModel:
         """In one draw, for a predictor that includes the reported intercept and the effects."""
+        raise NotImplementedError
+
+    def shifted(self, draw: Draw, shifts: np.ndarray) -> TimeTransformation:
+        """g for rows whose baseline's parameters are shifted by the last axis of this array."""
         raise NotImplementedError
 
     def row_weights(self, part: Submodel) -> np.ndarray | None:
@@ -127,6 +134,28 @@ class Term(Component):
         return {}
 
 
+@dataclass(frozen=True, kw_only=True)
+class NamedTerm(Term):
+    """A kind of term of which a submodel may have several."""
+
+    key: str = ""  # Of its rows among the encoder's extras. It is empty for a lone cluster term, which is no extra.
+    prefix: str = ""
+
+    variable: ClassVar[str] = ""  # The bare name of its effects or penalised coefficients, if it has any.
+
+    def name(self, bare: str) -> str:
+        """Of a variable or dimension of this term, without the prefix of its submodel."""
+        return f"{self.prefix}_{bare}" if self.prefix else bare
+
+    def encoder_of(self, part: Submodel) -> Encoder:
+        encoder = part.regression.encoder
+        return encoder.extras[self.key] if self.key else encoder
+
+    def own(self, design: Design) -> Design:
+        """Its share of the design of any rows."""
+        return design.extras[self.key] if self.key else design
+
+
 class Grouping(NamedTuple):
     varying: np.ndarray  # (row, term)
     cluster: np.ndarray  # For each row, a position among the labels.
@@ -134,10 +163,10 @@ class Grouping(NamedTuple):
     labels: Sequence[Any]
 
 
-class Group(Term):
+class Group(NamedTerm):
     """Effects that the rows of a cluster share."""
 
-    variable: ClassVar[str] = "effect"
+    variable = "effect"
 
     @classmethod
     def of(cls, part: Submodel) -> Self:
@@ -150,13 +179,18 @@ class Group(Term):
         """As the factories' arguments spell it."""
         return self.kind
 
-    def name(self, bare: str) -> str:
-        """Of a variable or dimension of this term, without the prefix of its submodel."""
-        return bare
-
     def grouping(self, part: Submodel) -> Grouping:
-        design, encoder = part.regression.design, part.regression.encoder
+        design, encoder = self.own(part.regression.design), self.encoder_of(part)
         return Grouping(design.varying, design.cluster, encoder.term_names, encoder.cluster_labels)
+
+    def title(self, part: Submodel) -> str:
+        """What stands after the bar, such as "school:child"."""
+        return str(self.encoder_of(part).cluster_column)
+
+    def fitted(self, part: Submodel, draw: Draw) -> np.ndarray:
+        """The effects in one draw, as a (cluster, term) array."""
+        effects = draw[part.full_name(self.name(self.variable))]
+        return effects.reshape(len(effects), -1)
 
     def effects(self, part: Submodel, draw: Draw) -> Effects:
         """The distribution of one cluster's effects."""
@@ -191,7 +225,7 @@ class Observation(Component):
         self,
         parts: Sequence[Submodel],
         draw: Draw,
-        times: Sequence[TransformationModel],
+        times: Sequence[Times],
         rows: np.ndarray,
         predictors: Sequence[np.ndarray],
     ) -> np.ndarray:
@@ -246,23 +280,34 @@ class Submodel:
 
     @property
     def group(self) -> Group:
-        """A formula has one cluster term at most, and predictions rely on that."""
+        """For a model that takes one cluster term at most."""
         (group,) = self.groups
         return group
 
     @property
     def effects(self) -> str | None:
-        """The distribution of the cluster effects, if there are any."""
+        """The distribution of the first cluster term's effects, if there is one."""
         return self.groups[0].distribution_name if self.groups else None
 
     @property
+    def effect_names(self) -> list[str]:
+        """In full, of the variables that hold its cluster effects and its penalised coefficients."""
+        terms = [term for term in self.terms if isinstance(term, NamedTerm) and term.variable]
+        return [self.full_name(term.name(term.variable)) for term in terms]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has only what the papers' models have: covariates, and at most one cluster term."""
+        return not any(isinstance(term, NamedTerm) and term.key for term in self.terms)
+
+    @property
     def bases(self) -> dict[str, Basis]:
-        """Of the G-splines, under "error" and "effect"."""
+        """Of the G-splines, under "error" and the names of the effects."""
         return {role: basis for one in (self.family, *self.terms) for role, basis in one.bases.items()}
 
     @property
     def n_terms(self) -> int:
-        """The number of effects that each cluster has."""
+        """The number of effects that each cluster of a lone cluster term has."""
         return self.regression.design.varying.shape[1]
 
 

@@ -92,6 +92,10 @@ class Error(Density):
         result[left] = _log_difference(self.log_cdf(upper[left]), self.log_cdf(lower[left]))
         return result
 
+    def stretched(self, factor: float) -> "Error":
+        """The distribution of `factor` times this. Only the errors that take `scale=` need it."""
+        raise NotImplementedError
+
     def plus(self, effect: Density) -> "Error":
         """The distribution of the sum with an independent effect. Override this where it has a closed form."""
         return Convolution(self, effect)

@@ -1,6 +1,8 @@
 """The distribution of one cluster's effects, in one draw."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -49,3 +51,11 @@ class NormalEffects(Effects):
 
     def along(self, varying: np.ndarray, covariates: np.ndarray) -> NormalMixture:
         return NormalMixture.normal(np.sqrt(varying @ self.covariance @ varying))
+
+
+def sum_of(effects: Sequence[Density]) -> Density:
+    """Of independent effects. Only normal and G-spline ones ever come several to a row."""
+    total: Any = effects[0]
+    for effect in effects[1:]:
+        total = total.plus(effect)
+    return total

@@ -61,6 +61,9 @@ class NormalMixture(Error):
     def negated(self) -> "NormalMixture":
         return NormalMixture(-self.means, self.sd, self.log_weights)
 
+    def stretched(self, factor: float) -> "NormalMixture":
+        return NormalMixture(factor * self.means, factor * self.sd, self.log_weights)
+
     def plus(self, effect: Density) -> Error:
         if not isinstance(effect, NormalMixture):
             return super().plus(effect)

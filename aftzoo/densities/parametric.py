@@ -50,6 +50,9 @@ class ParametricError(Error):
     def negated(self) -> Density:
         return self if self.standard.is_normal else super().negated()
 
+    def stretched(self, factor: float) -> "ParametricError":
+        return ParametricError(self.standard, factor * self.scale, self.shape)
+
     def plus(self, effect: Density) -> Error:
         if self.standard.is_normal and isinstance(effect, ParametricError) and effect.standard.is_normal:
             effect = NormalMixture.normal(effect.scale)

@@ -6,6 +6,7 @@ cumulative baseline hazard, an extreme-value error, and the opposite sign on the
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -67,6 +68,10 @@ class TimeDistribution(ABC):
     @property
     def bulk(self) -> "TimeDistribution":
         """As `Error.bulk`."""
+        return self
+
+    def at(self, rows: np.ndarray) -> Self:
+        """As `RowModel.at`. Here a row differs only by its predictor."""
         return self
 
     @abstractmethod

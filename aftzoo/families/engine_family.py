@@ -42,6 +42,7 @@ class BaselineKernel(NamedTuple):
     constants: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
     shape: str | None = None
     basis: Basis | None = None
+    has_log_shape: bool = False  # Whether a shift is added to the shape's logarithm.
 
 
 class EngineFamily(Family):

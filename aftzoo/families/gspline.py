@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable
 
@@ -13,7 +14,7 @@ from aftzoo.families.engine_family import EngineFamily, ErrorKernel
 from aftzoo.priors.choice import Priors
 from aftzoo.priors.gspline import add_gspline, centred_gspline, guess_gspline, mean_gspline
 from aftzoo.priors.rough_fit import RoughFit
-from aftzoo.spec import LOCATION, Draw, Predictor, Start, Submodel
+from aftzoo.spec import LOCATION, SCALE, Draw, Predictor, Start, Submodel
 from aftzoo.terms.linear import ERROR_LOCATION, intercept_of, report_intercept
 
 
@@ -47,6 +48,9 @@ class GSplineFamily(EngineFamily, kind="gspline"):
             (constant + mean, constant) if intercept_of(part) == ERROR_LOCATION else (constant, constant - mean)
         )
         report_intercept(part, intercept)
+        if SCALE in predictors:  # The error is stretched about its mean.
+            stretch = pt.exp(predictors[SCALE].by_row)
+            location, scale = intercept - stretch * mean, stretch * scale
         return GSpline.dist(logweights, location=location + by_row, scale=scale, basis=self.basis)
 
     def distribution(self, part: Submodel, draw: Draw) -> TransformationModel:

@@ -6,8 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from aftzoo import spec
 from aftzoo.densities.parametric import ParametricError
 from aftzoo.densities.transformation_model import LogTime, TransformationModel
 from aftzoo.distributions.times.location_scale import LocationScale
@@ -67,7 +69,10 @@ class ParametricFamily(EngineFamily, StandardError):
         if self.shape_exponent is not None:
             pm.Deterministic(part.full_name("shape"), values[SCALE] ** self.shape_exponent)
         report_intercept(part, intercept)
-        return LocationScale.dist(self, intercept + by_row, values[self.scale_name], values[self.shape_name])
+        scale = values[self.scale_name]
+        if spec.SCALE in predictors:
+            scale = scale * pt.exp(predictors[spec.SCALE].by_row)
+        return LocationScale.dist(self, intercept + by_row, scale, values[self.shape_name])
 
     def distribution(self, part: Submodel, draw: Draw) -> TransformationModel:
         scale, shape = (float(draw[part.full_name(name)]) if name else 1.0 for name in self.error_kernel[1:])

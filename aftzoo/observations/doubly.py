@@ -8,7 +8,7 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from aftzoo.densities.event_time import EventTime
-from aftzoo.densities.transformation_model import TransformationModel
+from aftzoo.densities.row_model import RowModel, Times
 from aftzoo.distributions import DoublyCensored
 from aftzoo.priors.choice import Priors
 from aftzoo.spec import OBSERVED, ROW, Draw, Observation, Submodel
@@ -26,13 +26,15 @@ class OnsetAndEvent(Observation, kind="doubly"):
         self,
         parts: Sequence[Submodel],
         draw: Draw,
-        times: Sequence[TransformationModel],
+        times: Sequence[Times],
         rows: np.ndarray,
         predictors: Sequence[np.ndarray],
     ) -> np.ndarray:
-        return EventTime(*times).log_likelihood(
-            np.stack(predictors, axis=-1), *(bound[rows] for bound in _bounds(parts))
-        )
+        (onset, delay), arrays = times, [np.stack(predictors, axis=-1), *(bound[rows] for bound in _bounds(parts))]
+        assert not isinstance(onset, RowModel)
+        if isinstance(delay, RowModel):
+            return delay.at(rows).log_likelihood_after(onset, *arrays)
+        return EventTime(onset, delay).log_likelihood(*arrays)
 
 
 def add_onset_position(*dims: str) -> TensorVariable:

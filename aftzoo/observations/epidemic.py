@@ -9,7 +9,7 @@ from pytensor.tensor import TensorVariable
 
 from aftzoo.data.responses.epidemic import Epidemic
 from aftzoo.data.responses.interval_sums import IntervalSums
-from aftzoo.densities.transformation_model import TransformationModel
+from aftzoo.densities.row_model import RowModel, Times
 from aftzoo.distributions.censoring.epidemic_delay import EpidemicDelay, typical_times
 from aftzoo.observations.doubly import TIME_OF
 from aftzoo.priors.choice import Priors
@@ -31,7 +31,7 @@ class EpidemicDelays(Observation, kind="epidemic"):
         self,
         parts: Sequence[Submodel],
         draw: Draw,
-        times: Sequence[TransformationModel],
+        times: Sequence[Times],
         rows: np.ndarray,
         predictors: Sequence[np.ndarray],
     ) -> np.ndarray:
@@ -52,17 +52,18 @@ def epidemic_of(description: Description) -> Epidemic | None:
     return description.observation.epidemic if isinstance(description.observation, EpidemicDelays) else None
 
 
-def log_sums(
-    distribution: TransformationModel, sums: IntervalSums, rows: np.ndarray, predictor: np.ndarray
-) -> np.ndarray:
+def log_sums(distribution: Times, sums: IntervalSums, rows: np.ndarray, predictor: np.ndarray) -> np.ndarray:
     """For these rows, which broadcast against the predictor. Daily counts repeat often, and are computed once."""
     shape = np.broadcast_shapes(rows.shape, predictor.shape)
     rows, predictor = (np.broadcast_to(array, shape).ravel() for array in (rows, predictor))
-    _, first, inverse = np.unique(sums.kind[rows] + 1j * predictor, return_index=True, return_inverse=True)
+    kinds = rows if isinstance(distribution, RowModel) else sums.kind[rows]
+    _, first, inverse = np.unique(kinds + 1j * predictor, return_index=True, return_inverse=True)
     (owner, term), result = sums.terms_of(rows[first]), np.zeros(first.size)
     if owner.size:
         logs = (
-            distribution.log_likelihood(predictor[first][owner], sums.lower[term], sums.upper[term])
+            distribution.at(rows[first][owner]).log_likelihood(
+                predictor[first][owner], sums.lower[term], sums.upper[term]
+            )
             + sums.log_factor[term]
         )
         starts = np.flatnonzero(np.diff(owner, prepend=-1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -11,7 +12,6 @@ from scipy.special import logsumexp
 from aftzoo.data.messages import listing
 from aftzoo.data.responses.reports import Reports
 from aftzoo.densities.event_time import EventTime
-from aftzoo.densities.transformation_model import TransformationModel
 from aftzoo.distributions.censoring.bounds import time_in_interval
 from aftzoo.distributions.censoring.weighted_intervals import WeightedIntervals, WeightedIntervalsAfterOnset
 from aftzoo.observations.doubly import TIME_OF, add_onset_position
@@ -54,7 +54,7 @@ class FallibleReports(Observation, kind="misclassified"):
         self,
         parts: Sequence[Submodel],
         draw: Draw,
-        times: Sequence[TransformationModel],
+        times: Sequence[Any],
         rows: np.ndarray,
         predictors: Sequence[np.ndarray],
     ) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from pytensor.tensor import TensorVariable
 
-from aftzoo.densities.transformation_model import TransformationModel
+from aftzoo.densities.row_model import Times
 from aftzoo.distributions import IntervalCensored
 from aftzoo.priors.choice import Priors
 from aftzoo.spec import OBSERVED, ROW, Draw, Observation, Submodel
@@ -22,14 +22,14 @@ class SingleTime(Observation, kind="single"):
         self,
         parts: Sequence[Submodel],
         draw: Draw,
-        times: Sequence[TransformationModel],
+        times: Sequence[Times],
         rows: np.ndarray,
         predictors: Sequence[np.ndarray],
     ) -> np.ndarray:
-        seen = parts[0].regression.intervals
-        logs = times[0].log_likelihood(predictors[0], seen.lower[rows], seen.upper[rows])
+        seen, own = parts[0].regression.intervals, times[0].at(rows)
+        logs = own.log_likelihood(predictors[0], seen.lower[rows], seen.upper[rows])
         if seen.entry is None:
             return logs
         # Far out, a proportional hazard overflows in both terms. The row is then impossible.
         with np.errstate(invalid="ignore"):
-            return np.where(logs > -np.inf, logs - times[0].log_survival(predictors[0], seen.entry[rows]), -np.inf)
+            return np.where(logs > -np.inf, logs - own.log_survival(predictors[0], seen.entry[rows]), -np.inf)

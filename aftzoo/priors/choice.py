@@ -15,7 +15,7 @@ from aftzoo.priors.counts import add_truncated_count, check_fixed_count, create_
 from aftzoo.priors.defaults import Defaults
 from aftzoo.priors.horseshoe import Horseshoe
 from aftzoo.priors.named import OTHERS, piece_name, some_entries, stack
-from aftzoo.priors.rough_fit import rough_fits
+from aftzoo.priors.rough_fit import RoughFit, rough_fits
 from aftzoo.priors.support import support_of
 from aftzoo.priors.variables import (
     check_parameters_are_named,
@@ -109,6 +109,9 @@ class Priors:
         chosen = prior.partial_correlations(order) if isinstance(prior, lkj.LKJ) else 0.0
         return self._add(chosen, full_name, tuple(full_dims))
 
+    def rough_fit(self, part: Submodel) -> RoughFit:
+        return next(fit for fit, one in zip(rough_fits(self.parts), self.parts, strict=True) if one is part)
+
     def has_added(self, full_name: str) -> bool:
         return full_name in self.fixed or full_name in pm.modelcontext(None).named_vars
 
@@ -195,9 +198,8 @@ class Priors:
         if isinstance(prior, Horseshoe):
             if of_beta is None:
                 raise TypeError(f'zoo.horseshoe is for all of "beta", or for its key `...`, and not for {name}.')
-            fit = next(fit for fit, one in zip(rough_fits(self.parts), self.parts, strict=True) if one is of_beta)
             every = np.arange(len(of_beta.regression.encoder.coef_names))
-            return prior.add(name, dims[0], of_beta, fit, every if entries is None else entries)
+            return prior.add(name, dims[0], of_beta, self.rough_fit(of_beta), every if entries is None else entries)
         if isinstance(prior, lkj.LKJ):
             raise TypeError(f"zoo.LKJ is a prior for effect_corr, and not for {name}.")
         if hasattr(prior, "create_variable"):

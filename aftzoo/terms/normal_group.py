@@ -23,15 +23,17 @@ class NormalGroup(Group, kind="normal"):
     """The sds have their own priors, and the correlations an LKJ prior.
 
     With `is_centred`, those are for the effects at the covariates' means, so a covariate's origin does not matter.
+    With `is_independent`, which (x || cluster) asks for, the correlations are zero.
     """
 
     is_centred: bool = False
+    is_independent: bool = False
 
     reported = ("effect_sd", "effect_corr")
 
     @property
     def distribution_name(self) -> str:
-        return "normal"
+        return "normal, uncorrelated" if self.is_independent else "normal"
 
     def centring(self, part: Submodel) -> np.ndarray:
         """The upper triangular matrix that turns a cluster's effects into those that have the priors."""
@@ -69,7 +71,13 @@ class NormalGroup(Group, kind="normal"):
         _add_coords(prefix, grouping.term_names)
         default = priors.rule.effect_sd(part, column_sizes(grouping.varying @ uncentre, part.row_weights))
         sds = priors.bounded(sd_name, default, part, 0, np.inf, [self.name("term")])
-        partial = priors.correlations(corr_name.replace("partial_", ""), corr_name, order, part, self.name("term_pair"))
+        if self.is_independent:
+            priors.fixed[part.full_name(corr_name)] = np.zeros(order * (order - 1) // 2).squeeze()
+            return pm.Deterministic(
+                f"{prefix}effect_cov", pt.diag(sds**2), dims=(f"{prefix}term", f"{prefix}other_term")
+            )
+        key = corr_name.replace("effect_partial_corr", "effect_corr")
+        partial = priors.correlations(key, corr_name, order, part, self.name("term_pair"))
         return _report_covariance(prefix, sds, partial, uncentre, priors)
 
     def effects(self, part: Submodel, draw: Draw) -> NormalEffects:
@@ -92,7 +100,7 @@ class WishartGroup(NormalGroup, kind="wishart"):
     """As in the papers, the covariance matrix itself has the prior."""
 
     def add_covariance(self, part: Submodel, priors: Priors) -> TensorVariable:
-        return _add_wishart(self.grouping(part).term_names, part, priors)
+        return _add_wishart(self, self.grouping(part).term_names, part, priors)
 
 
 @dataclass(frozen=True)
@@ -137,7 +145,7 @@ class CorrelatedGroup(Group, kind="correlated"):
 
     def _add_covariance(self, priors: Priors) -> TensorVariable:
         if not self.has_sds:
-            return _add_wishart(self.term_names, None, priors)
+            return _add_wishart(self, self.term_names, None, priors)
         _add_coords("", self.term_names)
         sds = []
         for part in priors.parts:
@@ -152,10 +160,13 @@ class CorrelatedGroup(Group, kind="correlated"):
 
 def normal_group(priors: Priors, part: str | None, default: NormalGroup) -> NormalGroup:
     """The form that has the keys which the user gave. A prior on a reported variable is on the user's own scale."""
-    if priors.replaces("effect_cov", part):
-        return WishartGroup()
-    is_separate = any(priors.replaces(key, part) for key in ("effect_sd", "effect_corr", "effect_partial_corr"))
-    return NormalGroup() if is_separate else default
+    if default.is_independent:
+        return default
+    if priors.replaces(default.name("effect_cov"), part):
+        return WishartGroup(key=default.key, prefix=default.prefix)
+    keys = map(default.name, ("effect_sd", "effect_corr", "effect_partial_corr"))
+    is_separate = any(priors.replaces(key, part) for key in keys)
+    return NormalGroup(key=default.key, prefix=default.prefix) if is_separate else default
 
 
 def _own_entries(part: Submodel) -> slice:
@@ -169,11 +180,11 @@ def _add_coords(prefix: str, terms: Sequence[str]) -> None:
         model.add_coord(f"{prefix}term_pair", [", ".join(pair) for pair in combinations(terms, 2)])
 
 
-def _add_wishart(terms: Sequence[str], part: Submodel | None, priors: Priors) -> TensorVariable:
-    prefix = part.full_name("") if part else ""
+def _add_wishart(group: Group, terms: Sequence[str], part: Submodel | None, priors: Priors) -> TensorVariable:
+    prefix, dims = part.full_name(group.name("")) if part else "", [group.name("term"), group.name("other_term")]
     _add_coords(prefix, terms)
     default = InverseWishart.dist(nu=len(terms) - 0.5, scale=0.01 * np.eye(len(terms)))
-    covariance = priors.variable("effect_cov", default, part, dims=["term", "other_term"], positive=True)
+    covariance = priors.variable(group.name("effect_cov"), default, part, dims=dims, positive=True)
     _report_correlation(prefix, covariance, len(terms), priors)
     return covariance
 

@@ -18,6 +18,7 @@ from pytensor.tensor.random.op import RandomVariable
 from aftzoo.distributions.censoring.bounds import Column, current_value, functions_for
 from aftzoo.distributions.censoring.interval import Bound, interior_point, log_window, symbolic_window, to_log_scale
 from aftzoo.distributions.compiled.forms import CompiledForm, compiled_form
+from aftzoo.distributions.times.cured import CuredRV, with_cure
 
 
 class CensoredRV(SymbolicRandomVariable):
@@ -186,6 +187,9 @@ def take_rows(dist: TensorVariable, rows: np.ndarray) -> TensorVariable | None:
     node, op = dist.owner, dist.owner.op
     if isinstance(op, CustomDistRV | CustomSymbolicDistRV):
         return None
+    if isinstance(op, CuredRV):
+        susceptible = take_rows(node.inputs[0], rows)
+        return None if susceptible is None else with_cure(susceptible, node.inputs[1][..., rows])
     is_symbolic = isinstance(op, SymbolicRandomVariable)
     if is_symbolic and not (hasattr(op, "rv_op") and "[size]" in (op.extended_signature or "")):
         return None

@@ -4,16 +4,20 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable
 
 from aftzoo.components import Component
 from aftzoo.data import Regression
 from aftzoo.densities.proportional_hazards import LogCumulativeHazard
+from aftzoo.densities.row_model import ByShift
+from aftzoo.densities.transformation_model import TimeTransformation
 from aftzoo.families.engine_family import BaselineKernel
 from aftzoo.families.hazards.follow_up import FollowUp
 from aftzoo.priors.choice import Priors
 from aftzoo.spec import Draw, Start, Submodel
+from aftzoo.terms.baseline_shift import ShiftAxes
 
 
 class Baseline(Component):
@@ -56,6 +60,21 @@ class Baseline(Component):
 
     def time_at(self, parameters: TensorVariable, log_cumulative: TensorVariable) -> TensorVariable:
         raise NotImplementedError
+
+    def shift_axes(self, follow_up: FollowUp) -> ShiftAxes:
+        """For `strata` and `tve`. The next three methods serve a baseline whose one parameter is its shape."""
+        raise NotImplementedError
+
+    def shift_parameters(self, parameters: TensorVariable, shifts: TensorVariable) -> TensorVariable:
+        return parameters * pt.exp(shifts) if self.kernel.has_log_shape else parameters + shifts
+
+    def shift_draw(self, draw: Draw, shift: np.ndarray) -> Draw:
+        shape = draw[name := str(self.kernel.shape)]
+        return {name: shape * np.exp(shift[0]) if self.kernel.has_log_shape else shape + shift[0]}
+
+    def transformations(self, draw: Draw, shifts: np.ndarray) -> TimeTransformation:
+        """One for each shift along the last axis. The other axes broadcast against the times."""
+        return ByShift(lambda shift: self.transformation(self.shift_draw(draw, shift)), shifts[..., 0])
 
     def rough(self, follow_up: FollowUp) -> Draw:
         """Values of its variables that fit the data roughly, and follow a change of unit."""

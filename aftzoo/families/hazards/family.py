@@ -11,6 +11,7 @@ from pytensor.tensor import TensorVariable
 from aftzoo.data import Regression
 from aftzoo.densities.base import Error
 from aftzoo.densities.proportional_hazards import ExtremeValue, HazardModel, Logistic
+from aftzoo.densities.transformation_model import TimeTransformation
 from aftzoo.distributions.times.proportional import ProportionalTime
 from aftzoo.families import loglogistic, weibull
 from aftzoo.families.engine_family import BaselineKernel, EngineFamily, ErrorKernel
@@ -19,7 +20,7 @@ from aftzoo.families.hazards.clusters import frailty_likelihood
 from aftzoo.families.hazards.follow_up import FollowUp, row_shares
 from aftzoo.priors.choice import Priors
 from aftzoo.priors.rough_fit import RoughFit
-from aftzoo.spec import LOCATION, Draw, Predictor, Start, Submodel
+from aftzoo.spec import BASELINE, LOCATION, Draw, Predictor, Start, Submodel
 from aftzoo.terms.linear import report_intercept
 
 
@@ -61,10 +62,17 @@ class ProportionalFamily(EngineFamily):
         by_row, constant = predictors[LOCATION]
         report_intercept(part, constant)
         parameters = self.baseline.add_variables(part, priors, FollowUp.of(part.regression), constant)
+        if BASELINE in predictors:
+            parameters = self.baseline.shift_parameters(parameters, predictors[BASELINE].by_row)
         return ProportionalTime.dist(parameters, constant + by_row, self.baseline, self.is_odds)
 
     def distribution(self, part: Submodel, draw: Draw) -> HazardModel:
         return HazardModel(self.baseline.transformation(draw), self.error, self.sign)
+
+    def shifted(self, draw: Draw, shifts: np.ndarray) -> TimeTransformation:
+        if shifts.ndim == 1:
+            return self.baseline.transformation(self.baseline.shift_draw(draw, shifts))
+        return self.baseline.transformations(draw, shifts)
 
     def row_weights(self, part: Submodel) -> np.ndarray:
         return row_shares(part.regression.intervals)

@@ -23,6 +23,7 @@ from aftzoo.numerics.compiler.simd import WIDTH, broadcast, load, store, sum_of,
 from aftzoo.numerics.simd_math import exp, log
 from aftzoo.priors.choice import Priors
 from aftzoo.spec import Draw, Start, Submodel
+from aftzoo.terms.baseline_shift import ShiftAxes
 
 RATE = "rate"
 _RATE_SD = 1.5  # Over the sd of the event times. The rate of a whole population of lifetimes is 1.28 over theirs.
@@ -75,6 +76,9 @@ class GompertzBaseline(Baseline, kind="gompertz"):
         x = log_wait + pt.log(pt.abs(rate))
         falling = pt.switch(x < 0, pt.log1mexp(pt.minimum(x, 0.0)), -np.inf)
         return pt.switch(pt.eq(rate, 0), pt.exp(log_wait), pt.switch(rate > 0, pt.softplus(x), falling) / rate)
+
+    def shift_axes(self, follow_up: FollowUp) -> ShiftAxes:
+        return ShiftAxes(np.array([[_rate_sd(follow_up) / _RATE_SD]]), np.ones(1))
 
     def rough(self, follow_up: FollowUp) -> Draw:
         sd = _rate_sd(follow_up)

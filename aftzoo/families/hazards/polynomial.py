@@ -17,7 +17,7 @@ from pytensor.tensor import TensorVariable
 
 from aftzoo.data.responses.pieces import edges_of, locate
 from aftzoo.densities.proportional_hazards import LogCumulativeHazard
-from aftzoo.densities.transformation_model import LogTime
+from aftzoo.densities.transformation_model import LogTime, TimeTransformation
 from aftzoo.distributions import IGMRF, Basis
 from aftzoo.families.engine_family import BASELINE_LOGWEIGHTS, BASELINE_SD, BaselineKernel
 from aftzoo.families.hazards.baseline import Baseline
@@ -25,6 +25,8 @@ from aftzoo.families.hazards.follow_up import FollowUp
 from aftzoo.numerics import polynomial_hazard
 from aftzoo.priors.choice import Priors
 from aftzoo.spec import Draw, Start, Submodel
+from aftzoo.terms.baseline_shift import ShiftAxes
+from aftzoo.terms.penalised import principal_axes
 
 _WALK_SD = 3.0  # The scale of the prior of the sd between the first log-weight and the last, for any number of them.
 _POWERS = np.arange(1.0, 5.0)
@@ -124,6 +126,29 @@ class PolynomialBaseline(Baseline):
         u = _solve(quartic, rest)
         return (own(starts) + own(widths) * pt.switch(is_own[..., -1:], rest / quartic[0], u))[..., 0]
 
+    def shift_axes(self, follow_up: FollowUp) -> ShiftAxes:
+        """A random walk over the log-weights, about its mean."""
+        if (n_weights := len(self.shares)) == 1:
+            raise ValueError("strata and tve change a baseline's shape, and one of a single piece has none. Add cuts.")
+        walk = np.tri(n_weights, n_weights - 1, -1)
+        walk -= walk.mean(axis=0)
+        walk /= np.sqrt(np.sum(walk**2) / n_weights)
+        times = follow_up.typical_events.ravel()
+        scores = _ShiftedHazards(self.segments, np.ones(n_weights)).basis(times)[0] @ walk
+        scores -= scores.mean(axis=0)
+        rotation = principal_axes(np.vstack([scores, walk]), np.ones(times.size + n_weights))
+        return ShiftAxes((walk @ rotation).T, np.mean((scores @ rotation) ** 2, axis=0))
+
+    def shift_parameters(self, parameters: TensorVariable, shifts: TensorVariable) -> TensorVariable:
+        weights = parameters * pt.special.softmax(shifts, axis=-1)
+        return weights / (weights * np.array(self.shares)).sum(axis=-1, keepdims=True)
+
+    def shift_draw(self, draw: Draw, shift: np.ndarray) -> Draw:
+        return {BASELINE_LOGWEIGHTS: draw[BASELINE_LOGWEIGHTS] + shift}
+
+    def transformations(self, draw: Draw, shifts: np.ndarray) -> TimeTransformation:
+        return _ShiftedHazards(self.segments, self._weights(draw[BASELINE_LOGWEIGHTS] + shifts))
+
     def rough(self, follow_up: FollowUp) -> Draw:
         return {BASELINE_LOGWEIGHTS: np.zeros(len(self.shares))}
 
@@ -196,3 +221,31 @@ class PolynomialHazard(LogCumulativeHazard):
         flat = np.array(times, dtype=float, order="C").ravel()
         both = polynomial_hazard.hazards_and_integrals(self.starts, self.widths, self.cubics, flat)
         return both.reshape(2, *np.shape(times))
+
+
+class _ShiftedHazards(TimeTransformation):
+    """The weights are along the last axis, and the others broadcast against the times."""
+
+    def __init__(self, segments: Segments, weights: np.ndarray) -> None:
+        self.segments, self.weights = segments, weights
+
+    def read(self, times: np.ndarray) -> np.ndarray:
+        integral = np.einsum("...k,...k->...", self.basis(np.where(times < np.inf, times, 0))[1], self.weights)
+        return LogTime().read(np.where(times < np.inf, integral, np.inf))
+
+    def invert(self, readings: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def log_rate(self, times: np.ndarray) -> np.ndarray:
+        hazard, integral = (np.einsum("...k,...k->...", own, self.weights) for own in self.basis(times))
+        return np.log(hazard / integral)
+
+    def basis(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each B_k and its integral, at finite times."""
+        (starts, table), widths = self.segments, self.segments.widths
+        segment, areas = np.searchsorted(starts[1:], times), widths[:, None] * (table / _POWERS[:, None]).sum(axis=1)
+        elapsed = (times - starts[segment])[..., None]
+        u = np.minimum(elapsed / widths[segment, None], 1)
+        powers = np.concatenate([np.ones(u.shape), u, u * u, u * u * u], axis=-1)
+        both = np.stack([powers, elapsed * powers / _POWERS], axis=-2) @ table[segment]
+        return both[..., 0, :], both[..., 1, :] + (np.cumsum(areas, axis=0) - areas)[segment]

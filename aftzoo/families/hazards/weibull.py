@@ -19,6 +19,7 @@ from aftzoo.numerics.baseline import BaselineArrays
 from aftzoo.numerics.compiler.jit import jit
 from aftzoo.priors.choice import Priors
 from aftzoo.spec import Draw, Start, Submodel
+from aftzoo.terms.baseline_shift import ShiftAxes
 
 SHAPE = "shape"
 
@@ -42,7 +43,7 @@ class WeibullBaseline(Baseline, kind="weibull"):
         def constants(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             return np.log(times / self.reference)[None], np.log([[self.reference]])
 
-        return BaselineKernel(_transform, _pull_back, constants, shape=SHAPE)
+        return BaselineKernel(_transform, _pull_back, constants, shape=SHAPE, has_log_shape=True)
 
     def transformation(self, draw: Draw) -> LogCumulativeHazard:
         return WeibullHazard(self.reference, float(draw[SHAPE]))
@@ -66,6 +67,9 @@ class WeibullBaseline(Baseline, kind="weibull"):
     def time_at(self, parameters: TensorVariable, log_cumulative: TensorVariable) -> TensorVariable:
         shape, reference = parameters[..., 0], np.float64(self.reference)
         return reference * pt.exp((log_cumulative - pt.log(reference / shape)) / shape)
+
+    def shift_axes(self, follow_up: FollowUp) -> ShiftAxes:
+        return ShiftAxes(np.ones((1, 1)), np.ones(1))
 
     def rough(self, follow_up: FollowUp) -> Draw:
         spread = _log_spread(follow_up)
