@@ -47,6 +47,11 @@ def make_steps(model: pm.Model, method: str) -> list[Step]:
             "method='gibbs' is the paper's sweep, which has no form for delayed entry or for an onset without a "
             "regression. Use method='auto' or 'nuts'."
         )
+    if method == "gibbs" and not all(part.is_plain for part in description.parts):
+        raise ValueError(
+            "method='gibbs' is the paper's sweep, whose model has covariates and one plain cluster term. For further "
+            "terms or cure=, use method='auto' or 'nuts'."
+        )
     kinds = () if description.held_layers else getattr(assignment, method)
     steps = [step(model=model) for step in kinds if step.can_update(model)]
     steps = hyperparameter_steps(steps) + steps

@@ -9,11 +9,14 @@ from aftzoo.numerics.baseline import baseline_arrays
 from aftzoo.numerics.compiler.containers import Items
 from aftzoo.numerics.compiler.kernel import Kernel
 from aftzoo.numerics.table import make_table
+from aftzoo.spec import CURE, SCALE
 from aftzoo.steps.engine import rows
 from aftzoo.steps.engine.layout import GroupNames, Layout, WeightNames
+from aftzoo.steps.engine.variants import NO_SHIFT, no_variant, vary_baseline
 from aftzoo.steps.kernels.engine.state import (
     ABSENT,
     Baseline,
+    BasisTerm,
     Group,
     GroupTerm,
     Intervals,
@@ -26,6 +29,7 @@ from aftzoo.steps.kernels.engine.state import (
 )
 from aftzoo.steps.scalars import Scalars
 from aftzoo.terms import Linear, NormalGroup
+from aftzoo.terms.penalised import PenalisedLocation
 
 _VECTOR, _MATRIX, _CODES, _PLACES = np.zeros(0), np.zeros((0, 0)), np.zeros(0, np.uint32), np.zeros(0, np.int64)
 _NO_WEIGHTS = LogWeights(_VECTOR, _VECTOR, _MATRIX, ABSENT, 1.0, _VECTOR)
@@ -39,7 +43,7 @@ class StateBuilder:
     def build(self, event_bounds: list[np.ndarray] | None) -> State:
         """`event_bounds` are for a doubly censored model."""
         layout, numbers = self.layout, range(len(self.layout.parts))
-        predictors = [self._predictor(s) for s in numbers]
+        predictors = [self._predictor(s) for s in numbers] + [self._side(k) for k in range(len(layout.sides))]
         submodels = [self._submodel(s, predictors[s]) for s in numbers]
         onsets = [_onsets(submodels[0].intervals, event_bounds)] if event_bounds else []
         if onsets and not layout.has_gspline_errors:  # The error's density is then taken at the onsets themselves.
@@ -49,8 +53,14 @@ class StateBuilder:
         terms = [
             self._term(g, group, member)
             for g, group in enumerate(layout.groups)
-            for member in range(len(group.members))
+            for member in range(0 if group.is_penalised else len(group.members))
         ]
+        basis_terms = [
+            self._basis_term(g, group)
+            for g, group in enumerate(layout.groups)
+            if isinstance(group.members[0][1], PenalisedLocation)
+        ]
+        baselines, variants, shifts = vary_baseline(layout, self.arranged, baselines)
         return State(
             scalars=np.zeros(self.scalars.size),
             gradient=np.zeros(self.scalars.size),
@@ -62,6 +72,9 @@ class StateBuilder:
             submodels=Items(submodels),
             baselines=Items(baselines, like=_no_baseline()),
             onsets=Items(onsets, like=Onsets(*[_VECTOR] * len(Onsets._fields))),
+            basis_terms=Items(basis_terms, like=BasisTerm(0, 0, _MATRIX, _CODES)),
+            variants=Items(variants, like=no_variant()),
+            shifts=Items(shifts, like=NO_SHIFT),
         )
 
     def _index(self, name: str | None) -> int:
@@ -79,21 +92,21 @@ class StateBuilder:
 
     def _group(self, names: GroupNames) -> Group:
         (part, term), n_terms = names.members[0], sum(names.sizes)
-        grouping, power, scale = term.grouping(part), 0.0, np.zeros((n_terms, n_terms))
+        power, scale = 0.0, np.zeros((n_terms, n_terms))
         if names.covariance and names.covariance in self.free:
             nu, scale = self.layout.wishart[names.covariance]
             power = nu.item() - n_terms - 1
         return Group(
-            effects=np.zeros((n_terms, len(grouping.labels))),
+            effects=np.zeros((n_terms, names.n_clusters)),
             submodel=self.layout.number_of(part),
-            cluster=grouping.cluster[self.arranged.row].astype(np.uint32),
+            cluster=_CODES if names.is_penalised else term.grouping(part).cluster[self.arranged.row].astype(np.uint32),
             spline=ABSENT if names.spline is None else names.spline,
             sd=self._index(names.sds[0] if names.sds else None),
             centring=term.centring(part) if isinstance(term, NormalGroup) else np.eye(n_terms),
             root=np.eye(n_terms),
             wishart_power=power,
             wishart_scale=np.array(scale, order="C"),
-            gradient=np.zeros((n_terms, len(grouping.labels))),
+            gradient=np.zeros((n_terms, names.n_clusters)),
             root_gradient=np.zeros((n_terms, n_terms)),
         )
 
@@ -104,6 +117,22 @@ class StateBuilder:
         return GroupTerm(
             self.layout.number_of(part), g, sum(names.sizes[:member]), columns, cluster[row].astype(np.uint32)
         )
+
+    def _basis_term(self, g: int, names: GroupNames) -> BasisTerm:
+        ((part, term),) = names.members
+        columns, pattern = term.patterns(part)
+        pattern = pattern[self.arranged.row].astype(np.uint32)
+        return BasisTerm(self.layout.number_of(part), g, np.array(columns.T, order="C"), pattern)
+
+    def _side(self, k: int) -> Predictor:
+        part, term = self.layout.sides[k]
+        columns, offset, pattern = rows.patterns(term.own(part.regression.design), self.arranged.row)
+        columns -= term.centre(part)[:, None]
+        intercept, (values, gradient) = (
+            self._index(part.full_name(term.intercept_name(part))),
+            np.zeros((2, pattern.size)),
+        )
+        return Predictor(columns, offset, pattern, intercept - len(columns), intercept, 1.0, _VECTOR, values, gradient)
 
     def _predictor(self, s: int) -> Predictor:
         layout, part = self.layout, self.layout.parts[s]
@@ -122,6 +151,9 @@ class StateBuilder:
         with np.errstate(divide="ignore"):
             lower, upper = map(np.log if layout.description.log else np.array, (arranged.lower, arranged.upper))
         scale, shape, _ = layout.family_scalars(s)
+        sides = {
+            term.key: p for p, (part, term) in enumerate(layout.sides, len(layout.parts)) if part is layout.parts[s]
+        }
         return Submodel(
             intervals=Intervals(lower, upper, arranged.weight.copy(), location.values, *np.zeros((2, size))),
             blends=arranged.blends,
@@ -134,13 +166,14 @@ class StateBuilder:
             moves_shape=int(shape in self.free),
             logs=np.zeros(size),
             work=np.zeros((5, 0 if layout.has_gspline_errors else size)),
+            stretch=sides.get(SCALE, ABSENT),
+            cure=sides.get(CURE, ABSENT),
+            stretch_work=np.zeros((3, size * (SCALE in sides))),
+            cure_work=np.zeros((3, size * (CURE in sides))),
         )
 
     def _baseline(self, s: int, own: BaselineKernel) -> Baseline:
-        bounds = np.array([self.arranged.lower, self.arranged.upper])
-        is_time = (bounds > 0) & (bounds < np.inf)
-        times = np.unique(bounds[is_time])
-        lower, upper = np.where(is_time, np.searchsorted(times, bounds), ABSENT)
+        times, (lower, upper) = rows.distinct_times(np.array([self.arranged.lower, self.arranged.upper]))
         weights = zip(self.layout.weights, self.logweights, strict=True)
         logweights = next(
             (one for names, one in weights if names.part is self.layout.parts[s] and not names.scale), _NO_WEIGHTS

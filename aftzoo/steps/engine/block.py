@@ -7,9 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from aftzoo.distributions import Basis
+from aftzoo.spec import Submodel
 from aftzoo.steps.engine.stages import Stages
 from aftzoo.steps.engine.workspace import Workspace
 from aftzoo.terms import NormalGroup
+from aftzoo.terms.baseline_shift import BaselineShift
+from aftzoo.terms.penalised import PenalisedLocation
 
 
 class Block:
@@ -25,9 +28,13 @@ class Block:
         self.logweights = [state.logweights[w] for w in stages.logweights]
         self.groups = [state.groups[g] for g in stages.groups]
         terms = [state.terms[t] for t in stages.terms]
-        self.n_held = [min(term.first for term in terms if term.group == g) for g in stages.groups]
+        self.n_held = [min((term.first for term in terms if term.group == g), default=0) for g in stages.groups]
         names = [name for s in submodels for name in (layout.intercepts[s], *layout.family_scalars(s))]
         names += [layout.parts[s].full_name("beta") for s in submodels]
+        sides = [(part, term) for part, term in layout.sides if layout.number_of(part) in submodels]
+        names += [
+            part.full_name(name) for part, term in sides for name in (term.name("beta"), term.intercept_name(part))
+        ]
         names += [name for g in stages.groups for name in layout.groups[g].sds]
         names += layout.parents_of([*names, *(name for own in layout.weights for name in (own.smoothing, own.scale))])
         self.free = np.zeros(space.scalars.size, dtype=bool)
@@ -60,6 +67,11 @@ class Block:
             n_clusters, columns = len(grouping.labels), grouping.varying @ np.linalg.inv(term.centring(part))
             noise = fit.sd / np.sqrt((columns**2).sum(axis=0) / n_clusters)  # Of one cluster's estimate.
             knees[scalars.place[group.sds[0]]] = noise / (2 * n_clusters) ** 0.25 / 2
+        for group in (group for group in layout.groups if group.is_penalised):
+            part, term = group.members[0]
+            curvature = np.full(len(part.frame), fits[layout.number_of(part)].sd ** -2)
+            information = penalised_information(part, term, curvature)
+            knees[scalars.index(group.sds[0])] = (2 * np.sum(information**2) + 1) ** -0.25 / 2
         for own in (own for own in layout.weights if own.power < 0):
             n_weights, n_events = own.basis.n_knots, max(np.sum(~own.part.regression.intervals.right_censored), 1)
             knees[scalars.index(own.smoothing)] = np.sqrt(n_weights / n_events) / (2 * n_weights) ** 0.25 / 2
@@ -82,6 +94,14 @@ class Block:
     def _take(self, count: int) -> slice:
         self.size += count
         return slice(self.size - count, self.size)
+
+
+def penalised_information(part: Submodel, term: BaselineShift | PenalisedLocation, curvature: np.ndarray) -> np.ndarray:
+    """What the data say about each coefficient, given the curvature of each row's likelihood in its location."""
+    if isinstance(term, BaselineShift):
+        return np.array(term.information)
+    columns, pattern = term.patterns(part)
+    return np.bincount(pattern, curvature, len(columns)) @ columns**2
 
 
 def _proper(basis: Basis) -> Basis:

@@ -9,6 +9,7 @@ from aftzoo.numerics.compiler.kernel import Kernel
 from aftzoo.steps.engine.block import Block
 from aftzoo.steps.engine.geometry import Geometry, linear_columns, weight_axes
 from aftzoo.steps.engine.hierarchies import approximate_hierarchies
+from aftzoo.steps.engine.linked_effects import NO_LINKS, approximate_penalised, link_effects
 from aftzoo.steps.kernels.engine import effect_reparameterisation as of_effects
 from aftzoo.steps.kernels.engine import hierarchy
 from aftzoo.steps.kernels.engine import reparameterisation as maps
@@ -20,7 +21,7 @@ Function = Callable[..., float]
 
 _VECTOR, _MATRIX, _STACK = np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 0))
 _NO_AXES = WeightAxes(0, 0, _MATRIX, _MATRIX, _VECTOR)
-_NO_EFFECTS = EffectApproximation(0, 0, 0, 0, _STACK, _MATRIX, np.zeros(0, np.int64), _STACK, _STACK, _MATRIX)
+_NO_EFFECTS = EffectApproximation(0, 0, 0, 0, _STACK, _MATRIX, np.zeros(0, np.int64), _STACK, _STACK, _MATRIX, NO_LINKS)
 
 
 def reparameterise(block: Block, geometry: Geometry) -> Reparameterisation:
@@ -31,6 +32,7 @@ def reparameterise(block: Block, geometry: Geometry) -> Reparameterisation:
         matrices = np.array(axes.T, order="C"), np.array(np.linalg.pinv(axes), order="C")
         weights.append(WeightAxes(w, block.weights[k].start, *matrices, values))
     effects = [_approximate_effects(block, geometry, k) for k in range(len(block.groups))]
+    effects = link_effects(block, geometry, effects)
     state, scalars, plain = block.space.state, block.space.scalars, block.free.copy()
     plain[[state.splines[d].scale for d in block.stages.splines]] = False
     plain[[state.predictors[state.submodels[s].location].intercept for s in _shifted_locations(block)]] = False
@@ -90,7 +92,7 @@ def _shifted_locations(block: Block) -> list[int]:
 
 
 def _approximate_effects(block: Block, geometry: Geometry, k: int) -> EffectApproximation:
-    """Other groups' effects are left out of it, which costs speed where groups are confounded, and nothing else."""
+    """Given the other groups' effects, at their typical values."""
     layout, g, held, can_follow = block.space.layout, block.stages.groups[k], block.n_held[k], _can_shift(block)
     names, (n_terms, n_clusters) = layout.groups[g], block.moving_effects()[k].shape
     members = [(m, s) for m, (part, _) in enumerate(names.members) if (s := layout.number_of(part)) in block.submodels]
@@ -100,9 +102,13 @@ def _approximate_effects(block: Block, geometry: Geometry, k: int) -> EffectAppr
     score = np.zeros((n_terms, n_clusters))
     for m, s in members:
         (part, term), (place, design), first = names.members[m], linear[s], sum(names.sizes[:m]) - held
+        curvature = geometry.row_curvature(s)
+        if names.is_penalised:
+            information[0, 0], score[0], coupling[0] = approximate_penalised(
+                block, geometry, k, design[can_follow[place]]
+            )
+            continue
         varying, cluster = term.grouping(part)[:2]
-        # A row's own estimate is noisy, and misses an interval's edge that warm-up has not yet met.
-        curvature = (geometry.rows[s] + geometry.rows[s].mean()) / 2
         for j, column in enumerate(varying.T, first):
             score[j] = part.family.sign * np.bincount(cluster, column * geometry.typical_scores[s], n_clusters)
             for i, other in enumerate(varying.T, first):
@@ -117,5 +123,5 @@ def _approximate_effects(block: Block, geometry: Geometry, k: int) -> EffectAppr
         (np.zeros_like(information), np.zeros_like(score)),
     )
     return EffectApproximation(
-        g, *places, held, information, score, np.array(followed, dtype=np.int64), coupling, *workspace
+        g, *places, held, information, score, np.array(followed, dtype=np.int64), coupling, *workspace, NO_LINKS
     )

@@ -40,6 +40,10 @@ class Geometry:
     typical_effects: list[np.ndarray]  # of each group's effects,
     typical_scores: np.ndarray  # and of the derivative of each row's likelihood in its location.
 
+    def row_curvature(self, s: int) -> np.ndarray:
+        """A row's own estimate is noisy, and misses an interval's edge that warm-up has not yet met."""
+        return (self.rows[s] + self.rows[s].mean()) / 2
+
 
 def linear_columns(block: Block, s: int) -> tuple[slice, np.ndarray]:
     """The scalars of a submodel's coefficients and intercept, and their (scalar, row) design."""
@@ -60,6 +64,10 @@ def first_geometry(block: Block) -> Geometry:
         linear, design = linear_columns(block, s)
         shared[linear, linear] = design @ design.T / fits[s].sd ** 2 + np.diag(space.prior.precision[linear])
         typical[linear] = space.values[linear]
+    for (part, term), predictor in zip(space.layout.sides, space.state.predictors[len(fits) :], strict=True):
+        linear = slice(predictor.first_coef, predictor.intercept + 1)
+        design = np.column_stack([term.covariates(part) - term.centre(part), np.ones(n_rows)])
+        shared[linear, linear] = design.T @ design + np.diag(space.prior.precision[linear])
     for index in (baseline.shape for baseline in space.state.baselines if baseline.shape != ABSENT):
         if np.isinf(space.scalars.lower[index]) and space.prior.precision[index]:  # It may have the unit of a rate.
             shared[index, index] *= space.prior.precision[index]

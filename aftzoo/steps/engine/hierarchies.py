@@ -37,4 +37,4 @@ def approximate_hierarchies(block: Block, geometry: Geometry) -> Items[Hierarchy
 
 def _information(block: Block, geometry: Geometry, s: int, column: np.ndarray) -> float:
     """Given the other coefficients and the effects, which is the most that the likelihood can have."""
-    return float((geometry.rows[s] + geometry.rows[s].mean()) / 2 @ column**2)
+    return float(geometry.row_curvature(s) @ column**2)

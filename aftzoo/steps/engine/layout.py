@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -13,7 +14,7 @@ from aftzoo.observations import FallibleReports
 from aftzoo.observations.epidemic import epidemic_of
 from aftzoo.observations.rates import RATES
 from aftzoo.priors.rough_fit import RoughFit, rough_fits
-from aftzoo.spec import Group, Submodel
+from aftzoo.spec import CURE, Group, Submodel
 from aftzoo.steps.accessors import (
     ZeroSum,
     find_accessor,
@@ -21,6 +22,8 @@ from aftzoo.steps.accessors import (
 from aftzoo.steps.parameter_map import ParameterMap
 from aftzoo.terms import CorrelatedGroup, GSplineGroup, NormalGroup, WishartGroup
 from aftzoo.terms.linear import ERROR_LOCATION, intercept_of
+from aftzoo.terms.penalised import Penalised
+from aftzoo.terms.side_regression import SideRegression
 
 
 @dataclass(frozen=True)
@@ -37,21 +40,33 @@ class WeightNames:
 
 @dataclass(frozen=True)
 class GroupNames:
-    """Terms whose effects share a distribution, which one of the last three fields gives."""
+    """Terms whose effects share a distribution, which one of the last three fields gives.
 
-    members: tuple[tuple[Submodel, Group], ...]
+    Each is a `Group`, or else it is `Penalised` and alone. Its coefficients then count as one effect a cluster.
+    """
+
+    members: tuple[tuple[Submodel, Any], ...]
     spline: int | None = None
     sds: tuple[str, ...] = ()  # One for each member. With several effects a cluster, the partial correlations follow.
     covariance: str | None = None
 
     @property
     def effects(self) -> list[str]:
-        return [part.full_name(term.name("effect")) for part, term in self.members]
+        return [part.full_name(term.name(term.variable)) for part, term in self.members]
+
+    @property
+    def is_penalised(self) -> bool:
+        return isinstance(self.members[0][1], Penalised)
+
+    @property
+    def n_clusters(self) -> int:
+        part, term = self.members[0]
+        return term.count_coefficients(part) if self.is_penalised else len(term.grouping(part).labels)
 
     @property
     def sizes(self) -> list[int]:
         """The number of effects that each member gives a cluster."""
-        return [len(term.grouping(part).term_names) for part, term in self.members]
+        return [1 if self.is_penalised else len(term.grouping(part).term_names) for part, term in self.members]
 
 
 class Layout(ParameterMap):
@@ -77,7 +92,9 @@ class Layout(ParameterMap):
         self.rates = [self.parts[-1].full_name(name) for name in RATES if has_reports]
         # The papers' Gibbs moves hold the knots' location, and draw an exact time for each row.
         self.has_papers_location = intercept_of(self.part) == ERROR_LOCATION
-        self.can_impute = description.has_plain_intervals and self.has_papers_location
+        has_cure = CURE in self.parts[-1].predictors
+        self.can_impute = description.has_plain_intervals and self.has_papers_location and not has_cure
+        self.sides = [(part, term) for part in self.parts for term in part.terms if isinstance(term, SideRegression)]
         self.epidemic = epidemic_of(description)
         self._add_scalars()
         for name in self.required:
@@ -97,6 +114,11 @@ class Layout(ParameterMap):
         return rough_fits(self.parts)
 
     @property
+    def is_plain(self) -> bool:
+        """Whether each submodel has only covariates and at most one cluster term."""
+        return all(part.is_plain for part in self.parts)
+
+    @property
     def may_be_spiky(self) -> bool:
         """Whether a density may have sharp peaks and empty knots, which the papers' penalty on differences allows."""
         return any(own.basis.prior != "matern" for own in self.splines)
@@ -113,9 +135,20 @@ class Layout(ParameterMap):
         return next(s for s, other in enumerate(self.parts) if other is part)
 
     def _group_effects(self) -> list[GroupNames]:
-        members = [(part, term) for part in self.parts for term in part.groups]
+        """Within a submodel, the coarser come first. The effects of each then follow those before it."""
+        members = [
+            (part, term)
+            for part in self.parts
+            for term in sorted(part.groups, key=lambda term: len(term.grouping(part).labels))
+        ]
         shared = tuple(member for member in members if isinstance(member[1], CorrelatedGroup))
         groups = [_correlated_names(shared)] if shared else []
+        groups += [
+            GroupNames(((part, term),), sds=(part.full_name(term.name(term.sd_name)),))
+            for part in self.parts
+            for term in part.terms
+            if isinstance(term, Penalised)
+        ]
         for part, term in members:
             own, n_terms = ((part, term),), len(term.grouping(part).term_names)
             if isinstance(term, GSplineGroup):
@@ -131,6 +164,9 @@ class Layout(ParameterMap):
         for part, intercept in zip(self.parts, self.intercepts, strict=True):
             self.add_scalar(part.full_name("beta"), len(part.regression.encoder.coef_names))
             self.add_scalar(intercept)
+        for part, term in self.sides:
+            self.add_scalar(part.full_name(term.name("beta")), term.covariates(part).shape[1])
+            self.add_scalar(part.full_name(term.intercept_name(part)), default=np.zeros(1))
         for own in self.weights:
             if own.scale:
                 self.add_scalar(own.scale)

@@ -11,7 +11,7 @@ from aftzoo.spec import OBSERVED
 from aftzoo.steps.accessors import Bounded, Point, constant_values, dependents
 from aftzoo.steps.engine.layout import Layout
 from aftzoo.steps.engine.workspace import Workspace
-from aftzoo.steps.kernels.engine.state import ABSENT
+from aftzoo.steps.kernels.engine.state import ABSENT, run
 from aftzoo.steps.statistics import log_jacobian
 
 
@@ -73,8 +73,8 @@ def _onsets(space: Workspace, point: Point) -> float:
 
 def _events(space: Workspace, point: Point) -> float:
     last = len(space.layout.parts) - 1
-    origin = np.exp(space.onsets.log_time) if space.is_doubly else 0.0
     if space.reports:
+        origin = np.exp(space.onsets.log_time) if space.is_doubly else 0.0
         rates = (space.layout.accessors[name].read(point) for name in space.layout.rates)
         edges = np.log(np.maximum(space.reports.edges - origin, 0))
         logs, has_room = np.full(edges[1:].shape, -np.inf), edges[:-1] < edges[1:]
@@ -82,10 +82,10 @@ def _events(space: Workspace, point: Point) -> float:
             space, last, edges[:-1][has_room], edges[1:][has_room], np.nonzero(has_room)[1]
         )
         return np.logaddexp.reduce(logs + space.reports.log_weights(*rates), axis=0).sum()
-    lower, upper = (
-        np.log(np.maximum(bound - origin, 0)) for bound in (space.onsets.event_lower, space.onsets.event_upper)
-    )
-    return _log_probabilities(space, last, lower, upper).sum() - lower[lower == upper].sum()
+    delay = space.state.submodels[last]
+    space.set_delays()
+    run(space.state, space.likelihood.logs)
+    return delay.logs.sum() - delay.intervals.lower[delay.intervals.lower == delay.intervals.upper].sum()
 
 
 def _log_probabilities(

@@ -7,7 +7,7 @@ import numpy as np
 from aftzoo.data import Design, Intervals
 from aftzoo.data.responses.interval_sums import IntervalSums
 from aftzoo.spec import Submodel
-from aftzoo.steps.kernels.engine.state import Blends
+from aftzoo.steps.kernels.engine.state import ABSENT, Blends
 
 
 class Arrangement(NamedTuple):
@@ -69,9 +69,14 @@ def patterns(design: Design, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
     return np.array(keys[first, :-1].T, order="C"), keys[first, -1], inverse.ravel()[rows].astype(np.uint32)
 
 
+def distinct_times(bounds: np.ndarray, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Those that are positive and finite, and the position of each bound among them, counted from `first`."""
+    is_time = (bounds > 0) & (bounds < np.inf)
+    times = np.unique(bounds[is_time])
+    return times, np.where(is_time, first + np.searchsorted(times, bounds), ABSENT)
+
+
 def _count_repeats(part: Submodel, *columns: np.ndarray) -> np.ndarray:
-    design, groupings = part.regression.design, [term.grouping(part) for term in part.groups]
-    groups = [array for one in groupings for array in (one.cluster, one.varying)]
-    keys = np.column_stack([*columns, *groups, design.offset, design.fixed]) + 0.0
+    keys = np.column_stack([*columns, *part.regression.design.arrays]) + 0.0
     _, first, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
     return np.bincount(first, counts, len(keys))

@@ -70,7 +70,7 @@ class LogWeightSlice(AnyModelStep):
 
 def slice_weights(space: Workspace, d: int, directions: np.ndarray, rng: np.random.Generator) -> None:
     """Update the log-weights of spline `d`. Needs current tables, centres and delays, and leaves them out of date."""
-    names, spline = space.layout.splines[d], space.state.splines[d]
+    spline = space.state.splines[d]
     if d < len(space.layout.parts):
         _slice_given(augment(space.state, d, rng)[1], spline, space.values, directions, rng)
         return
@@ -80,7 +80,7 @@ def slice_weights(space: Workspace, d: int, directions: np.ndarray, rng: np.rand
     _slice_given(allocate(spline.table, raw / space.values[spline.scale], rng), spline, space.values, directions, rng)
     set_weights(spline.table, spline.logweights.values)
     group.effects[0] = raw - spline_mean(spline, space.values)
-    space.free.add(names.part.full_name("effect"))
+    space.free.update(next(one.effects for one in space.layout.groups if one.spline == d))
 
 
 def _slice_given(

@@ -49,7 +49,7 @@ class TruncatedNormalAugmentation(AnyModelStep):
     @classmethod
     def candidates(cls, layout: Layout) -> list[str]:
         smoothing = {spline.smoothing for spline in layout.splines}
-        names = [*layout.sizes, *layout.required] if layout.can_impute else []
+        names = [*layout.sizes, *layout.required] if layout.can_impute and layout.is_plain else []
         return [name for name in names if name not in smoothing]
 
     def update_as_in_paper(self, point: Point) -> None:

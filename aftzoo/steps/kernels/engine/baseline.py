@@ -2,17 +2,15 @@
 
 import math
 
-from aftzoo.numerics.compiler.jit import leaf
+from aftzoo.numerics.compiler.jit import inline, leaf
 from aftzoo.numerics.compiler.kernel import call
-from aftzoo.steps.kernels.engine.state import ABSENT, State, scalar_or_one
+from aftzoo.steps.kernels.engine.state import ABSENT, Baseline, Intervals, State, scalar_or_one
 
 
-@leaf
-def transform_times(state: State, b: int) -> float:
-    """Set the bounds, and return the log-Jacobian of the exact times."""
-    baseline, total = state.baselines[b], 0.0
-    intervals, values = state.submodels[baseline.submodel].intervals, baseline.arrays.values
-    call(baseline.transform, baseline.arrays, scalar_or_one(state.scalars, baseline.shape), baseline.logweights.values)
+@inline
+def set_bounds(baseline: Baseline, intervals: Intervals) -> float:
+    """From the transformed times. Returns the log-Jacobian of the exact ones."""
+    values, total = baseline.arrays.values, 0.0
     for i in range(baseline.lower.size):
         first, last = baseline.lower[i], baseline.upper[i]
         lower, upper = -math.inf if first == ABSENT else values[first], math.inf if last == ABSENT else values[last]
@@ -24,10 +22,9 @@ def transform_times(state: State, b: int) -> float:
     return total
 
 
-@leaf
-def pull_back_times(state: State, b: int) -> float:
-    baseline = state.baselines[b]
-    intervals, arrays, logweights = state.submodels[baseline.submodel].intervals, baseline.arrays, baseline.logweights
+@inline
+def collect_time_scores(baseline: Baseline, intervals: Intervals) -> None:
+    arrays = baseline.arrays
     arrays.in_values.fill(0.0)
     arrays.in_log_rates.fill(0.0)
     for i in range(baseline.lower.size):
@@ -37,7 +34,20 @@ def pull_back_times(state: State, b: int) -> float:
             arrays.in_log_rates[first] += intervals.weight[i] if first == last else 0.0
         if last != ABSENT:
             arrays.in_values[last] += intervals.upper_score[i]
-    shape = scalar_or_one(state.scalars, baseline.shape)
+
+
+@leaf
+def transform_times(state: State, b: int) -> float:
+    baseline = state.baselines[b]
+    call(baseline.transform, baseline.arrays, scalar_or_one(state.scalars, baseline.shape), baseline.logweights.values)
+    return set_bounds(baseline, state.submodels[baseline.submodel].intervals)
+
+
+@leaf
+def pull_back_times(state: State, b: int) -> float:
+    baseline = state.baselines[b]
+    arrays, logweights, shape = baseline.arrays, baseline.logweights, scalar_or_one(state.scalars, baseline.shape)
+    collect_time_scores(baseline, state.submodels[baseline.submodel].intervals)
     in_shape = call(baseline.pull_back, arrays, shape, logweights.values, logweights.gradient)
     if baseline.shape != ABSENT:
         state.gradient[baseline.shape] += in_shape

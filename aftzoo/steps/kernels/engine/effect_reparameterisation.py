@@ -3,7 +3,8 @@
 Warm-up fits a normal approximation to each cluster's likelihood. With the effects' current precision
 it gives an approximate conditional distribution, and the coordinates are standardised by that. Clusters
 with much data are thus centred, those with little are not, and all follow the coefficients. Any
-approximation leaves the posterior exact, since this is only a change of variables.
+approximation leaves the posterior exact, since this is only a change of variables. Where several
+groups act on the same rows, each also follows the effects of those before it.
 
 Small matrices are stacked along their last axis, so that the inner loops run over clusters.
 """
@@ -45,7 +46,7 @@ def _subtract_product(target: np.ndarray, first: np.ndarray, second: np.ndarray)
 
 
 @inner
-def _condition(group: Group, laplace: EffectApproximation, position: np.ndarray) -> float:
+def _condition(state: State, group: Group, laplace: EffectApproximation, position: np.ndarray) -> float:
     """Fill the workspace, and return the log-determinant of all the spreads."""
     (n_terms, n_clusters), spread, held = laplace.score.shape, laplace.spread, laplace.n_held
     factor = laplace.information.copy()
@@ -71,7 +72,11 @@ def _condition(group: Group, laplace: EffectApproximation, position: np.ndarray)
                 _subtract_product(entries, factor[j, m], spread[m, k])
             for c in range(n_clusters):
                 entries[c] *= pivots[c]
-    score, log_determinant = laplace.score.copy(), 0.0
+    score, links, log_determinant = laplace.score.copy(), laplace.links, 0.0
+    for j in range(links.groups.size):
+        own, earlier = score.reshape(-1), state.groups[links.groups[j]].effects.reshape(-1)
+        for k in range(links.starts[j], links.starts[j + 1]):
+            own[links.target[k]] -= links.values[k] * earlier[links.source[k]]
     for j in range(n_terms):
         for k in range(laplace.followed.size):
             subtract_multiple(score[j], position[laplace.followed[k]], laplace.coupling[j, k])
@@ -93,7 +98,7 @@ def _own(laplace: EffectApproximation, vector: np.ndarray) -> np.ndarray:
 def set_effects(state: State, reparam: Reparameterisation, e: int, position: np.ndarray) -> float:
     """Set the effects from their coordinates, and return the log-Jacobian."""
     laplace, group = reparam.effects[e], state.groups[reparam.effects[e].group]
-    log_jacobian, standard = _condition(group, laplace, position), _own(laplace, position)
+    log_jacobian, standard = _condition(state, group, laplace, position), _own(laplace, position)
     for j in range(len(standard)):
         subtract_multiple(laplace.shifted[j], -1.0, standard[j])
     effects = _multiply(laplace.spread, laplace.shifted, np.bool_(True))
@@ -106,7 +111,7 @@ def set_effects(state: State, reparam: Reparameterisation, e: int, position: np.
 def find_effects(state: State, reparam: Reparameterisation, e: int, position: np.ndarray) -> float:
     """The inverse of `set_effects`. The followed coordinates must be in place."""
     laplace, group = reparam.effects[e], state.groups[reparam.effects[e].group]
-    _condition(group, laplace, position)
+    _condition(state, group, laplace, position)
     solved, standard = group.effects[laplace.n_held :].copy(), _own(laplace, position)
     for j in range(solved.shape[0] - 1, -1, -1):
         for k in range(j + 1, solved.shape[0]):
@@ -133,6 +138,11 @@ def pull_back_effects(
             gradient[laplace.followed[k]] -= dot(laplace.coupling[j, k], in_score[j])
         for k in range(held):
             in_precision[held + j, k] = -dot(group.effects[k], in_score[j])
+    links = laplace.links
+    for j in range(links.groups.size):
+        in_own, in_earlier = in_score.reshape(-1), state.groups[links.groups[j]].gradient.reshape(-1)
+        for k in range(links.starts[j], links.starts[j + 1]):
+            in_earlier[links.source[k]] -= links.values[k] * in_own[links.target[k]]
     # A change dP of the precision acts through X = spread @ dP @ spread.T, since d(spread) = -tril(X) @ spread,
     # with half of X's diagonal.
     in_x = np.empty(n_clusters)

@@ -132,6 +132,8 @@ def redraw_effects(likelihood: Likelihood, g: int, n_proposals: int, rng: np.ran
     """
     exactly, roughly = np.bool_(False), np.bool_(True)  # Numba would compile a version for each literal.
     state, group = likelihood.state, likelihood.state.groups[g]
+    if not group.cluster.size:  # The coefficients of a penalised term all act on the same rows.
+        return
     effects, kept = group.effects, group.effects.copy()
     current, rough = cluster_log_likelihoods(likelihood, g, exactly), cluster_log_likelihoods(likelihood, g, roughly)
     for _ in range(n_proposals):

@@ -36,6 +36,16 @@ class WeightAxes(NamedTuple):
     curvature: np.ndarray
 
 
+class Links(NamedTuple):
+    """How the gradient in a group's effects falls as those of earlier groups rise: one sparse matrix for each."""
+
+    groups: np.ndarray
+    starts: np.ndarray  # Of each one's entries, and then their number.
+    target: np.ndarray  # Positions among the flattened effects of this group,
+    source: np.ndarray  # and of the earlier one.
+    values: np.ndarray
+
+
 class EffectApproximation(NamedTuple):
     """A normal approximation to the likelihood of each cluster of a group."""
 
@@ -49,6 +59,7 @@ class EffectApproximation(NamedTuple):
     coupling: np.ndarray  # (term, followed, cluster): how the gradient falls as they rise.
     spread: np.ndarray  # Workspace: lower triangular, spread.T @ spread is the conditional covariance.
     shifted: np.ndarray  # Workspace: spread @ gradient.
+    links: Links
 
 
 class Bounds(NamedTuple):

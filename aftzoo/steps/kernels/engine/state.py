@@ -43,7 +43,7 @@ class Group(NamedTuple):
 
     effects: np.ndarray  # (term, cluster), with mean zero.
     submodel: int  # The first that feels them,
-    cluster: np.ndarray  # and the cluster of each of its intervals.
+    cluster: np.ndarray  # and the cluster of each of its intervals. It is empty for a penalised term's coefficients.
     spline: int  # ABSENT for normal effects.
     sd: int  # The first of the scalars that are the sds, or ABSENT. The partial correlations follow them.
     centring: np.ndarray  # Those scalars describe centring @ effects.
@@ -98,6 +98,15 @@ class GroupTerm(NamedTuple):
     cluster: np.ndarray
 
 
+class BasisTerm(NamedTuple):
+    """A design matrix times the effects of a group."""
+
+    predictor: int
+    group: int
+    columns: np.ndarray  # (effect, pattern)
+    pattern: np.ndarray  # For each interval.
+
+
 class Submodel(NamedTuple):
     """The likelihood of one time, whose error is a spline or a standard density."""
 
@@ -112,6 +121,10 @@ class Submodel(NamedTuple):
     moves_shape: int
     logs: np.ndarray  # Workspace: each interval's log-probability,
     work: np.ndarray  # and five more rows of that length.
+    stretch: int  # The predictors of the log of a factor on the error, and of the log-odds of cure, or ABSENT.
+    cure: int
+    stretch_work: np.ndarray  # Three rows for each of those, if it is there.
+    cure_work: np.ndarray
 
 
 class Baseline(NamedTuple):
@@ -125,6 +138,26 @@ class Baseline(NamedTuple):
     logweights: LogWeights
     transform: Kernel
     pull_back: Kernel
+
+
+class Variant(NamedTuple):
+    """The baseline of the rows that share their covariates of `strata` and `tve`."""
+
+    arrays: BaselineArrays  # Those along its times are views of the baseline's.
+    columns: np.ndarray  # Of all the shifts in turn.
+    has_log_shape: int
+    parameters: np.ndarray  # Workspace: its log-weights, or its shape.
+    gradient: np.ndarray
+
+
+class Shift(NamedTuple):
+    """Adds columns @ effects @ axes to each variant's parameters, with the group's effects as a matrix."""
+
+    group: int
+    first: int  # Of its columns.
+    axes: np.ndarray  # (axis, parameter)
+    slopes: np.ndarray  # Workspace: effects @ axes,
+    gradient: np.ndarray  # and the derivative in that.
 
 
 class Onsets(NamedTuple):
@@ -157,6 +190,9 @@ class _StateFields(NamedTuple):
     submodels: Sequence[Submodel]
     baselines: Sequence[Baseline]
     onsets: Sequence[Onsets]  # One at most.
+    basis_terms: Sequence[BasisTerm]
+    variants: Sequence[Variant]  # Of the one baseline.
+    shifts: Sequence[Shift]
 
 
 class State(KnowsItsType, _StateFields):
