@@ -35,14 +35,14 @@ class _Origin(NamedTuple):
 
 def mark_origin(model: pm.Model, description: Description) -> None:
     """On a factory's model, as it leaves the factory."""
-    effects = [part.full_name(group.name(group.variable)) for part in description.parts for group in part.groups]
+    effects = [name for part in description.parts for name in part.effect_names]
     free, layers = tuple(variable.name for variable in model.free_RVs), {*description.latent, *effects}
     for variable in model.free_RVs:
         is_layer = variable.name.endswith("_logweights") or reads(model, variable.owner.inputs, model.free_RVs)
         is_count = not variable.dtype.startswith("float")
         if is_count or (is_layer and not isinstance(variable.owner.op, IGMRFRV)):
             layers.add(variable.name)
-    coefficients = [part.full_name("beta") for part in description.parts]
+    coefficients = [part.full_name(name) for part in description.parts for name in ("beta", "scale_beta", "cure_beta")]
     computed = tuple(variable.name for variable in model.deterministics if variable.name in coefficients)
     structure = _structure(model, [term.name for term in _terms(model)], free + computed)
     model.observed_RVs[0].tag.aftzoo_origin = _Origin(description, free, computed, frozenset(layers), structure)

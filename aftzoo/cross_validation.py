@@ -14,15 +14,16 @@ from scipy.special import logsumexp
 
 from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.compat import Result
+from aftzoo.data.formulas.predictors import CLUSTER
 from aftzoo.data.messages import listing
 from aftzoo.data.responses.pairs import Pairs
 from aftzoo.data.sample import row_labels
 from aftzoo.data.tables.table import column_names, require_complete, select
 from aftzoo.provenance import difference
-from aftzoo.results.assessment.cluster_likelihood import CLUSTER
-from aftzoo.results.assessment.criteria import Level, choose_level, leave_one_out, stored_level, stored_or_computed
-from aftzoo.results.assessment.elpd import FOLD, Elpd, has_clusters, sum_by_unit, units_of
+from aftzoo.results.assessment.criteria import Level, leave_one_out, stored_level, stored_or_computed
+from aftzoo.results.assessment.elpd import FOLD, Elpd, has_clusters, units_of
 from aftzoo.results.assessment.held_out import extra_of, held_out_log_likelihood, rows_at
+from aftzoo.results.assessment.levels import choose_level, sum_by_unit
 from aftzoo.results.fit import Fit, fitted_model
 from aftzoo.sampling import fit as sample_run
 from aftzoo.sampling import shows_progress
@@ -54,7 +55,7 @@ def kfold(
     folds : int or array
         The number of random folds, which get nearly equal shares of the events, or a fold's label for each row.
     level : str, optional
-        "row" or "cluster", as in `zoo.log_likelihood`. At the level "cluster", a fold holds whole clusters.
+        As in `zoo.log_likelihood`. At the level "cluster", a fold holds whole clusters.
     group : str, optional
         A column whose values each stay within one random fold, such as the subject of split rows. At the level
         "cluster", it gives the clusters of a model that has no cluster term.
@@ -107,7 +108,7 @@ def reloo(
     idata : InferenceData or DataTree
         The result of ``zoo.sample(model(data))``.
     level : str, optional
-        "row" or "cluster", as in `zoo.criteria`.
+        As in `zoo.criteria`.
     group : str, optional
         At the level "cluster", the column that gives the clusters of a model with no cluster term.
     threshold : float, optional
@@ -173,7 +174,7 @@ class _Refits:
         column_names(data)
         self.build, self.data, self.sample_kwargs, self.model = build, data, sample_kwargs, build(data)
         self.whole, self.n_draws = description_of(self.model), 0
-        self.level = choose_level(level, fitted_model(self.whole).default_level)
+        self.level = choose_level(level, fitted_model(self.whole).default_level, self.whole)
         if self.level == ROW and isinstance(extra_of(self.whole), Pairs):
             raise ValueError('A refit leaves out both members of a pair. Use level="cluster".')
         labels = row_labels(data.index if isinstance(data, pd.DataFrame) else pd.RangeIndex(len(data)))

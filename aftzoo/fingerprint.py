@@ -82,7 +82,7 @@ def _described(model: pm.Model) -> list[Variable]:
     """The terms that follow from the description alone."""
     if (description := factory_description(model)) is None:
         return []
-    effects = [part.full_name(name) for part in description.parts if part.effects for name in ("effect", "frailty")]
+    effects = [name for part in description.parts for name in part.effect_names]
     return [term for term in model.basic_RVs if term.name in (OBSERVED, *description.latent, *effects)]
 
 

@@ -79,11 +79,12 @@ def _arrays(description: Description) -> list[np.ndarray | None]:
     bounds = [array for seen, _ in pairs for array in (seen.lower, seen.upper, seen.entry)]
     if own_family(description):  # Its covariates are in its graph, and so in its fingerprint.
         return bounds
-    return bounds + [array for _, d in pairs for array in (d.fixed, d.varying, d.cluster, d.offset)]
+    return bounds + [array for _, d in pairs for array in d.arrays]
 
 
 def _labels(description: Description) -> list[list[str]]:
     encoders = [part.regression.encoder for part in description.parts]
+    encoders += [extra for one in encoders for extra in one.extras.values()]
     groups = [description.sample.rows, *(names for one in encoders for names in (one.coef_names, one.cluster_labels))]
     return [list(map(str, np.array(labels))) for labels in groups]
 

@@ -16,6 +16,7 @@ from aftzoo.machine import count_cores
 from aftzoo.own_model import any_description
 from aftzoo.provenance import METHOD, difference
 from aftzoo.results import read_description
+from aftzoo.results.assessment.levels import level_of
 from aftzoo.results.assessment.observed import all_log_likelihoods
 from aftzoo.results.assessment.sensitivity import add_log_prior
 from aftzoo.results.diagnostics.divergences import warn_if_divergent
@@ -166,7 +167,13 @@ def _log_likelihoods(model: pm.Model, old: Mapping[str, xr.Dataset], joined: Res
     description, stored, groups = any_description(model), old.get("log_likelihood", xr.Dataset()), groups_of(joined)
     own, level = own_family(description), None
     if not own and OBSERVED in stored:
-        level = ROW if ROW in stored[OBSERVED].dims else "cluster" if stored[OBSERVED].ndim == 3 else None
+        level = (
+            ROW
+            if ROW in stored[OBSERVED].dims
+            else level_of(stored[OBSERVED].dims[-1])
+            if stored[OBSERVED].ndim == 3
+            else None
+        )
 
     def compute(first: int) -> xr.Dataset:
         part = make_result(groups | {"posterior": groups["posterior"].isel(draw=slice(first, None))})

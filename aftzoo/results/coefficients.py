@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from aftzoo.data import Encoder
 from aftzoo.data.formulas.expression import called_name
+from aftzoo.data.formulas.predictors import SMOOTH
 from aftzoo.data.formulas.transforms import TRANSFORMS
 from aftzoo.data.messages import listing, suggestion
 from aftzoo.results.fit import Fit
@@ -50,20 +52,30 @@ def coefficients(fit: Fit, parts: Sequence[Submodel], terms: str | Sequence[str]
 
 
 def _of_part(fit: Fit, part: Submodel, is_named: bool) -> Iterator[Coefficient]:
-    encoder = part.regression.encoder
-    factors = {column.name: [name for name, _ in column.parts] for column in encoder.fixed}
     bases = [name for name, transform in TRANSFORMS.items() if transform.is_basis]
     for variable, predictor in coefficient_variables(part).items():
         if variable not in fit.posterior:
             continue
-        draws = fit.posterior[variable]
+        draws, encoder = fit.posterior[variable], part.regression.encoder
+        encoder = encoder.extras[predictor] if predictor else encoder
+        factors = {column.name: [name for name, _ in column.parts] for column in encoder.fixed}
         quantity = _OTHERS.get(predictor, part.family.ratio_name if fit.description.log else DIFFERENCE)
         prefix = "".join(f"{word}: " for word in (is_named and part.name, predictor) if word)
         for position, name in enumerate(map(str, draws[draws.dims[-1]].to_numpy())):
-            own = factors.get(name, [])
+            own = factors[name]
             is_basis = any(called_name(encoder.factors[factor].expression.tree) in bases for factor in own)
+            # The straight line within s(x) is one of its columns too.
+            is_basis |= set(own) in _straight_lines(encoder)
             names = frozenset([name, prefix + name, ":".join(own) or name])
             yield Coefficient(prefix + name, quantity, part, draws[..., position], names, is_basis)
+
+
+def _straight_lines(encoder: Encoder) -> list[set[str]]:
+    """The factors of the columns that each smooth adds to the covariates: x, and g and x:g under by=g."""
+    smooths = [
+        (next(iter(one.factors)), one.settings.get("by")) for one in encoder.extras.values() if one.role == SMOOTH
+    ]
+    return [{x} for x, _ in smooths] + [{*own, by.strip("`")} for x, by in smooths if by for own in ([], [x])]
 
 
 def _squeezed(name: str) -> str:

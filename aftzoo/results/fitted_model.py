@@ -1,17 +1,24 @@
 """A specification evaluated in one draw: the distributions, predictors and likelihoods that results are made of."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from aftzoo.data import Design
+from aftzoo.data.formulas.predictors import SUBJECT
 from aftzoo.densities.base import Density
-from aftzoo.densities.effects import Effects, NormalEffects
+from aftzoo.densities.effects import NormalEffects
 from aftzoo.densities.event_time import EventTime
+from aftzoo.densities.row_model import RowModel, Times
 from aftzoo.densities.transformation_model import TimeDistribution, TransformationModel
-from aftzoo.spec import LOCATION, ROW, Description, Draw, Submodel
+from aftzoo.spec import BASELINE, CURE, LOCATION, ROW, SCALE, Description, Draw, Group, NamedTerm, Submodel
+from aftzoo.terms import Spatial
+from aftzoo.terms.side_regression import SideRegression
+
+_OWNERS = {"coef": SideRegression, "cluster": Group, "region": Spatial}  # Of the dimensions that have labels.
 
 
 class Units(NamedTuple):
@@ -28,10 +35,23 @@ class FittedModel:
 
     def __init__(self, description: Description) -> None:
         self.description = description
+        if SUBJECT in description.parts[-1].regression.encoder.extras:
+            self.default_level = SUBJECT
 
     def distribution(self, part: Submodel, draw: Draw) -> TransformationModel:
-        """Of a time, given its predictor with the effects included."""
+        """Of a time, given its predictor with the effects included. It leaves out what `times` adds."""
         return part.family.distribution(part, draw)
+
+    def times(self, part: Submodel, draw: Draw, design: Design | None = None) -> Times:
+        """That distribution with each row's own scale, cure and baseline. By default the rows are the fitted ones."""
+        common, design = self.distribution(part, draw), design or part.regression.design
+        if len(part.predictors) == 1:
+            return common
+        log_stretch, cure, shifts = (
+            np.asarray(sum(term.fixed_values(part, draw, design) for term in terms)) if terms else None
+            for terms in map(part.predictors.get, (SCALE, CURE, BASELINE))
+        )
+        return RowModel(common, log_stretch, cure, shifts, partial(part.family.shifted, draw))
 
     def error(self, part: Submodel, draw: Draw, standardize: bool) -> Density:
         """With `standardize`, only its shape is wanted."""
@@ -56,7 +76,15 @@ class FittedModel:
         for part in self.description.parts:
             encoder = part.regression.encoder
             require_labels(posterior, part.full_name("coef"), encoder.coef_names)
-            require_labels(posterior, part.full_name("cluster"), encoder.cluster_labels)
+            for term in (term for term in part.terms if isinstance(term, NamedTerm)):
+                own = term.encoder_of(part)
+                for dim, labels in (
+                    ("coef", own.coef_names),
+                    ("cluster", own.cluster_labels),
+                    ("region", own.cluster_labels),
+                ):
+                    if isinstance(term, _OWNERS[dim]):
+                        require_labels(posterior, part.full_name(term.name(dim)), labels)
 
     def predictor(self, part: Submodel, draw: Draw, design: Design) -> np.ndarray:
         """The linear predictor of each row, without effects."""
@@ -71,20 +99,12 @@ class FittedModel:
         """The model whose `distribution` and `predictor` are those of one stratum."""
         return self
 
-    def effects(self, part: Submodel, draw: Draw) -> Effects:
-        """The distribution of a cluster's effects."""
-        return part.group.effects(part, draw)
-
     def joint_effects(self, draw: Draw) -> NormalEffects | None:
         """The onset's effects and then the delay's, or None if they are independent."""
         return NormalEffects(draw["effect_cov"]) if self.description.parts[0].effects == "correlated" else None
 
-    def fitted_effects(self, part: Submodel, draw: Draw) -> np.ndarray:
-        """As a (cluster, term) array."""
-        return draw[part.full_name(part.group.variable)].reshape(-1, part.n_terms)
-
     def log_likelihood(
-        self, draw: Draw, times: Sequence[TransformationModel], rows: np.ndarray, predictors: Sequence[np.ndarray]
+        self, draw: Draw, times: Sequence[Times], rows: np.ndarray, predictors: Sequence[np.ndarray]
     ) -> np.ndarray:
         """Of the fitted rows at these positions, which broadcast against each submodel's predictor."""
         return self.description.observation.log_likelihood(self.description.parts, draw, times, rows, predictors)

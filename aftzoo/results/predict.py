@@ -4,7 +4,7 @@ Each function returns a DataArray whose first dims are chain and draw, so a cont
 `zoo.summarize` turns any of them into a table, and `zoo.plot` into a figure.
 """
 
-from aftzoo.results.predictions import curves, incidence, ratios, times
+from aftzoo.results.predictions import cure, curves, incidence, ratios, times
 from aftzoo.results.predictions.arithmetic import predicting
 from aftzoo.results.predictions.event_times import event_times
 from aftzoo.results.predictions.frailty_shapes import frailty_density
@@ -16,11 +16,12 @@ cumulative_hazard = predicting(curves.cumulative_hazard, at_time_zero=0.0)
 cumulative_incidence = predicting(incidence.cumulative_incidence, at_time_zero=0.0)
 hazard, density = predicting(curves.hazard), predicting(curves.density)
 mean, quantile, rmst = predicting(times.mean), predicting(times.quantile), predicting(times.rmst)
-ratio = predicting(ratios.ratio)
+ratio, cure_fraction = predicting(ratios.ratio), predicting(cure.cure_fraction)
 
 __all__ = [
     "cumulative_hazard",
     "cumulative_incidence",
+    "cure_fraction",
     "density",
     "effect_density",
     "error_density",

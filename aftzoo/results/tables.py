@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from aftzoo.compat import Result
+from aftzoo.data.formulas.predictors import SUBJECT
 from aftzoo.observations import PairedTimes
 from aftzoo.results.coefficients import DIFFERENCE, coefficient_variables, coefficients
 from aftzoo.results.diagnostics.scalars import MIN_DRAWS, scalar_draws
@@ -52,7 +53,8 @@ def table(
     -------
     DataFrame
         A line for each parameter. The columns are `quantity`, which says what it is, `median`, `lower`, `upper`,
-        `r_hat` and the bulk effective sample size `ess`, and then the numbers of `rows`, `events` and any `clusters`.
+        `r_hat` and the bulk effective sample size `ess`, and then the numbers of `rows`, `events` and any `subjects`
+        and `clusters`.
 
     Examples
     --------
@@ -107,6 +109,8 @@ def _line(quantity: str, draws: np.ndarray, prob: float, interval: IntervalKind,
 def _counts(fit: Fit, part: Submodel) -> dict[str, int]:
     seen = part.regression.intervals
     counts = {"rows": len(seen), "events": int((~seen.right_censored).sum())}
+    if subjects := part.regression.encoder.extras.get(SUBJECT):
+        counts["subjects"] = len(subjects.cluster_labels)
     if isinstance(observation := fit.description.observation, PairedTimes):
         counts["clusters"] = len(observation.pairs.labels)
     return counts | {group.name("clusters"): len(group.grouping(part).labels) for group in part.groups}

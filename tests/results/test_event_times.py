@@ -104,6 +104,20 @@ def test_an_onset_and_its_delay_are_drawn_given_both_intervals():
         np.testing.assert_allclose(found[:, 0] + found[:, 1], found[:, 2])
 
 
+@pytest.mark.parametrize("is_modelled", [True, False])
+def test_a_cured_row_has_an_onset_and_no_event(is_modelled):
+    rows, rng = copies(ulo=[0.5, 0.5], uhi=[4.0, 4], vlo=[2, 4], vhi=[3, np.inf]), np.random.default_rng(7)
+    onset = "Interval(ulo, uhi)" + " ~ 1" * is_modelled
+    model = zoo.aft("Interval(vlo, vhi) ~ 1", rows, family="lognormal", onset=onset, cure="~ 1")
+    values = {"onset_intercept": 0.6, "onset_error_scale": 0.6, "event_intercept": 0.4, "event_error_scale": 0.5}
+    idata = result_at(model, event_cure_intercept=-1, **values)
+    onsets = rng.lognormal(0.6, 0.6, SIZE) if is_modelled else rng.uniform(0.5, 4, SIZE)
+    times = three(onsets, np.where(rng.logistic(size=SIZE) < -1, np.inf, rng.lognormal(0.4, 0.5, SIZE)))
+    for found, bounds in zip(drawn(idata), rows[::COPIES].to_numpy(), strict=True):
+        assert_alike(found, kept(times, *bounds))
+    assert_alike(drawn(idata, rows[:COPIES])[0], times if is_modelled else times[:, 1])
+
+
 def test_an_exposure_follows_the_growth_of_the_epidemic():
     rows, rng = copies(ulo=[-2.0, -2], uhi=[4.0, 4], vlo=[1, 5], vhi=[3, 6]), np.random.default_rng(4)
     model = zoo.aft("Interval(vlo, vhi) ~ 1", rows, family="lognormal", onset="Interval(ulo, uhi)", growth_rate=0.4)

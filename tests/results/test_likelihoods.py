@@ -194,7 +194,7 @@ def test_high_pareto_k_names_the_remedy(data):
 
 
 def test_bad_requests_are_refused(result_of, data):
-    with pytest.raises(ValueError, match="'row' or 'cluster'"):
+    with pytest.raises(ValueError, match="'row', 'cluster' or 'id'"):
         zoo.log_likelihood(result_of("normal"), "rows")
     with pytest.raises(ValueError, match="no cluster term"):
         zoo.log_likelihood(result_of("plain"), "cluster")

@@ -9,17 +9,19 @@ import xarray as xr
 
 from aftzoo.cautions import warn
 from aftzoo.compat import Result, compare_elpds
-from aftzoo.results.assessment.cluster_likelihood import CLUSTER
+from aftzoo.data.formulas.clusters import is_nested
+from aftzoo.data.formulas.predictors import CLUSTER, SUBJECT
 from aftzoo.results.assessment.common_scale import Match, OtherData, match
 from aftzoo.results.assessment.criteria import (
     Level,
-    choose_level,
     leave_one_out,
     stored_level,
     stored_or_computed,
     warn_if_unreliable,
 )
-from aftzoo.results.assessment.elpd import FOLD, Elpd, from_arviz, has_clusters, sum_by_unit, units_of
+from aftzoo.results.assessment.elpd import FOLD, Elpd, from_arviz, has_clusters, units_of
+from aftzoo.results.assessment.levels import choose_level, is_subjects, levels_of, members_of, sum_by_unit
+from aftzoo.results.assessment.split_rows import joined
 from aftzoo.results.fit import Fit
 from aftzoo.spec import ROW, Description
 
@@ -28,11 +30,13 @@ class _Entry(NamedTuple):
     name: Any
     description: Description
     source: Fit | Elpd
+    is_joined: bool = False  # Whether the description has one row for each of the source's subjects.
 
     def units(self, level: str) -> tuple[np.ndarray, dict[str, Any]] | None:
-        """As `units_of`. None for the clusters of a fit that has none."""
+        """As `units_of`. None for a level that the fit lacks."""
         if not isinstance(self.source, Elpd):
-            return units_of(self.description, level) if level == ROW or has_clusters(self.description) else None
+            is_own = has_clusters(self.description) if level == CLUSTER else level in levels_of(self.description)
+            return units_of(self.description, level) if is_own else None
         if self.source.level != level:
             group = ", and group= if it has no cluster term" * (level == CLUSTER)
             raise ValueError(
@@ -40,7 +44,8 @@ class _Entry(NamedTuple):
             )
         assert self.source.units is not None
         dim = str(self.source.values.dims[0])
-        return self.source.units, {dim: self.source.values[dim].to_numpy()}
+        units = units_of(self.description, level)[0] if self.is_joined else self.source.units
+        return units, {dim: self.source.values[dim].to_numpy()}
 
 
 def compare(
@@ -57,8 +62,9 @@ def compare(
     results : dict
         Maps names to results of `zoo.sample`, `zoo.kfold` or `zoo.reloo`. They are not changed.
     level : str, optional
-        Whether to leave out a "row" or a "cluster". A fit without a cluster term leaves out the clusters of the others.
-        The default is "cluster" if any result is already at that level, as one of `bivariate_aft` is.
+        What to leave out, as in `zoo.log_likelihood`. A fit that lacks that level leaves out the units of the others.
+        The default is "row", unless a result is already at another, as one of `bivariate_aft` or with ``subject=`` is.
+        Fits whose rows are split in different ways must all have ``subject=``.
     progressbar : bool
         Whether to show progress if the work takes more than a few seconds.
     **kwargs
@@ -79,7 +85,10 @@ def compare(
         raise ValueError('Give a dict of two or more results, as in zoo.compare({"weibull": one, "spline": other}).')
     entries = [_entry(name, result) for name, result in results.items()]
     levels = [one.source.level if isinstance(one.source, Elpd) else stored_level(one.source) for one in entries]
-    chosen = choose_level(level, CLUSTER if CLUSTER in levels else ROW)
+    default = CLUSTER if CLUSTER in levels else next((one for one in levels if one != ROW), ROW)
+    chosen = choose_level(level, default, *(entry.description for entry in entries))
+    if chosen != ROW and all(is_subjects(entry.description, SUBJECT) for entry in entries):
+        entries = _joined(entries)
     matches = [_match(entries[0], entry) for entry in entries]
     units, coords = _shared_units(entries, matches, chosen)
     elpds = {}
@@ -96,13 +105,25 @@ def _entry(name: Any, result: Any) -> _Entry:
     return _Entry(name, fit.description, fit)
 
 
+def _joined(entries: list[_Entry]) -> list[_Entry]:
+    """With a row for each subject, if the follow-up of each can be told as one. Its rows may then be split anyhow."""
+    descriptions = [joined(entry.description) for entry in entries]
+    if not all(descriptions):
+        return entries
+    return [
+        entry._replace(description=own or entry.description, is_joined=True)
+        for entry, own in zip(entries, descriptions, strict=True)
+    ]
+
+
 def _match(first: _Entry, entry: _Entry) -> Match:
     try:
         found = match(first.description, entry.description)
     except OtherData as error:
         raise ValueError(
             f"The fits {first.name!r} and {entry.name!r} have {error}, so their elpds cannot be compared. Fit both to "
-            "the same response in one frame, after dropping the rows that either cannot use."
+            "the same response in one frame, after dropping the rows that either cannot use. For rows that are split "
+            "in different ways, give both factories subject=."
         ) from None
     if found.is_rounded_otherwise:
         warn(
@@ -139,7 +160,9 @@ def _elpd(entry: _Entry, level: str, units: np.ndarray, coords: dict[str, Any], 
     else:
         pointwise = stored_or_computed(source, level if own else ROW, progressbar)
         if not own:
-            pointwise = xr.DataArray(sum_by_unit(pointwise.to_numpy(), units), coords, ["chain", "draw", *coords])
+            by_row = units[units_of(source.description, SUBJECT)[0]] if entry.is_joined else units
+            _require_enclosing(entry.name, source.description, by_row, level)
+            pointwise = xr.DataArray(sum_by_unit(pointwise.to_numpy(), by_row), coords, ["chain", "draw", *coords])
         elpd = leave_one_out(pointwise)
         warn_if_unreliable(entry.description, elpd, "zoo.compare(results, ", f"the elpd of {entry.name!r} is")
     positions = (own[0] if own else units)[np.unique(units, return_index=True)[1]]
@@ -147,3 +170,14 @@ def _elpd(entry: _Entry, level: str, units: np.ndarray, coords: dict[str, Any], 
     if FOLD in elpd.values.coords:
         values.coords[FOLD] = values.dims, elpd.values[FOLD].to_numpy()[positions]
     return elpd._replace(values=values, pareto_k=None if elpd.pareto_k is None else elpd.pareto_k[positions])
+
+
+def _require_enclosing(name: Any, description: Description, units: np.ndarray, level: str) -> None:
+    """A fit that lacks the level is scored given its own effects, which other rows must therefore inform."""
+    for member in members_of(description.parts) if level != SUBJECT else ():
+        clusters = member.grouping(description.parts).cluster
+        if is_nested(clusters, units) or not is_nested(units, clusters):
+            raise ValueError(
+                f"The fit {name!r} has no term by {level}, and its clusters by {member.title(description.parts)} do "
+                f'not each hold several of those. Use level="cluster" or level="row".'
+            )

@@ -1,7 +1,7 @@
 """Pointwise log-likelihoods, and the criteria and influence measures that follow from them."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any
 
 import arviz as az
 import numpy as np
@@ -11,16 +11,27 @@ from scipy.special import logsumexp
 
 from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.compat import Result, make_result, pareto_smoothed_loo
+from aftzoo.data.formulas.predictors import CLUSTER
 from aftzoo.data.responses.pairs import PAIR
 from aftzoo.families.own import own_family, require_factory
-from aftzoo.results.assessment.cluster_likelihood import CLUSTER, Clusters, cluster_log_likelihood
+from aftzoo.results.assessment.cluster_likelihood import Clusters
 from aftzoo.results.assessment.elpd import Elpd, has_clusters
 from aftzoo.results.assessment.held_out import held_out_log_likelihood, read_rows
+from aftzoo.results.assessment.levels import (
+    choose_level,
+    is_subjects,
+    left_out,
+    level_of,
+    levels_of,
+    subjects_of,
+    sum_by_unit,
+)
 from aftzoo.results.assessment.row_likelihood import row_log_likelihood, rows_in_draw
 from aftzoo.results.fit import Fit
+from aftzoo.results.fitted_model import Units
 from aftzoo.spec import OBSERVED, ROW, Description
 
-Level = Literal["row", "cluster"]
+Level = str  # See `levels`.
 
 _HELD_OUT = "held_out"  # An attribute of log-likelihoods that are not those of the fitted rows.
 _FEWEST_DRAWS = 50
@@ -45,7 +56,10 @@ def log_likelihood(
     level : str, optional
         "row" gives each row's log-likelihood given its cluster's effects. "cluster" gives each cluster's with the
         effects integrated out, for leaving one cluster out. Exact times count as densities on the time scale.
-        The default is "row", except for `bivariate_aft`. Its clusters are the pairs, and a row is given its partner.
+        With nested terms, "cluster" is the outermost, and a name such as "school:child" chooses another. The terms
+        within it are integrated out too, and those around it keep their fitted effects. "subject" adds up the rows of
+        each subject, and is the default under ``subject=``. Otherwise the default is "row", except for `bivariate_aft`.
+        Its clusters are the pairs, and a row is given its partner.
     newdata : DataFrame, optional
         Rows to score in place of the fitted ones, with their responses. They are read as the fitted rows were, and
         their exact times get the same rounding. At the level "row", the effects of a cluster that was not in the fit
@@ -74,7 +88,9 @@ def log_likelihood(
     if newdata is not None:
         require_factory(fit.description, "how to read a frame", "Put the rows in it with pm.set_data, and pass model=.")
         rows = read_rows(fit.description, newdata, visits)
-        pointwise = held_out_log_likelihood(fit, rows, choose_level(level, fit.model.default_level), progressbar)
+        pointwise = held_out_log_likelihood(
+            fit, rows, choose_level(level, fit.model.default_level, fit.description), progressbar
+        )
         pointwise.attrs[_HELD_OUT] = 1
     elif visits is not None:
         raise ValueError("visits= are those of the rows in newdata=. Pass both, or neither.")
@@ -142,28 +158,38 @@ def leave_one_out(pointwise: xr.DataArray) -> Elpd:
 def stored_level(fit: Fit) -> str:
     """That of the result's own log-likelihoods, or else the model's default."""
     stored = fit.stored_log_likelihood
-    return fit.model.default_level if stored is None else ROW if ROW in stored.dims else CLUSTER
+    return (
+        fit.model.default_level if stored is None else ROW if ROW in stored.dims else _own_level(fit, stored) or CLUSTER
+    )
 
 
-def choose_level(level: str | None, default: str) -> str:
-    if level not in (None, ROW, CLUSTER):
-        raise ValueError(f"level must be 'row' or 'cluster', not {level!r}.")
-    return level or default
+def _own_level(fit: Fit, stored: xr.DataArray) -> str | None:
+    """None if a selection has taken their last dimension away."""
+    return next((level_of(dim) for dim in stored.dims if dim in [PAIR, *levels_of(fit.description)]), None)
 
 
 def compute_pointwise(fit: Fit, level: str | None, progressbar: bool) -> xr.DataArray:
-    level = choose_level(level, fit.model.default_level)
+    level = choose_level(level, fit.model.default_level, fit.description)
     fit.require_graph()
-    if units := fit.model.units(level):
-        return fit.over_draws(units.log_likelihood, {units.dim: units.labels}, OBSERVED, progressbar=progressbar)
-    return (row_log_likelihood if level == ROW else cluster_log_likelihood)(fit, progressbar)
+    if (units := _units(fit, level)) is None:
+        return row_log_likelihood(fit, progressbar)
+    return fit.over_draws(units.log_likelihood, {units.dim: units.labels}, OBSERVED, progressbar=progressbar)
+
+
+def _units(fit: Fit, level: str) -> Units | None:
+    """None for the rows of a model whose likelihood is a product over them."""
+    if (units := fit.model.units(level)) or level == ROW:
+        return units
+    if is_subjects(fit.description, level):
+        codes, labels = subjects_of(fit.description)
+        return Units(level, labels, lambda draw: sum_by_unit(rows_in_draw(fit.model, draw), codes))
+    clusters = Clusters(fit, left_out(fit.description.parts, level))
+    return Units(level, clusters.labels, clusters.log_likelihood)
 
 
 def _at_point_estimate(fit: Fit, level: str) -> np.ndarray:
-    point = fit.model.point_estimate(fit.posterior)
-    if units := fit.model.units(level):
-        return units.log_likelihood(point)
-    return rows_in_draw(fit.model, point) if level == ROW else Clusters(fit).log_likelihood(point)
+    point, units = fit.model.point_estimate(fit.posterior), _units(fit, level)
+    return units.log_likelihood(point) if units else rows_in_draw(fit.model, point)
 
 
 def stored_or_computed(fit: Fit, level: str | None, progressbar: bool) -> xr.DataArray:
@@ -178,12 +204,11 @@ def stored_or_computed(fit: Fit, level: str | None, progressbar: bool) -> xr.Dat
             "This result holds the log-likelihoods of newdata=. Those rows were not fitted, so none can be left out. "
             "Pass the result of zoo.sample, or average the exponentials over the draws for the held-out elpd."
         )
-    if stored is None or stored.dims not in [("chain", "draw", dim) for dim in (ROW, CLUSTER, PAIR)]:
-        is_by_cluster = stored is not None and CLUSTER in stored.dims
-        return compute_pointwise(fit, level or (CLUSTER if is_by_cluster else None), progressbar)
-    own = ROW if ROW in stored.dims else CLUSTER
+    own = None if stored is None else _own_level(fit, stored)
+    if stored is None or own is None or stored.dims[:-1] != ("chain", "draw"):
+        return compute_pointwise(fit, level or (own if own != ROW else None), progressbar)
     same_draws = all(np.array_equal(stored[dim], fit.posterior[dim]) for dim in ("chain", "draw"))
-    all_rows = own == CLUSTER or stored.sizes[ROW] == len(fit.description.sample.rows)
+    all_rows = own != ROW or stored.sizes[ROW] == len(fit.description.sample.rows)
     is_usable = level in (None, own) and same_draws and all_rows
     return stored if is_usable else compute_pointwise(fit, level or own, progressbar)
 
@@ -215,9 +240,9 @@ def warn_if_unreliable(description: Description, elpd: Elpd, call: str, subject:
     remedy = f"Sample more draws, or refit without each of those {unit}s, which zoo.reloo does."
     if own_family(description):
         remedy = f"Sample more draws, or refit without each of those {unit}s."
-    elif unit != ROW and not has_clusters(description):
+    elif unit not in (ROW, *levels_of(description)[2:]) and not has_clusters(description):
         remedy = f'{remedy} Give it level="cluster", and the cluster column in group=.'
-    if unit == ROW and any(part.effects for part in description.parts):
+    if (unit == ROW or is_subjects(description, str(unit))) and _can_leave_out_clusters(description):
         remedy = (
             "This happens when a cluster has few rows and its own effect. Leave out whole clusters instead: "
             f'{call}level="cluster"), or az.loo(zoo.log_likelihood(idata, level="cluster")). For rows, use zoo.kfold.'
@@ -227,3 +252,10 @@ def warn_if_unreliable(description: Description, elpd: Elpd, call: str, subject:
         f"{remedy}",
         AccuracyWarning,
     )
+
+
+def _can_leave_out_clusters(description: Description) -> bool:
+    try:
+        return bool(left_out(description.parts, CLUSTER))
+    except ValueError:
+        return False

@@ -7,8 +7,8 @@ import xarray as xr
 
 from aftzoo.compat import make_elpd, pointwise_elpd
 from aftzoo.data.responses.pairs import ABSENT, PAIR, Pairs
-from aftzoo.results.assessment.cluster_likelihood import CLUSTER, parts_with_effects
 from aftzoo.results.assessment.held_out import extra_of
+from aftzoo.results.assessment.levels import is_subjects, left_out, level_of, subjects_of
 from aftzoo.results.storage import VARIABLE, description_text, parse_description
 from aftzoo.spec import ROW, Description
 
@@ -25,7 +25,7 @@ class Elpd(NamedTuple):
 
     @property
     def level(self) -> str:
-        return ROW if ROW in self.values.dims else CLUSTER
+        return level_of(self.values.dims[0])
 
     @property
     def good_k(self) -> float:
@@ -66,11 +66,8 @@ def units_of(description: Description, level: str) -> tuple[np.ndarray, dict[str
     if isinstance(pairs, Pairs):
         pair, side = np.nonzero(pairs.members != ABSENT)
         return pair[np.argsort(pairs.members[pair, side])], {PAIR: list(pairs.labels)}
-    regression = parts_with_effects(description.parts)[0].regression
-    return regression.design.cluster, {CLUSTER: list(regression.encoder.cluster_labels)}
-
-
-def sum_by_unit(logs: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """Along the last axis, in the order of the units' numbers. Without effects, a cluster's rows are independent."""
-    sorting = np.argsort(units, kind="stable")
-    return np.add.reduceat(logs[..., sorting], np.unique(units[sorting], return_index=True)[1], axis=-1)
+    if is_subjects(description, level):
+        codes, labels = subjects_of(description)
+        return codes, {level: labels}
+    grouping = left_out(description.parts, level)[0].grouping(description.parts)
+    return grouping.cluster, {level: list(grouping.labels)}

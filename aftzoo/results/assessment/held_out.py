@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from aftzoo.data.formulas.levels import level_codes, sorted_levels
+from aftzoo.data.formulas.clusters import cluster_codes, is_nested, labels_in
+from aftzoo.data.formulas.predictors import SUBJECT
 from aftzoo.data.new_rows import NewRows, read_new_rows
 from aftzoo.data.responses.epidemic import Epidemic
 from aftzoo.data.responses.pairs import Pairs
@@ -16,10 +16,11 @@ from aftzoo.data.responses.reports import Reports
 from aftzoo.data.tables.table import Table
 from aftzoo.families.smln import SMLNFamily
 from aftzoo.observations import EpidemicDelays, FallibleReports, PairedTimes
-from aftzoo.results.assessment.cluster_likelihood import CLUSTER, Clusters, parts_with_effects
+from aftzoo.results.assessment.cluster_likelihood import Clusters
+from aftzoo.results.assessment.levels import Member, is_subjects, left_out, members_of, sum_by_unit
 from aftzoo.results.assessment.row_likelihood import rows_in_draw
 from aftzoo.results.fit import Fit, fitted_model
-from aftzoo.spec import OBSERVED, ROW, Description, Draw, Submodel
+from aftzoo.spec import OBSERVED, ROW, Description, Draw
 
 _HOLDS = {EpidemicDelays: "epidemic", FallibleReports: "reports", PairedTimes: "pairs"}
 
@@ -52,14 +53,13 @@ def held_out_log_likelihood(fit: Fit, rows: NewRows, level: str, progressbar: bo
     if units := fitted_model(description).units(level):
         compute, coords = units.log_likelihood, {units.dim: units.labels}
     elif level == ROW:
-        compute, coords = _by_row(fit, description), {ROW: description.sample.rows}
+        compute, coords = _by_unit(fit, description, np.arange(len(rows.frame)), []), {ROW: description.sample.rows}
     else:
-        parts = parts_with_effects(description.parts)
-        column = str(parts[0].regression.encoder.cluster_column)
-        table = Table.read(rows.frame[[column]])
-        labels = sorted_levels(table.columns[column])
-        codes = level_codes(f"Column {column!r}", table.columns[column], labels, table)
-        compute, coords = _integrated(fit, description, parts, codes, labels), {CLUSTER: list(labels)}
+        inner = [] if is_subjects(description, level) else left_out(fit.description.parts, level)
+        part = description.parts[inner[0].part if inner else -1]
+        encoder = inner[0].group.encoder_of(part) if inner else part.regression.encoder.extras[SUBJECT]
+        codes, labels = _own_clusters(encoder.grouping, rows.frame)
+        compute, coords = _by_unit(fit, description, codes, inner), {level: list(labels)}
     return fit.over_draws(compute, coords, OBSERVED, progressbar=progressbar)
 
 
@@ -81,35 +81,62 @@ def _with_rows(description: Description, rows: NewRows) -> Description:
     return replace(description, sample=sample, parts=parts, observation=observation)
 
 
-def _by_row(fit: Fit, description: Description) -> Callable[[Draw], np.ndarray]:
-    """Given the effects of a cluster that the fit has. Any others are integrated out of each row alone."""
-    is_new = np.column_stack([part.regression.design.cluster < 0 for part in description.parts])
-    groups = []
+def _own_clusters(columns: Sequence[str], frame: Any) -> tuple[np.ndarray, tuple]:
+    """The codes and the labels that these rows would have in a fit of their own."""
+    table = Table.read(frame[list(columns)])
+    labels = labels_in(columns, table)
+    return cluster_codes(columns, labels, table), labels
+
+
+def _by_unit(
+    fit: Fit, description: Description, units: np.ndarray, inner: list[Member]
+) -> Callable[[Draw], np.ndarray]:
+    """The `inner` terms have new effects in each unit. Any other has its fitted ones, or else a new one a unit too."""
+    parts = description.parts
+    others = [one for one in members_of(parts) if one not in inner]
+    is_new = np.column_stack([np.zeros(units.size, dtype=bool), *(one.grouping(parts).cluster < 0 for one in others)])
+    for member, new in [*zip(others, is_new.T[1:], strict=True), *((one, None) for one in inner)]:
+        codes = _own_clusters(member.group.encoder_of(parts[member.part]).grouping, description.sample.frame)[0]
+        if not (is_nested(codes, units) if new is None else is_nested(units, np.where(new, codes, -1))):
+            raise ValueError(
+                f"In these rows, the clusters by {member.title(parts)} cut across what is left out, so its likelihood "
+                'cannot be computed alone. Use level="row".'
+            )
+    pieces = []
     for pattern in np.unique(is_new, axis=0):
         positions = np.flatnonzero((is_new == pattern).all(axis=1))
-        own, each = _with_rows(description, rows_at(description, positions)), np.arange(len(positions))
-        if unknown := [part for part, new in zip(own.parts, pattern, strict=True) if new]:
-            groups.append((positions, _integrated(fit, own, unknown, each, tuple(each))))
-        else:
-            groups.append((positions, partial(rows_in_draw, fitted_model(own))))
+        numbers, own_units = np.unique(units[positions], return_inverse=True)
+        new = [one for one, is_so in zip(others, pattern[1:], strict=True) if is_so]
+        pieces.append(
+            (numbers, _integrated(fit, _with_rows(description, rows_at(description, positions)), own_units, new, inner))
+        )
 
     def compute(draw: Draw) -> np.ndarray:
-        logs = np.empty(len(is_new))
-        for positions, of_group in groups:
-            logs[positions] = of_group(draw)
+        logs = np.empty(units.max() + 1)
+        for numbers, of_piece in pieces:
+            logs[numbers] = of_piece(draw)
         return logs
 
     return compute
 
 
 def _integrated(
-    fit: Fit, description: Description, parts: Sequence[Submodel], codes: np.ndarray, labels: tuple
+    fit: Fit, description: Description, units: np.ndarray, new: list[Member], inner: list[Member]
 ) -> Callable[[Draw], np.ndarray]:
-    """The log-likelihood of each group of rows, if its members share new effects in these parts."""
-    regrouped = {}
-    for part in parts:
-        design, encoder = part.regression.design, part.regression.encoder
-        design, encoder = replace(design, cluster=codes), replace(encoder, cluster_labels=labels)
-        regrouped[part.name] = replace(part, regression=replace(part.regression, design=design, encoder=encoder))
-    description = replace(description, parts=tuple(regrouped.get(part.name, part) for part in description.parts))
-    return Clusters(fit, fitted_model(description), list(regrouped.values())).log_likelihood
+    """Each unit has effects of its own in the `new` terms, and each of its clusters has in the `inner` ones."""
+    if not (new or inner):
+        model = fitted_model(description)
+        return lambda draw: sum_by_unit(rows_in_draw(model, draw), units)
+    parts = list(description.parts)
+    for number, group in (*new, *inner):
+        regression, encoder = parts[number].regression, group.encoder_of(parts[number])
+        codes = units if Member(number, group) in new else _own_clusters(encoder.grouping, description.sample.frame)[0]
+        design, encoder = (
+            replace(group.own(regression.design), cluster=codes),
+            replace(encoder, cluster_labels=tuple(range(codes.max() + 1))),
+        )
+        if group.key:
+            design = replace(regression.design, extras={**regression.design.extras, group.key: design})
+            encoder = replace(regression.encoder, extras={**regression.encoder.extras, group.key: encoder})
+        parts[number] = replace(parts[number], regression=replace(regression, design=design, encoder=encoder))
+    return Clusters(fit, [*new, *inner], fitted_model(replace(description, parts=tuple(parts)))).log_likelihood

@@ -113,7 +113,7 @@ class _Times:
 
     def _in_draw(self, draw: Draw) -> tuple[list[Any], list[np.ndarray]]:
         model = self.fit.model
-        return [model.distribution(one, draw) for one in self.parts], predictors_in_draw(model, draw)
+        return [model.times(one, draw) for one in self.parts], predictors_in_draw(model, draw)
 
     def _total(self, times: Sequence[np.ndarray]) -> np.ndarray:
         return np.sum([times[number] for number in self.chosen], axis=0)

@@ -6,16 +6,18 @@ from functools import partial
 import numpy as np
 
 from aftzoo.data import Intervals
+from aftzoo.densities.row_model import RowModel, Times
 from aftzoo.densities.rows import RowTimes
-from aftzoo.densities.transformation_model import TransformationModel
+from aftzoo.densities.transformation_model import LogTime
 from aftzoo.numerics.roots import decreasing_roots
 
 _ONSETS = 512  # Candidates in an onset's interval, one from each of as many equally likely strata.
 _LOWEST_LOG = -1e6  # The search for a root needs finite values, and no target lies this low.
+_LAST_LOG_TIME = 690.0
 
 
 def times_between(
-    distribution: TransformationModel | RowTimes,
+    distribution: Times | RowTimes,
     predictor: np.ndarray,
     lower: np.ndarray,
     upper: np.ndarray,
@@ -24,8 +26,16 @@ def times_between(
     """The times that these shares of each interval's probability lie above. All four arrays broadcast."""
     predictor, lower, upper, shares = np.broadcast_arrays(predictor, lower, upper, shares)
     at_lower, at_upper = (distribution.log_survival(predictor, end) for end in (lower, upper))
-    if isinstance(distribution, RowTimes):  # Its rows share no error, and its predictors are their positions.
-        log_survival: Callable[[np.ndarray], np.ndarray]
+    log_survival: Callable[[np.ndarray], np.ndarray]
+    transformation = LogTime() if isinstance(distribution, RowModel) else distribution.transformation
+    if isinstance(distribution, RowModel):  # Its rows share no transformation, so the search is on the log times.
+        landmarks = distribution.common.landmarks(np.median(predictor, keepdims=True).ravel())
+        shift, edges = np.zeros(()), np.log(np.clip([landmarks.min() / 2, landmarks.max()], 1e-300, 1e300))
+
+        def log_survival(x: np.ndarray) -> np.ndarray:
+            return distribution.log_survival(predictor, np.exp(np.minimum(x, _LAST_LOG_TIME)))
+
+    elif isinstance(distribution, RowTimes):  # Its rows share no error, and its predictors are their positions.
         rows, shift = predictor.astype(int), np.zeros(())
         log_survival, edges = partial(distribution.log_tail, rows), distribution.edges(np.unique(rows))
     else:
@@ -41,14 +51,15 @@ def times_between(
 
     with np.errstate(over="ignore"):
         errors = decreasing_roots(excess, *(np.full(target.shape, edge) for edge in (edges.min(), edges.max())))
-    # A very heavy tail can put a root beyond any bracket, and so beyond any time that a float can hold.
-    errors = np.where(np.isnan(errors) & ~np.isnan(target), np.where(target < np.log(0.5), np.inf, -np.inf), errors)
-    times = np.clip(distribution.transformation.invert(shift + errors), lower, upper)
+    is_late = excess(np.full(target.shape, edges.max())) > 0
+    # A very heavy tail can put a root beyond any bracket, and so beyond any time that a float can hold. So can cure.
+    errors = np.where(np.isnan(errors) & ~np.isnan(target), np.where(is_late, np.inf, -np.inf), errors)
+    times = np.clip(transformation.invert(shift + errors), lower, upper)
     return np.where(lower == upper, lower, times)
 
 
 def replicate(
-    distributions: Sequence[TransformationModel],
+    distributions: Sequence[Times],
     predictors: Sequence[np.ndarray],
     intervals: Sequence[Intervals],
     rng: np.random.Generator,
@@ -61,7 +72,7 @@ def replicate(
 
 
 def impute(
-    distributions: Sequence[TransformationModel],
+    distributions: Sequence[Times],
     predictors: Sequence[np.ndarray],
     intervals: Sequence[Intervals],
     rows: np.ndarray,
@@ -72,17 +83,22 @@ def impute(
     own = [predictor[rows] for predictor in predictors]
     if len(intervals) == 1:
         first = np.maximum(first, _entry(intervals[0])[rows])
-        return [times_between(distributions[0], own[0], first, last, _shares(rng, rows.shape))]
+        return [times_between(distributions[0].at(rows), own[0], first, last, _shares(rng, rows.shape))]
     lower, upper = intervals[1].lower[rows, None], intervals[1].upper[rows, None]
     shares = (np.arange(_ONSETS) + _shares(rng, (len(rows), _ONSETS))) / _ONSETS
     onsets = times_between(distributions[0], own[0][:, None], first[:, None], np.minimum(last[:, None], upper), shares)
     # Each candidate counts by how well it explains the event. The largest Gumbel-perturbed log-weight is one draw.
     with np.errstate(invalid="ignore", divide="ignore"):
         bounds = np.maximum(lower - onsets, 0), np.where(np.isinf(upper), np.inf, upper - onsets)
-        logs = np.where(bounds[1] > 0, distributions[1].log_likelihood(own[1][:, None], *bounds), -np.inf)
+        logs = np.where(
+            bounds[1] > 0, distributions[1].at(rows[:, None]).log_likelihood(own[1][:, None], *bounds), -np.inf
+        )
     chosen = np.arange(len(rows)), np.argmax(logs + rng.gumbel(size=logs.shape), axis=1)
     shortest, longest = (bound[chosen] for bound in bounds)
-    return [onsets[chosen], times_between(distributions[1], own[1], shortest, longest, _shares(rng, rows.shape))]
+    return [
+        onsets[chosen],
+        times_between(distributions[1].at(rows), own[1], shortest, longest, _shares(rng, rows.shape)),
+    ]
 
 
 def _entry(seen: Intervals) -> np.ndarray:

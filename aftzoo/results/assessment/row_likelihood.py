@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import xarray as xr
 
+from aftzoo.results.assessment.levels import Member
 from aftzoo.results.fit import THINNING, Fit
 from aftzoo.results.fitted_model import FittedModel
 from aftzoo.spec import OBSERVED, ROW, Draw
@@ -22,7 +23,7 @@ def row_log_likelihood(fit: Fit, progressbar: bool) -> xr.DataArray:
 
 def rows_in_draw(model: FittedModel, draw: Draw) -> np.ndarray:
     distributions, predictors = (
-        [model.distribution(part, draw) for part in model.description.parts],
+        [model.times(part, draw) for part in model.description.parts],
         predictors_in_draw(model, draw),
     )
     return (
@@ -31,13 +32,13 @@ def rows_in_draw(model: FittedModel, draw: Draw) -> np.ndarray:
     )
 
 
-def predictors_in_draw(model: FittedModel, draw: Draw, without: Collection[str | None] = ()) -> list[np.ndarray]:
-    """Of each part's rows, with their clusters' effects, except in the parts named in `without`."""
+def predictors_in_draw(model: FittedModel, draw: Draw, without: Collection[Member] = ()) -> list[np.ndarray]:
+    """Of each part's rows, with their clusters' effects, except those of the terms in `without`."""
     predictors = []
-    for part in model.description.parts:
-        design = part.regression.design
-        predictor = model.predictor(part, draw, design)
-        if part.effects and part.name not in without:
-            predictor = predictor + (design.varying * model.fitted_effects(part, draw)[design.cluster]).sum(axis=1)
+    for number, part in enumerate(model.description.parts):
+        predictor = model.predictor(part, draw, part.regression.design)
+        for group in (group for group in part.groups if Member(number, group) not in without):
+            own = group.own(part.regression.design)
+            predictor = predictor + (own.varying * group.fitted(part, draw)[own.cluster]).sum(axis=1)
         predictors.append(predictor)
     return predictors

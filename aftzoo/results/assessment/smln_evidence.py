@@ -21,6 +21,7 @@ from aftzoo.distributions.priors.smln_priors import JeffreysScaleRV
 from aftzoo.families.smln import SMLNFamily
 from aftzoo.priors.named import variable_of_each
 from aftzoo.results.assessment.cluster_likelihood import Clusters
+from aftzoo.results.assessment.levels import members_of
 from aftzoo.results.assessment.row_likelihood import rows_in_draw
 from aftzoo.results.fit import Fit
 from aftzoo.results.storage import read_description
@@ -155,7 +156,7 @@ def _propose(positions: np.ndarray, draws: int, rng: np.random.Generator) -> tup
 def _likelihood(fit: Fit, rng: np.random.Generator) -> Callable[[Draw], float]:
     if not fit.description.parts[0].effects:
         return lambda draw: rows_in_draw(fit.model, draw).sum()
-    clusters = Clusters(fit)
+    clusters = Clusters(fit, members_of(fit.description.parts))
     sds = np.sqrt(np.diagonal(clusters.covariance, axis1=1, axis2=2))
     # A draw's effects seed the points of an integral over several of them. With the same points in every draw,
     # that integral's error would neither average out nor show in the standard error.

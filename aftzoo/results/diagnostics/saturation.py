@@ -58,12 +58,13 @@ def _problem(weights: np.ndarray, part: Submodel, role: str, description: Descri
             "density smooth, and rely on the results on which both fits agree."
         )
     if outer > max(_MOST_ON_AN_OUTER_KNOT, 3 * normal[0]):
+        key = part.full_name("error" if role == "error" else "effect")
         wider = replace(basis, n_knots=min(2 * basis.n_knots - 1, limits.KNOTS))
         changed = ", ".join(f"{key}={value!r}" for key, value in wider.settings.items() if value != getattr(Basis, key))
         return (
             f"{outer:.0%} of its weight is on an outermost knot. The data ask for a longer tail than the basis has, as "
             f"when some never have the event, so {stem}_sd, {part.full_name('intercept')} and mean times follow from "
-            f'the basis. Refit with basis={{"{stem}": zoo.Basis({changed})}}, and rely on the results on which both '
+            f'the basis. Refit with basis={{"{key}": zoo.Basis({changed})}}, and rely on the results on which both '
             "fits agree: usually the coefficients, and survival and zoo.predict.rmst within the follow-up."
         )
     return None

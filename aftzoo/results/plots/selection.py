@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from aftzoo.data.responses.epidemic import Epidemic
-from aftzoo.densities.transformation_model import TransformationModel
+from aftzoo.densities.row_model import Times
 from aftzoo.observations.epidemic import log_sums
 from aftzoo.results.assessment.row_likelihood import predictors_in_draw
 from aftzoo.results.fit import Fit
@@ -24,9 +24,9 @@ def log_survival_after_entry(fit: Fit, times: np.ndarray) -> InDraw:
 
     def compute(draw: Draw) -> np.ndarray:
         distribution, predictor = _fitted(fit, draw)
+        distribution, predictor = distribution.at(np.arange(len(times))[:, None]), predictor[:, None]
         return np.minimum(
-            distribution.log_survival(predictor[:, None], times) - distribution.log_survival(predictor, entry)[:, None],
-            0,
+            distribution.log_survival(predictor, times) - distribution.log_survival(predictor, entry[:, None]), 0
         )
 
     return compute
@@ -48,9 +48,11 @@ def survival_of_risk_sets(fit: Fit, rows: np.ndarray, times: np.ndarray) -> InDr
     def compute(draw: Draw) -> np.ndarray:
         distribution, predictor = _fitted(fit, draw)
         predictor, weights = predictor[rows][row], np.ones(row.size)
+        distribution = distribution.at(rows[row])
         own, end = predictor[unsure], upper[row[unsure]]
         later, whole = (
-            distribution.log_likelihood(own, start, end) for start in (middles[step[unsure]], lower[row[unsure]])
+            distribution.at(unsure).log_likelihood(own, start, end)
+            for start in (middles[step[unsure]], lower[row[unsure]])
         )
         weights[unsure] = np.exp(later - whole)
         hazards = distribution.log_survival(predictor, times[step]) - distribution.log_survival(
@@ -78,7 +80,7 @@ def epidemic_log_survival(fit: Fit, epidemic: Epidemic, rows: np.ndarray, times:
 
     def compute(draw: Draw) -> np.ndarray:
         distribution, predictor = _fitted(fit, draw)
-        later = log_sums(distribution, sums, np.arange(owner.size), predictor[owner])
+        later = log_sums(distribution.at(owner), sums, np.arange(owner.size), predictor[owner])
         logs = np.where(
             is_beyond, -np.inf, later - log_sums(distribution, epidemic.interval_sums[1], owner, predictor[owner])
         )
@@ -87,5 +89,5 @@ def epidemic_log_survival(fit: Fit, epidemic: Epidemic, rows: np.ndarray, times:
     return compute
 
 
-def _fitted(fit: Fit, draw: Draw) -> tuple[TransformationModel, np.ndarray]:
-    return fit.model.distribution(fit.description.parts[0], draw), predictors_in_draw(fit.model, draw)[0]
+def _fitted(fit: Fit, draw: Draw) -> tuple[Times, np.ndarray]:
+    return fit.model.times(fit.description.parts[0], draw), predictors_in_draw(fit.model, draw)[0]

@@ -1,6 +1,6 @@
 """Predictions that are functions of time."""
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,9 +10,8 @@ from aftzoo.results.fit import THINNING
 from aftzoo.results.predictions.conditional import warn_if_all_before
 from aftzoo.results.predictions.forecast import Forecast
 from aftzoo.results.predictions.labels import TIME, default_times, read_numbers, time_label, with_labels
+from aftzoo.results.predictions.requests import EffectsChoice
 from aftzoo.spec import ROW, Draw
-
-EffectsChoice = Literal["marginal", "zero", "fitted"]
 
 TOO_LARGE = f"{THINNING}, ask for fewer rows or times, or pass average=True"
 
@@ -45,7 +44,8 @@ def survival(
     effects
         "marginal" integrates the cluster effects out, as for a new cluster. "zero" sets them to zero. "fitted"
         takes those of each row's cluster, and integrates them out for a label that was not in the fit. The default
-        is "marginal". A model written by hand has only "fitted".
+        is "marginal". A dict such as ``{"school": "fitted", "school:child": "zero"}`` chooses for each cluster term,
+        and integrates out any that it leaves out. A model written by hand has only "fitted".
     average
         Whether to describe a member drawn at random from the rows. The row dim is then left out.
     given

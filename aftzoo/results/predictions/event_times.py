@@ -13,6 +13,7 @@ from aftzoo.data.messages import listing
 from aftzoo.data.responses.epidemic import Epidemic
 from aftzoo.data.responses.interval_sums import sum_over_onsets
 from aftzoo.data.responses.pairs import ABSENT
+from aftzoo.densities.cured_time import CuredTime
 from aftzoo.densities.event_time import CorrelatedEventTime
 from aftzoo.densities.normal_mixture import NormalMixture
 from aftzoo.densities.rows import transformation_of
@@ -130,17 +131,32 @@ def _by_batch(forecast: Forecast, compute: Callable[[Batch, Draw], np.ndarray], 
     return forecast.gather(forecast.batches(draw), lambda batch: compute(batch, draw), average=False)
 
 
+def _susceptible(batch: Batch) -> tuple[Batch, np.ndarray]:
+    """The batch given that no row is cured, and each row's log-odds of cure."""
+    if not isinstance(batch.distribution, CuredTime):
+        return batch, np.full(len(batch.rows), -np.inf)
+    own = batch.predictor[:, 0] if batch.predictor.shape[1] == 2 else batch.predictor[:, :-1]
+    return batch._replace(distribution=batch.distribution.susceptible, predictor=own), batch.predictor[:, -1]
+
+
+def _with_cured(times: np.ndarray, is_cured: np.ndarray) -> np.ndarray:
+    times[is_cured, 1:] = np.inf
+    return times
+
+
 def _new_times(positive: bool, batch: Batch, rng: np.random.Generator) -> np.ndarray:
     return times_within(batch.distribution, batch.predictor, (0.0 if positive else -np.inf, np.inf), rng, positive)
 
 
 def _new_onsets_and_delays(batch: Batch, rng: np.random.Generator) -> np.ndarray:
+    batch, log_odds = _susceptible(batch)
     both: Any = batch.distribution
     predictor = batch.predictor
     if isinstance(both, CorrelatedEventTime):
         both, predictor = both.given_shared, predictor + rng.normal(size=(len(predictor), 1)) * both.loadings
     onsets = times_within(both.onset, predictor[:, 0], (0.0, np.inf), rng)
-    return _with_delays(onsets, both.delay, predictor[:, 1], 0.0, np.inf, rng)
+    times = _with_delays(onsets, both.delay, predictor[:, 1], 0.0, np.inf, rng)
+    return _with_cured(times, rng.logistic(size=len(times)) < log_odds)
 
 
 def _imputer(forecast: Forecast, rng: np.random.Generator) -> Callable[[Draw], np.ndarray]:
@@ -165,9 +181,17 @@ def _of_single(forecast: Forecast, rng: np.random.Generator, batch: Batch, draw:
 
 
 def _of_doubly(forecast: Forecast, rng: np.random.Generator, batch: Batch, draw: Draw) -> np.ndarray:
+    batch, log_odds = _susceptible(batch)
     both: Any = batch.distribution
     onset, predictor = forecast.parts[0].regression.intervals.of_rows(batch.rows), batch.predictor
     lower, upper = _event_intervals(forecast, batch, draw, rng)
+    is_cured = np.isinf(upper) & np.isfinite(log_odds)
+    if is_cured.any():
+        own, first, last = predictor[is_cured], onset.lower[is_cured], onset.upper[is_cured]
+        log_waiting = both.log_likelihood(own, first, last, lower[is_cured], upper[is_cured])
+        log_waiting -= both.onset.log_likelihood(own[:, 0], first, last)
+        is_cured[is_cured] = rng.logistic(size=len(own)) < log_odds[is_cured] - log_waiting
+        lower = np.where(is_cured, 0.0, lower)
     # An event that is only known to come after the earliest onset says nothing about the onset.
     is_free = np.isinf(upper) & (lower <= onset.lower)
 
@@ -176,13 +200,19 @@ def _of_doubly(forecast: Forecast, rng: np.random.Generator, batch: Batch, draw:
 
     onsets = onsets_within(log_mass, onset.lower, np.where(is_free, onset.lower, np.minimum(onset.upper, upper)), rng)
     onsets[is_free] = times_within(both.onset, predictor[is_free, 0], (onset.lower[is_free], onset.upper[is_free]), rng)
-    return _with_delays(onsets, both.delay, predictor[:, 1], lower, upper, rng)
+    return _with_cured(_with_delays(onsets, both.delay, predictor[:, 1], lower, upper, rng), is_cured)
 
 
 def _of_epidemic(epidemic: Epidemic, batch: Batch, rng: np.random.Generator) -> np.ndarray:
     """The onset and the event are on the calendar."""
+    batch, log_odds = _susceptible(batch)
     delay: Any = batch.distribution
     first, lower, upper = epidemic.onset_lower, epidemic.event_lower, epidemic.event_upper
+    is_cured = np.isinf(upper) & np.isfinite(log_odds)
+    if is_cured.any():
+        log_waiting = log_sums(delay, epidemic.interval_sums[0], np.flatnonzero(is_cured), batch.predictor[is_cured])
+        is_cured[is_cured] = rng.logistic(size=log_waiting.size) < log_odds[is_cured] - log_waiting
+        lower = np.where(is_cured, -np.inf, lower)
 
     def log_mass(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
         width, rate = x - first[rows], epidemic.growth_rate[rows]
@@ -190,7 +220,7 @@ def _of_epidemic(epidemic: Epidemic, batch: Batch, rng: np.random.Generator) -> 
         return log_sums(delay, sums, np.arange(rows.size), batch.predictor[rows]) + np.log(width * exprel(rate * width))
 
     onsets = onsets_within(log_mass, first, np.minimum(epidemic.onset_upper, upper), rng)
-    return _with_delays(onsets, delay, batch.predictor, lower, upper, rng)
+    return _with_cured(_with_delays(onsets, delay, batch.predictor, lower, upper, rng), is_cured)
 
 
 def _with_delays(

@@ -1,7 +1,6 @@
 """The rows that a prediction is for, and the distribution of their times in each draw."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,21 +8,21 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from aftzoo.compat import Result
-from aftzoo.data import Design
 from aftzoo.data.tables.table import column_names
+from aftzoo.densities.cured_time import CuredTime
 from aftzoo.densities.effects import NormalEffects
 from aftzoo.densities.event_time import CorrelatedEventTime, EventTime
 from aftzoo.densities.normal_mixture import NormalMixture
+from aftzoo.densities.row_model import RowModel, Times
 from aftzoo.densities.transformation_model import TimeDistribution, TransformationModel
 from aftzoo.results.fit import Fit
-from aftzoo.results.fitted_model import FittedModel
 from aftzoo.results.own.graph_model import GraphModel
 from aftzoo.results.predictions.conditional import GIVEN, ConditionalTime, read_given
+from aftzoo.results.predictions.requests import Request, check_effects
 from aftzoo.results.predictions.risk_sets import warn_if_before_entry
 from aftzoo.spec import Draw, Submodel
 
 TOTAL = "total"
-EFFECTS = ("marginal", "zero", "fitted")
 _ROWS_AT_ONCE = 512
 
 
@@ -36,32 +35,17 @@ class Batch(NamedTuple):
     log_weights: np.ndarray  # Of the rows in an average.
 
 
-@dataclass(frozen=True)
-class _Request:
-    """What is asked of one part, a row at a time."""
-
-    part: Submodel
-    design: Design  # Its cluster is -1 wherever no fitted effect is added.
-    integrated: np.ndarray  # The columns of the effects that are integrated out, and otherwise zeros.
-    covariates: np.ndarray
-
-    def take(self, rows: np.ndarray) -> "_Request":
-        design = Design(*(getattr(self.design, field.name)[rows] for field in fields(Design)))
-        return _Request(self.part, design, self.integrated[rows], self.covariates[rows])
-
-
 class Forecast:
     """Rows that are alike are computed once: `positions` finds each given row among the distinct ones."""
 
     def __init__(
-        self, fit: Fit, newdata: Any, part: str | None, effects: str, given: Any = None, *, merge: bool = True
+        self, fit: Fit, newdata: Any, part: str | None, effects: Any, given: Any = None, *, merge: bool = True
     ) -> None:
-        if effects not in EFFECTS:
-            raise ValueError(f"effects must be one of {', '.join(map(repr, EFFECTS))}, not {effects!r}.")
         self.fit, self.parts = fit, choose_parts(fit, part)
+        check_effects(effects, self.parts)
         data = fit.description.sample.frame if newdata is None else newdata
-        requests = [self._request(chosen, data, effects) for chosen in self.parts]
-        self.frame = self._label_frame(data, requests, effects)
+        requests = [Request.of(fit.model, chosen, data, effects) for chosen in self.parts]
+        self.frame = self._label_frame(data, requests)
         times = np.zeros(()) if given is None else read_given(given, data, self.parts[-1].regression)
         self.condition = ""
         if given is not None:
@@ -70,10 +54,10 @@ class Forecast:
             if times.ndim and name not in self.frame:
                 self.frame[name] = times
         times, strata = np.broadcast_to(times, len(data)), fit.model.strata(data)
-        blocks = [block for request in requests for block in (request.integrated, request.covariates)]
-        by_distribution = np.column_stack([strata, *blocks])
-        designs = [request.design for request in requests]
-        by_row = [np.column_stack([design.fixed, design.varying, design.cluster, design.offset]) for design in designs]
+        by_distribution = np.column_stack(
+            [strata, *(block for request in requests for block in request.by_distribution)]
+        )
+        by_row = [np.column_stack(request.by_row) for request in requests]
         keys = (
             np.hstack([by_distribution, times[:, None], *by_row]) if merge else np.arange(len(by_distribution))[:, None]
         )
@@ -88,9 +72,7 @@ class Forecast:
         self.groups = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
 
     @classmethod
-    def of(
-        cls, idata: Result, newdata: Any, part: str | None, effects: str | None, given: Any, model: Any
-    ) -> "Forecast":
+    def of(cls, idata: Result, newdata: Any, part: str | None, effects: Any, given: Any, model: Any) -> "Forecast":
         """From the arguments of a public function."""
         fit = Fit(idata, model=model, part=part)
         fit.require_graph()
@@ -119,11 +101,13 @@ class Forecast:
         batches = []
         for stratum in np.unique(self.strata):
             model = self.fit.model.in_stratum(stratum)
-            distributions = [model.distribution(part, draw) for part in self.parts]
-            predictors = [_predictor(model, request, draw) for request in self.requests]
-            predictor = predictors[0] if len(distributions) == 1 else np.column_stack(predictors)
+            times = [model.times(request.part, draw, request.design) for request in self.requests]
+            predictors = [request.predictor(model, draw) for request in self.requests]
+            cure = [one.cure for one in times if isinstance(one, RowModel) and one.cure is not None]
+            predictor = predictors[0] if len(predictors + cure) == 1 else np.column_stack(predictors + cure)
             for group in (group for group in self.groups if self.strata[group[0]] == stratum):
-                distribution = self._marginal(distributions, draw, group[0])
+                distribution = self._marginal(times, draw, group[0])
+                distribution = CuredTime(distribution) if cure else distribution
                 for start in range(0, len(group), _ROWS_AT_ONCE):
                     rows = group[start : start + _ROWS_AT_ONCE]
                     batches.append(Batch(rows, distribution, predictor[rows], np.log(self.weights[rows])))
@@ -149,49 +133,31 @@ class Forecast:
         order = np.argsort(np.concatenate([batch.rows for batch in batches]))
         return np.concatenate([compute(batch) for batch in batches])[order[self.positions]]
 
-    def _request(self, part: Submodel, data: Any, effects: str) -> _Request:
-        encoder = part.regression.encoder
-        design = self.fit.model.design(part, data)
-        if effects == "fitted" and part.effects and encoder.cluster_column not in column_names(data):
-            raise ValueError(
-                f'effects="fitted" needs the cluster column {encoder.cluster_column!r} in the new data. Add it, or '
-                'use effects="marginal" for a new cluster.'
-            )
-        cluster = design.cluster if effects == "fitted" and part.effects else np.full(len(design.cluster), -1)
-        is_integrated = ((cluster < 0) & (effects != "zero"))[:, None]
-        covariates = np.empty((len(cluster), 0))
-        if part.effects and is_integrated.any():
-            covariates = part.group.covariates(data) * is_integrated
-        return _Request(part, replace(design, cluster=cluster), design.varying * is_integrated, covariates)
-
-    def _label_frame(self, data: Any, requests: Sequence[_Request], effects: str) -> pd.DataFrame:
+    def _label_frame(self, data: Any, requests: Sequence[Request]) -> pd.DataFrame:
         """The user's columns that the prediction depends on."""
-        encoders = [part.regression.encoder for part in self.parts]
         names = [name for part in self.parts for name in self.fit.model.columns(part)]
-        clusters = [part.regression.encoder.cluster_column for part in self.fit.description.parts]
-        if effects == "fitted":
-            names += [encoder.cluster_column for encoder in encoders if encoder.cluster_column]
-        if any(request.covariates.size for request in requests):
+        names += [name for request in requests for name in request.fitted_columns]
+        if any(term.covariates.size for request in requests for term in request.terms):
+            clusters = [part.regression.encoder.cluster_column for part in self.fit.description.parts]
             names += [name for name in self.fit.description.sample.frame if name not in clusters]
         if self.fit.model.stratum_column:
             names.append(self.fit.model.stratum_column)
         return label_frame(data, names)
 
-    def _marginal(self, distributions: Sequence[TransformationModel], draw: Draw, row: int) -> TimeDistribution:
-        model, columns = self.fit.model, [request.integrated[row] for request in self.requests]
-        if (
-            len(distributions) == 2
-            and all(z.any() for z in columns)
-            and (joint := model.joint_effects(draw)) is not None
-        ):
-            return _correlated(distributions, joint, columns)
-        marginals = [
-            distribution.marginal(model.effects(request.part, draw).along(z, request.covariates[row]))
-            if z.any()
-            else distribution
-            for distribution, request, z in zip(distributions, self.requests, columns, strict=True)
-        ]
-        return marginals[0] if len(distributions) == 1 else model.event_time(*marginals)
+    def _marginal(self, times: Sequence[Times], draw: Draw, row: int) -> TimeDistribution:
+        """Of a row that is not cured."""
+        model, marginals = (
+            self.fit.model,
+            [one.of_susceptible(row) if isinstance(one, RowModel) else one for one in times],
+        )
+        if len(times) == 2 and (joint := model.joint_effects(draw)) is not None:
+            columns = [request.terms[0].integrated[row] for request in self.requests]
+            if all(z.any() for z in columns):
+                return _correlated(marginals, joint, columns)
+        for number, request in enumerate(self.requests):
+            if (effect := request.integrated_effect(draw, row)) is not None:
+                marginals[number] = marginals[number].marginal(effect)
+        return marginals[0] if len(times) == 1 else model.event_time(*marginals)
 
 
 def _conditional(batches: Sequence[Batch], given: np.ndarray) -> list[Batch]:
@@ -207,15 +173,6 @@ def _conditional(batches: Sequence[Batch], given: np.ndarray) -> list[Batch]:
 
 def _time_text(times: np.ndarray) -> str:
     return "each row's time" if times.ndim else f"{times:.4g}"
-
-
-def _predictor(model: FittedModel, request: _Request, draw: Draw) -> np.ndarray:
-    design = request.design
-    predictor, fitted = model.predictor(request.part, draw, design), design.cluster >= 0
-    if not fitted.any():
-        return predictor
-    effects = model.fitted_effects(request.part, draw)[design.cluster]
-    return predictor + fitted * (design.varying * effects).sum(axis=1)
 
 
 def label_frame(data: Any, names: Sequence[str]) -> pd.DataFrame:

@@ -13,6 +13,7 @@ import xarray as xr
 from aftzoo.cautions import ExtrapolationWarning
 from aftzoo.compat import Result, make_result
 from aftzoo.data.formulas.expression import called_name, dotted_name
+from aftzoo.data.formulas.predictors import SPATIAL
 from aftzoo.data.messages import listing, suggestion
 from aftzoo.families.own import require_factory
 from aftzoo.results.coefficients import DIFFERENCE
@@ -207,8 +208,11 @@ def _fitted_values(fit: Fit, name: str) -> tuple[list[Any], Any, bool]:
 def _levels(fit: Fit, name: str) -> list[Any]:
     """With the reference first, if the column is a factor or is not numeric. Otherwise none."""
     column = fit.description.sample.frame[name]
-    for part in fit.description.parts:
-        for factor in part.regression.encoder.factors.values():
+    encoders = [part.regression.encoder for part in fit.description.parts]
+    for encoder in [*encoders, *(extra for one in encoders for extra in one.extras.values())]:
+        if encoder.role == SPATIAL and encoder.grouping == (name,):
+            return list(encoder.cluster_labels)
+        for factor in encoder.factors.values():
             tree = factor.expression.tree
             coded = tree.args[0] if isinstance(tree, ast.Call) and called_name(tree) == "C" else tree
             if factor.levels is not None and dotted_name(coded) == name:

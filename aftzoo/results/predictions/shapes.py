@@ -11,6 +11,7 @@ from aftzoo.compat import Result
 from aftzoo.data.responses.pairs import MARGIN
 from aftzoo.densities.base import Density, Error, FunctionDensity, log_convolution
 from aftzoo.densities.normal_mixture import NormalMixture
+from aftzoo.densities.row_model import RowModel
 from aftzoo.densities.transformation_model import LogTime
 from aftzoo.families.own import require_factory
 from aftzoo.results.fit import Fit
@@ -19,7 +20,7 @@ from aftzoo.results.predictions.forecast import Forecast
 from aftzoo.results.predictions.frailty_shapes import frailty_tau
 from aftzoo.results.predictions.labels import VALUE, read_numbers, with_labels
 from aftzoo.results.predictions.pair_shapes import JOINT_GRID_SIZE, joint_error_density, pair_tau, require_pairs
-from aftzoo.spec import ROW, Draw, Submodel
+from aftzoo.spec import CURE, ROW, SCALE, Draw, Submodel
 from aftzoo.terms import Frailty
 
 _GRID_SIZE = 201
@@ -38,7 +39,8 @@ def error_density(
 ) -> xr.DataArray:
     """Draws of the error's density, without the intercept, with dims (chain, draw, value).
 
-    For `bivariate_aft` there is one for each margin, along the dim margin.
+    For `bivariate_aft` there is one for each margin, along the dim margin. Under ``scale=`` it is the density at the
+    means of those covariates, and under ``cure=`` that of the rows that are not cured.
 
     Parameters
     ----------
@@ -81,30 +83,37 @@ def effect_density(
     *,
     part: str | None = None,
     term: str | None = None,
+    cluster: str | None = None,
     standardize: bool = False,
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Draws of the density of a cluster effect, with dims (chain, draw, value).
 
-    `term` chooses among several effects, and defaults to the first. The rest is as in `error_density`.
+    `term` chooses among several effects, and defaults to the first. With several cluster terms, `cluster` names one
+    by what stands after its bar, such as "school:child". The rest is as in `error_density`.
     """
     fit = Fit(idata, model=model, part=part)
     chosen = _with_effects(fit, part)
-    encoder, design = chosen.regression.encoder, chosen.regression.design
-    term = encoder.term_names[0] if term is None else term
-    if term not in encoder.term_names:
-        raise ValueError(f"term must be one of {', '.join(map(repr, encoder.term_names))}, not {term!r}.")
-    direction = np.eye(chosen.n_terms)[encoder.term_names.index(term)]
-    by_cluster = fit.description.sample.frame.iloc[np.unique(design.cluster, return_index=True)[1]]
-    covariates, counts = np.unique(chosen.group.covariates(by_cluster), axis=0, return_counts=True)
+    titles = {one.title(chosen) for one in chosen.groups}
+    if (cluster is None and len(titles) > 1) or (cluster is not None and cluster not in titles):
+        raise ValueError(f"cluster must be one of {', '.join(map(repr, sorted(titles)))}, not {cluster!r}.")
+    groups = [one for one in chosen.groups if cluster in (None, one.title(chosen))]
+    owners = {name: one for one in groups for name in one.grouping(chosen).term_names}
+    term = next(iter(owners)) if term is None else term
+    if term not in owners:
+        raise ValueError(f"term must be one of {', '.join(map(repr, owners))}, not {term!r}.")
+    group, grouping = owners[term], owners[term].grouping(chosen)
+    direction = 1.0 * (np.array(grouping.term_names) == term)
+    by_cluster = fit.description.sample.frame.iloc[np.unique(grouping.cluster, return_index=True)[1]]
+    covariates, counts = np.unique(group.covariates(by_cluster), axis=0, return_counts=True)
 
     def density_of(draw: Draw) -> Density:
-        effects = fit.model.effects(chosen, draw)
+        effects = group.effects(chosen, draw)
         return _mixed([effects.along(direction, row) for row in covariates], counts / counts.sum())
 
     noun = "effect" if term == "Intercept" else f"slope of {term}"
-    label = _label(chosen, f"{noun} by {encoder.cluster_column}", standardize)
+    label = _label(chosen, f"{noun} by {group.title(chosen)}", standardize)
     draws = _density_draws(fit, density_of, values, standardize, progressbar)
     return with_labels(draws.rename("effect_density"), "Density", value=label)
 
@@ -118,6 +127,8 @@ def kendall_tau(
     as it does with random slopes. `part` is "onset" or "event" in a doubly censored model. For `bivariate_aft`
     it is between the two members of a pair, and takes no `newdata`.
 
+    With several cluster terms, the two times share the clusters of all of them.
+
     In `ph` and `po` it does not depend on the baseline. Under a falling Gompertz hazard, those who never have the event
     are therefore ordered by their errors, and not tied.
     """
@@ -127,19 +138,26 @@ def kendall_tau(
             raise ValueError("In this model Kendall's tau is the same for all covariates. Leave out newdata.")
         return pair_tau(fit, fit.part(part), progressbar)
     chosen = _with_effects(fit, part)
-    if isinstance(chosen.group, Frailty):
+    if isinstance(chosen.groups[0], Frailty):
         return frailty_tau(fit, newdata, progressbar)
+    if CURE in chosen.predictors:
+        raise ValueError(
+            "Kendall's tau needs times that are never tied, and the cured all tie. Report the effects' sd."
+        )
     forecast = Forecast(fit, newdata, part, "marginal")
     (request,) = forecast.requests
-    if newdata is None and len(forecast.groups) > 1:
+    columns = [term.integrated for term in request.terms] + [
+        request.design.extras[SCALE].fixed for _ in chosen.predictors.get(SCALE, ())
+    ]
+    if newdata is None and np.ptp(np.hstack(columns), axis=0).any():
         raise ValueError("In this model Kendall's tau depends on the covariates. Pass the rows of interest as newdata.")
 
     def compute(draw: Draw) -> np.ndarray:
-        error, effects = fit.model.distribution(chosen, draw).error, fit.model.effects(chosen, draw)
-        between_errors, taus = error.plus(error.negated()), np.zeros(len(forecast.weights))
+        times, taus = fit.model.times(chosen, draw, request.design), np.zeros(len(forecast.weights))
         for group in forecast.groups:
-            if (varying := request.integrated[group[0]]).any():
-                taus[group] = _tau(between_errors, effects.along(varying, request.covariates[group[0]]))
+            if (effect := request.integrated_effect(draw, group[0])) is not None:
+                error = (times.of_susceptible(group[0]) if isinstance(times, RowModel) else times).error
+                taus[group] = _tau(error.plus(error.negated()), effect)
         return taus[0] if newdata is None else taus[forecast.positions]
 
     coords = {} if newdata is None else {ROW: forecast.frame.index.to_list()}

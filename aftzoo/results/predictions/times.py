@@ -39,7 +39,7 @@ def quantile(
 
     A list for `q` adds the dim "q". With `average`, it is the quantile of the averaged survival curve.
     With `given` it still counts from 0: subtract that for the time that remains.
-    It is inf where fewer than that share ever have the event, as under a falling Gompertz hazard.
+    It is inf where fewer than that share ever have the event, as with a cure fraction or a falling Gompertz hazard.
     The other arguments are those of `survival`.
     """
     forecast, shares = Forecast.of(idata, newdata, part, effects, given, model), read_numbers("q", q)
