@@ -23,6 +23,7 @@ INTERPRETED_FOLDERS = {
         "models",
     ),
     *("families", "own", "priors", "results", "rounding", "sampling", "smln", "steps", "studies", "truncation"),
+    "terms",
 }
 DEFAULTS = {"mode": pytensor.config.mode, "cxx": pytensor.config.cxx}
 

@@ -8,10 +8,23 @@ from pytensor.tensor import TensorVariable
 
 from aftzoo.copies import mark_origin
 from aftzoo.data import Sample
+from aftzoo.distributions.times.cured import with_cure
 from aftzoo.models.describe import notebook_display
 from aftzoo.observations.doubly import POSITION
 from aftzoo.priors.choice import Priors
-from aftzoo.spec import LOCATION, OBSERVED, ROW, Description, Family, Group, Observation, Predictor, Submodel, Term
+from aftzoo.spec import (
+    CURE,
+    LOCATION,
+    OBSERVED,
+    ROW,
+    Description,
+    Family,
+    NamedTerm,
+    Observation,
+    Predictor,
+    Submodel,
+    Term,
+)
 
 
 def submodels(
@@ -61,8 +74,9 @@ def build(
 
 def _reported(part: Submodel) -> list[str]:
     """Bare names, in the order in which tables list them."""
-    fixed = [name for term in part.terms if not isinstance(term, Group) for name in term.reported]
-    return [*fixed, "intercept", *part.family.reported, *(name for term in part.groups for name in term.reported)]
+    linear = [name for term in part.terms if not isinstance(term, NamedTerm) for name in term.reported]
+    named = [term for term in part.terms if isinstance(term, NamedTerm)]
+    return [*linear, "intercept", *part.family.reported, *(term.name(name) for term in named for name in term.reported)]
 
 
 def _add_submodel(part: Submodel, observation: Observation, priors: Priors) -> TensorVariable:
@@ -70,7 +84,8 @@ def _add_submodel(part: Submodel, observation: Observation, priors: Priors) -> T
     for name, terms in part.predictors.items():
         by_row, constant = map(_total, zip(*(term.add_variables(part, priors) for term in terms), strict=True))
         predictors[name] = Predictor(observation.arrange(by_row), constant)
-    return part.family.add_variables(part, priors, predictors)
+    time = part.family.add_variables(part, priors, predictors)
+    return with_cure(time, predictors[CURE].by_row) if CURE in predictors else time
 
 
 def _total(pieces: Sequence[TensorVariable | float]) -> TensorVariable | float:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from aftzoo.data.formulas.predictors import SUBJECT
 from aftzoo.models.display import Line, Section, as_html, show
 from aftzoo.models.prior_text import prior_lines
-from aftzoo.spec import OBSERVED, Description, Submodel, description_of
+from aftzoo.spec import CURE, OBSERVED, SCALE, Description, Submodel, description_of
 
 _EFFECTS = {"gspline": "G-spline", "normal": "normal", "correlated": "normal, correlated between the parts"}
 
@@ -76,12 +77,17 @@ def _describe_part(part: Submodel, description: Description) -> Section:
         facts |= component.facts()
     if encoder.coef_names:
         facts["coefficients"] = ", ".join(encoder.coef_names)
-    if part.effects:
-        sizes = np.bincount(regression.design.cluster)
+    for name in (name for name in (SCALE, CURE) if name in part.predictors):
+        facts[f"{name} terms"] = ", ".join(encoder.extras[name].coef_names) or "none"
+    if subjects := encoder.extras.get(SUBJECT):
+        facts["subjects"] = f"{len(subjects.cluster_labels):,} by {subjects.cluster_column}"
+    for group in part.groups:
+        grouping, kind = group.grouping(part), _EFFECTS.get(group.distribution_name, group.distribution_name)
+        sizes = np.bincount(grouping.cluster)
         size = f"{sizes.min()} to {sizes.max()}" if sizes.min() < sizes.max() else f"{sizes.max()}"
-        facts["clusters"] = f"{len(sizes):,} by {encoder.cluster_column}, of {size} rows"
-        facts["effects"] = f"{', '.join(encoder.term_names)} ({_EFFECTS.get(part.effects, part.effects)})"
+        facts[group.name("clusters")] = f"{len(sizes):,} by {group.title(part)}, of {size} rows"
+        facts[group.name("effects")] = f"{', '.join(grouping.term_names)} ({kind})"
     facts |= {f"{role} basis": str(basis) for role, basis in part.bases.items()}
     title = f"{part.name.capitalize()}: " if part.name else ""
-    lines = [Line(name, ":".ljust(14 - len(name)), text) for name, text in facts.items()]
+    lines = [Line(name, ":".ljust(max(14 - len(name), 2)), text) for name, text in facts.items()]
     return Section(title + regression.formula, lines)

@@ -9,6 +9,8 @@ from aftzoo.data.responses.resolution import Resolution
 from aftzoo.distributions import Basis
 from aftzoo.models.build import build
 from aftzoo.models.coefficient_checks import check_coefficient_priors
+from aftzoo.models.further_terms import for_log_times, read_formulas
+from aftzoo.models.plateau import warn_if_no_plateau
 from aftzoo.models.presets import gspline_submodels, read_doubly
 from aftzoo.priors.choice import Priors
 from aftzoo.spec import description_of
@@ -20,6 +22,8 @@ def doubly_aft(
     data: Any,
     *,
     effects: Literal["gspline", "normal", "correlated"] | None = None,
+    cure: str | None = None,
+    adjacency: Any = None,
     basis: Basis | Mapping[str, Basis] = Basis(),
     resolution: Resolution = "auto",
     priors: Mapping[str, Any] | None = None,
@@ -44,6 +48,9 @@ def doubly_aft(
     effects
         "gspline" (Model I) and "normal" give the two parts independent effects. "correlated"
         (Model D) makes them jointly normal. The default is that of `gspline_aft`, part by part.
+    cure, adjacency
+        As in `aft`. The cured have an onset, and never the event. Either formula may also have several cluster terms,
+        ``s(x)`` and ``icar(region)``.
     basis, priors
         As in `gspline_aft`. Names start with ``onset_`` or ``event_``, and a bare name sets both.
     resolution
@@ -60,11 +67,17 @@ def doubly_aft(
         time. A number, or the name of a column.
     """
     settings = {"growth_rate": growth_rate, "observed_until": observed_until}
+    if onset is None:
+        raise TypeError(
+            'onset is text such as "Interval(lo, hi) ~ 1", not None. Without an onset, use zoo.gspline_aft.'
+        )
+    formulas = for_log_times(read_formulas(event, onset, adjacency=adjacency, cure=cure))
     sample, observation, names = read_doubly(
-        onset, event, data, settings, missing=missing, weights=weights, resolution=resolution
+        formulas, data, settings, missing=missing, weights=weights, resolution=resolution
     )
     chosen = Priors(priors)
-    parts = gspline_submodels(sample, effects, basis, chosen, names=names)
+    parts = gspline_submodels(sample, effects, basis, chosen, names=names, adjacency=formulas.adjacency)
     model = build("doubly_aft", sample, parts, observation, chosen)
     check_coefficient_priors(description_of(model), chosen)
+    warn_if_no_plateau(description_of(model))
     return model

@@ -10,6 +10,8 @@ from aftzoo.data.responses.resolution import Resolution
 from aftzoo.distributions import Basis
 from aftzoo.models.build import build
 from aftzoo.models.coefficient_checks import check_coefficient_priors
+from aftzoo.models.further_terms import for_log_times, read_formulas
+from aftzoo.models.plateau import warn_if_no_plateau
 from aftzoo.models.presets import gspline_submodels
 from aftzoo.observations import SingleTime
 from aftzoo.priors.choice import Priors
@@ -21,6 +23,9 @@ def gspline_aft(
     data: Any,
     *,
     effects: Literal["gspline", "normal"] | None = None,
+    cure: str | None = None,
+    adjacency: Any = None,
+    subject: str | None = None,
     basis: Basis | Mapping[str, Basis] = Basis(),
     log: bool = True,
     resolution: Resolution = "auto",
@@ -39,6 +44,8 @@ def gspline_aft(
     effects
         The distribution of the cluster effects. By default a lone intercept has a G-spline, and
         effects with slopes are normal.
+    cure, adjacency, subject
+        As in `aft`. The formula may also have several cluster terms, ``s(x)`` and ``icar(region)``.
     basis
         Knots and penalty of every G-spline, or a dict with the keys "error" and "effect".
     log
@@ -54,9 +61,11 @@ def gspline_aft(
     weights
         A column of whole numbers. Each row counts as that many identical rows.
     """
-    sample = prepare([formula], data, missing=missing, positive=log, weights=weights, resolution=resolution)
+    formulas = for_log_times(read_formulas(formula, adjacency=adjacency, cure=cure, subject=subject))
+    sample = prepare([formulas.event], data, missing=missing, positive=log, weights=weights, resolution=resolution)
     chosen = Priors(priors)
-    parts = gspline_submodels(sample, effects, basis, chosen, log=log)
+    parts = gspline_submodels(sample, effects, basis, chosen, log=log, adjacency=formulas.adjacency)
     model = build("gspline_aft", sample, parts, SingleTime(), chosen)
     check_coefficient_priors(description_of(model), chosen)
+    warn_if_no_plateau(description_of(model))
     return model

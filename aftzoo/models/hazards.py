@@ -12,6 +12,7 @@ from aftzoo.distributions import Basis
 from aftzoo.families.hazards.baseline import Baseline
 from aftzoo.families.hazards.family import ProportionalFamily, ProportionalHazards, ProportionalOdds
 from aftzoo.models.everyday import everyday_model
+from aftzoo.models.further_terms import Formulas, read_formulas
 from aftzoo.observations import SingleTime
 from aftzoo.spec import Family
 
@@ -22,6 +23,9 @@ def ph(
     *,
     baseline: str = "spline",
     effects: Literal["normal", "gspline"] | None = None,
+    cure: str | None = None,
+    adjacency: Any = None,
+    subject: str | None = None,
     knots: int | Sequence[float] | None = None,
     cuts: int | Sequence[float] | None = None,
     basis: Basis | None = None,
@@ -63,12 +67,22 @@ def ph(
     formula : str
         Such as ``"Surv(time, status) ~ treat + (1 + treat | centre)"`` or ``"Interval(lower, upper) ~ age"``.
         ``Surv(start, stop, status)`` gives delayed entry, and covariates that change from row to row of a subject.
+        It may have any number of cluster terms, and the terms ``s(x)``, ``icar(region)``, ``strata(g)`` and ``tve(x)``.
+        Each has variables of its own, such as ``centre_effect_sd``, ``x_smooth_sd`` and ``x_tve_sd``.
     data : DataFrame
         A pandas or Polars frame.
     baseline : str
         "spline", "weibull", "gompertz" or "piecewise".
     effects : str, optional
-        The distribution of the cluster effects: "normal", which is the default, or "gspline" for a lone intercept.
+        The distribution of the cluster effects: "normal", which is the default, or "gspline" for lone intercepts.
+    cure : str, optional
+        A formula such as ``"~ treat"`` or ``"~ 1"`` for the log-odds of never having the event, with the variables
+        ``cure_intercept`` and ``cure_beta``. `formula` then describes those who are not cured.
+    adjacency : DataFrame, optional
+        For ``icar(region)``: a frame whose first two columns name neighbours, or a square frame of zeros and ones with
+        the regions as its index and columns.
+    subject : str, optional
+        The column that joins a subject's split rows, so that LOO leaves out subjects. It adds no effect.
     knots : int or list of float, optional
         Of the cubic spline, which starts at the first entry and is constant after the last knot. A number m places
         them at the quantiles ``(k / m) ** 1.5`` of the event times, so closer together at first, and the last at the
@@ -105,7 +119,8 @@ def ph(
     """
     reading = {"missing": missing, "weights": weights, "resolution": resolution}
     options = {"effects": effects, "priors": priors, "basis": basis}
-    return _model(ProportionalHazards, formula, data, baseline, {"knots": knots, "cuts": cuts}, reading, options)
+    formulas = read_formulas(formula, adjacency=adjacency, cure=cure, subject=subject)
+    return _model(ProportionalHazards, formulas, data, baseline, {"knots": knots, "cuts": cuts}, reading, options)
 
 
 def po(
@@ -114,6 +129,9 @@ def po(
     *,
     baseline: str = "spline",
     effects: Literal["normal", "gspline"] | None = None,
+    cure: str | None = None,
+    adjacency: Any = None,
+    subject: str | None = None,
     knots: int | Sequence[float] | None = None,
     cuts: int | Sequence[float] | None = None,
     basis: Basis | None = None,
@@ -144,7 +162,7 @@ def po(
         A pandas or Polars frame.
     baseline : str
         "spline", "weibull", "gompertz" or "piecewise".
-    effects, knots, cuts, basis, resolution, priors, missing, weights
+    effects, cure, adjacency, subject, knots, cuts, basis, resolution, priors, missing, weights
         As in `ph`.
 
     Returns
@@ -162,12 +180,13 @@ def po(
     """
     reading = {"missing": missing, "weights": weights, "resolution": resolution}
     options = {"effects": effects, "priors": priors, "basis": basis}
-    return _model(ProportionalOdds, formula, data, baseline, {"knots": knots, "cuts": cuts}, reading, options)
+    formulas = read_formulas(formula, adjacency=adjacency, cure=cure, subject=subject)
+    return _model(ProportionalOdds, formulas, data, baseline, {"knots": knots, "cuts": cuts}, reading, options)
 
 
 def _model(
     family: type[ProportionalFamily],
-    formula: str,
+    formulas: Formulas,
     data: Any,
     baseline: Any,
     settings: Mapping[str, Any],
@@ -179,7 +198,8 @@ def _model(
     def family_of(regression: Regression, bases: Mapping[str, Basis]) -> Family:
         return family(chosen.for_data(family.follow_up(regression), regression, settings.get(chosen.setting or "")))
 
-    return everyday_model(family.kind, prepare([formula], data, **reading), SingleTime(), family_of, **options)
+    sample = prepare([formulas.event], data, **reading)
+    return everyday_model(family.kind, sample, SingleTime(), family_of, adjacency=formulas.adjacency, **options)
 
 
 def _choose_baseline(name: Any, settings: Mapping[str, Any]) -> type[Baseline]:

@@ -13,7 +13,7 @@ from aftzoo.data.responses.resolution import Resolution, choose_sides, widen
 from aftzoo.families.mixture import SCALE_SHAPE, VARIANCE_SHAPE, MixtureFamily
 from aftzoo.models.build import build, submodels
 from aftzoo.models.coefficient_checks import check_coefficient_priors
-from aftzoo.models.presets import papers_group
+from aftzoo.models.presets import lone_group
 from aftzoo.observations import SingleTime
 from aftzoo.priors.choice import Priors
 from aftzoo.spec import description_of
@@ -62,7 +62,7 @@ def mixture_aft(
         times = sample.regressions[0].intervals
         sample = sample.with_intervals(widen(times, [choose_sides(resolution, times, None, always=True)]))
     (regression,) = sample.regressions
-    terms = (Linear(), *[papers_group(regression, chosen)] * bool(regression.encoder.term_names))
+    terms = (Linear(), *lone_group(regression, chosen))
     model = build(
         "mixture_aft", sample, submodels(sample, [MixtureFamily(int(max_components))], [terms]), SingleTime(), chosen
     )

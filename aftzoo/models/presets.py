@@ -1,20 +1,21 @@
 """The arguments that several factories share, turned into parts of a specification."""
 
-import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
-from aftzoo.cautions import warn
 from aftzoo.data import Regression, Sample, prepare_doubly
-from aftzoo.data.formulas.expression import QUOTED
+from aftzoo.data.adjacency import Adjacency
 from aftzoo.data.responses.epidemic import prepare_epidemic
 from aftzoo.distributions import Basis
 from aftzoo.families.gspline import GSplineFamily
 from aftzoo.models.build import default_names, submodels
+from aftzoo.models.cluster_terms import choose_effects, group_terms, papers_group
+from aftzoo.models.further_terms import Formulas, with_further_terms
 from aftzoo.observations import EpidemicDelays, OnsetAndEvent
 from aftzoo.priors.choice import Priors
-from aftzoo.spec import Group, Observation, Submodel, Term
-from aftzoo.terms import CorrelatedGroup, GSplineGroup, Intercept, Linear, WishartGroup
+from aftzoo.spec import CURE, Group, Observation, Submodel, Term
+from aftzoo.terms import CorrelatedGroup, Intercept, Linear, NormalGroup, WishartGroup
 from aftzoo.terms.linear import ERROR_LOCATION, REPORTED_INTERCEPT
 from aftzoo.terms.normal_group import normal_group
 
@@ -22,10 +23,17 @@ Names = Sequence[str | None]
 
 
 def read_doubly(
-    onset: str, event: str, data: Any, settings: Mapping[str, Any], **reading: Any
+    formulas: Formulas, data: Any, settings: Mapping[str, Any], **reading: Any
 ) -> tuple[Sample, Observation, Names]:
     """The sample, its scheme and its submodels' names. `settings` are `growth_rate` and `observed_until`."""
-    if isinstance(onset, str) and "~" not in re.sub(QUOTED, "", onset):
+    onset: Any = formulas.onset
+    event: Any = formulas.event
+    if isinstance(onset, str):
+        if CURE in event.predictors.extras and settings["observed_until"] is not None:
+            raise ValueError(
+                "Under observed_until= a row is in the data only because its event came, so the data say nothing of "
+                "those who never have it. Leave out cure=."
+            )
         sample, epidemic = prepare_epidemic(onset, event, data, settings, **reading)
         return sample, EpidemicDelays(epidemic), ["event"]
     refuse_epidemic_settings(settings)
@@ -47,27 +55,34 @@ def gspline_submodels(
     *,
     log: bool = True,
     names: Names = (),
+    adjacency: Adjacency | None = None,
 ) -> tuple[Submodel, ...]:
     """As in the papers, where a lone intercept has a G-spline by default."""
     names = names or default_names(sample)
     kinds = choose_effects(effects, sample.regressions, "gspline")
-    roles = [["error", "effect"] if kind == "gspline" else ["error"] for kind in kinds]
+    roles = [["error", "effect"] if "gspline" in own.values() else ["error"] for own in kinds]
     bases = choose_bases(basis, dict(zip(names, roles, strict=True)))
-    every = list(zip(sample.regressions, names, kinds, strict=True))
+    every = list(zip(sample.regressions, names, kinds, bases, strict=True))
     # As released, a bare "effect_sd" that serves one submodel's lone effect leaves the other's slopes alone.
-    is_taken = any(kind == "normal" and len(one.encoder.term_names) == 1 for one, _, kind in every)
+    is_taken = any(own.get("") == "normal" and len(one.encoder.term_names) == 1 for one, _, own, _ in every)
     deciding = Priors({key: 0 for key in priors.given if not (is_taken and key == "effect_sd")})
-    normal = [papers_group(one, deciding, name) for one, name, _ in every]
-    groups = correlated_terms(sample, priors) if kinds[0] == "correlated" else group_terms(kinds, bases, normal)
+    groups: Sequence[tuple[Term, ...]]
+    if effects == "correlated":
+        groups = correlated_terms(sample, priors)
+    else:
+        groups = [
+            group_terms(one, own, basis, partial(papers_group, deciding, name)) for one, name, own, basis in every
+        ]
     # The steps need both submodels to hold the same kind of intercept.
     is_reported = any(priors.replaces(REPORTED_INTERCEPT, name) for name in names)
     terms = [(*own, Linear(), Intercept(REPORTED_INTERCEPT if is_reported else ERROR_LOCATION)) for own in groups]
-    return submodels(sample, [GSplineFamily(own["error"], log) for own in bases], terms, names)
+    parts = submodels(sample, [GSplineFamily(own["error"], log) for own in bases], terms, names)
+    return tuple(with_further_terms(part, priors, adjacency, len(parts) == 2) for part in parts)
 
 
-def papers_group(regression: Regression, priors: Priors, part: str | None = None) -> Group:
-    """Normal effects, whose covariance has a Wishart prior unless the user gives its sds or correlations theirs."""
-    return normal_group(priors, part, WishartGroup()) if len(regression.encoder.term_names) > 1 else WishartGroup()
+def lone_group(regression: Regression, priors: Priors) -> tuple[Group, ...]:
+    """The normal effects of a model that takes one cluster term at most, if it has one."""
+    return (papers_group(priors, None, NormalGroup(), regression.encoder),) if regression.encoder.varying else ()
 
 
 def correlated_terms(sample: Sample, priors: Priors) -> list[tuple[Term, ...]]:
@@ -75,36 +90,6 @@ def correlated_terms(sample: Sample, priors: Priors) -> list[tuple[Term, ...]]:
     names = (*(f"onset_{name}" for name in onset), *(f"event_{name}" for name in event))
     forms = [normal_group(priors, part, WishartGroup()) for part in default_names(sample)]
     return [(CorrelatedGroup(names, has_sds=not all(isinstance(form, WishartGroup) for form in forms)),)] * 2
-
-
-def group_terms(kinds: Names, bases: Sequence[Mapping[str, Basis]], normal: Sequence[Group]) -> list[tuple[Term, ...]]:
-    """The cluster term of each regression, if it has one."""
-    return [
-        () if kind is None else (GSplineGroup(own["effect"]) if kind == "gspline" else other,)
-        for kind, own, other in zip(kinds, bases, normal, strict=True)
-    ]
-
-
-def choose_effects(effects: str | None, regressions: Sequence[Regression], for_intercepts: str) -> list[str | None]:
-    """The distribution of each regression's effects. `for_intercepts` is the default of a lone intercept."""
-    allowed = ["gspline", "normal", *["correlated"] * (len(regressions) == 2)]
-    if effects is not None and effects not in allowed:
-        raise ValueError(f"effects must be one of {', '.join(map(repr, allowed))}, not {effects!r}.")
-    columns = {regression.encoder.cluster_column for regression in regressions}
-    if effects == "correlated" and (None in columns or len(columns) > 1):
-        raise ValueError('effects="correlated" needs a term such as (1 | cluster), on one column, in both formulas.')
-    if effects is not None and columns == {None}:
-        warn(f"effects={effects!r} does nothing without a term such as (1 | cluster).")
-    kinds: list[str | None] = []
-    for regression in regressions:
-        terms = list(regression.encoder.term_names)
-        default = for_intercepts if terms == ["Intercept"] else "normal"
-        if terms and effects == "gspline" and terms != ["Intercept"]:
-            raise ValueError(
-                f'A G-spline effect is a lone intercept, but {regression.formula!r} has slopes. Use effects="normal".'
-            )
-        kinds.append((effects or default) if terms else None)
-    return kinds
 
 
 def choose_bases(basis: Basis | Mapping[str, Basis], roles: Mapping[str | None, list[str]]) -> list[dict[str, Basis]]:

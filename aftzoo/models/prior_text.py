@@ -12,13 +12,11 @@ from pytensor.tensor import TensorVariable
 
 from aftzoo.spec import description_of
 
-_CLUSTER_EFFECTS = ("effect", "frailty")
-
 
 def prior_lines(model: pm.Model) -> list[str]:
     """One line for each prior, each potential, and each variable that is held fixed."""
     description = description_of(model)
-    effects = [part.full_name(name) for part in description.parts for name in _CLUSTER_EFFECTS]
+    effects = [name for part in description.parts for name in part.effect_names]
     shown = [variable for variable in model.free_RVs if variable.name not in [*description.latent, *effects]]
     lines = [f"{variable.name} ~ {distribution_text(variable, model)}" for variable in shown]
     lines += [f"{term.name}: {getattr(term.tag, 'meaning', 'a potential')}" for term in model.potentials]

@@ -12,7 +12,7 @@ from aftzoo.data.responses.resolution import Resolution, choose_sides, widen
 from aftzoo.distributions.times.smln import check_family
 from aftzoo.families.smln import SMLNFamily
 from aftzoo.models.build import build, submodels
-from aftzoo.models.presets import papers_group
+from aftzoo.models.presets import lone_group
 from aftzoo.models.smln_propriety import check_propriety
 from aftzoo.numerics.smln_priors import PRIORS
 from aftzoo.observations import SingleTime
@@ -65,11 +65,7 @@ def smln_aft(
     # As in the paper, a set counts by its probability and not as a density.
     sample = recorded.with_intervals(replace(widen(times, [sides]), rounded=None))
     (regression,), chosen = sample.regressions, Priors(priors, Defaults(coefficient_sd=math.inf))
-    terms = (
-        Intercept("intercept"),
-        Linear(),
-        *[papers_group(regression, chosen)] * bool(regression.encoder.term_names),
-    )
+    terms = (Intercept("intercept"), Linear(), *lone_group(regression, chosen))
     parts = submodels(sample, [SMLNFamily(family, prior, tuple(sides))], [terms])
     model = build("smln_aft", sample, parts, SingleTime(), chosen)
     check_propriety(model, description_of(model))

@@ -90,6 +90,7 @@ def _plausible_sds(description: Description, name: str) -> np.ndarray:
     for part, fit in zip(description.parts, rough_fits(description.parts), strict=True):
         if name.startswith(part.full_name("error")):
             sizes.append(fit.sd)
-        elif name.startswith(part.full_name("effect")) or name == "effect_cov":
-            sizes.extend(fit.sd / np.sqrt(np.mean(part.regression.design.varying**2, axis=0)))
+        for group in part.groups:
+            if name.startswith(part.full_name(group.name("effect_"))) or name == "effect_cov":
+                sizes.extend(fit.sd / np.sqrt(np.mean(group.grouping(part).varying ** 2, axis=0)))
     return np.array(sizes)

@@ -1,6 +1,5 @@
 """Tiny everyday models, whose data can be redrawn under the engine by SciPy's own distributions."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +8,6 @@ from scipy import stats
 from scipy.special import softmax
 
 import aftzoo as zoo
-from aftzoo.data import prepare
-from aftzoo.families.weibull import Weibull
-from aftzoo.models.build import build, submodels
-from aftzoo.observations import SingleTime
-from aftzoo.priors.choice import Priors
-from aftzoo.spec import Grouping
-from aftzoo.terms import Intercept, Linear, NormalGroup
 from tests.joint import draw_above
 from tests.steps import simulator as papers
 
@@ -58,22 +50,10 @@ def hazards(factory, baseline, terms="x + (1 | g)", response="Interval(lo, hi)",
     return factory(f"{response} ~ {terms}", FRAME, baseline=baseline, resolution=0, priors=given, **options)
 
 
-@dataclass(frozen=True)
-class SecondGroup(NormalGroup):
-    """An intercept for each level of h, which a formula cannot yet ask for beside another cluster term."""
-
-    def name(self, bare):
-        return f"h_{bare}"
-
-    def grouping(self, part):
-        return Grouping(np.ones((len(FRAME), 1)), FRAME["h"].to_numpy(), ["Intercept"], [0, 1, 2])
-
-
 def crossed():
-    sample, terms = prepare(["Interval(lo, hi) ~ x + (1 | g)"], FRAME), (Linear(), Intercept("centred_intercept"))
-    parts = submodels(sample, [Weibull()], [(*terms, NormalGroup(), SecondGroup())])
-    chosen = Priors(priors("(1 | g)", "weibull") | {"h_effect_sd": pm.HalfNormal.dist(0.7)})
-    return build("aft", sample, parts, SingleTime(), chosen)
+    sds = {"g_effect_sd": pm.HalfNormal.dist(0.5), "h_effect_sd": pm.HalfNormal.dist(0.7)}
+    given = priors("", "weibull") | sds
+    return zoo.aft("Interval(lo, hi) ~ x + (1 | g) + (1 | h)", FRAME, family="weibull", resolution=0, priors=given)
 
 
 def _error(kind, value):
