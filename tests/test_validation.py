@@ -48,7 +48,7 @@ def test_true_curves_are_those_of_the_frailty_design(scenario):
 
 
 @pytest.mark.parametrize(
-    "factory", [*(name for name in zoo.__all__ if name.endswith(("_aft", "_ph"))), "aft_gengamma", "ph"]
+    "factory", [*(name for name in zoo.__all__ if name.endswith(("_aft", "_ph"))), "aft_gengamma", "ph", "combined"]
 )
 def test_every_factory_has_a_simulator_with_a_rank_for_each_truth(factory):
     data = SIMULATORS[factory].simulate(np.random.default_rng(1))

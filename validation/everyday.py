@@ -23,6 +23,8 @@ from aftzoo.observations import SingleTime
 
 FORMULA = f"Interval(lower, upper) ~ {REGRESSION}"
 KNOTS, SHARES = (0.5, 1.0, 2.0, 4.0), (0.1, 0.2, 0.3, 0.25, 0.15)
+SMOOTH_KNOTS, N_BLOCKS = 6, 8
+COMBINED_SDS = ("cluster_effect_sd", "block_effect_sd", "x1_smooth_sd")
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(60)
 Error = tuple[Callable[[int], np.ndarray], Callable[[np.ndarray], np.ndarray], dict]  # Draws, survival, truths.
 
@@ -103,10 +105,51 @@ def ph_model(rows: pd.DataFrame) -> pm.Model:
     return everyday_model("ph", prepare([FORMULA], rows), SingleTime(), lambda *_: family, effects=None, priors=priors)
 
 
+def _smooth(rng: Rng, x: np.ndarray, sd: float) -> Callable[[np.ndarray], np.ndarray]:
+    """A natural spline under the curvature penalty, less its line, whose root mean square is about `sd`."""
+    knots, grid = np.quantile(x, np.linspace(0, 1, SMOOTH_KNOTS)), np.linspace(x.min(), x.max(), 4001)
+    basis = interpolate.CubicSpline(knots, np.eye(SMOOTH_KNOTS), bc_type="natural")
+    values, vectors = np.linalg.eigh(basis(grid, 2).T @ basis(grid, 2))
+    curves = vectors[:, 2:] / np.sqrt(values[2:])
+    curves -= np.vander(knots, 2) @ np.polyfit(x, basis(x) @ curves, 1)
+    at_knots = curves @ rng.normal(0, sd, SMOOTH_KNOTS - 2) / np.sqrt(np.sum((basis(x) @ curves) ** 2) / x.size)
+    return lambda points: basis(points) @ at_knots
+
+
+def combined(random_seed: Rng) -> pd.DataFrame:
+    """Two crossed cluster terms, a smooth and a cure fraction."""
+    rng, rows = random_seed, covariates(random_seed).assign(block=np.arange(N_ROWS) * N_BLOCKS // N_ROWS)
+    (beta, (intercept, cure_beta)), cure_intercept = rng.normal(0, 0.5, (2, 2)), rng.normal(-1, 0.7)
+    sds, (draw, survival, truth) = np.abs(rng.normal(0, 0.5, 3)), _weibull(rng, rng.gamma(8, 1 / 16))
+    curve, effects = _smooth(rng, rows.x1.to_numpy(), sds[2]), rng.normal(0, sds[0], N_CLUSTERS)[CLUSTER]
+    effects += rng.normal(0, sds[1], N_BLOCKS)[rows.block]
+    (location, cured), (new_location, new_cured) = (
+        (
+            intercept + predictor(own, beta) + curve(own.x1),
+            special.expit(cure_intercept + cure_beta * own.x2.to_numpy()),
+        )
+        for own in (rows, NEW)
+    )
+    times = np.where(rng.random(N_ROWS) < cured, np.inf, np.exp(location + effects + draw(N_ROWS)))
+    waiting = _over_effects(lambda effect: survival(-new_location - effect), np.hypot(*sds[:2]))
+    truth |= {"beta": beta, "intercept": intercept, "cure_intercept": cure_intercept, "cure_beta": [cure_beta]}
+    truth |= dict(zip(COMBINED_SDS, sds, strict=True)) | {"survival": (new_cured + (1 - new_cured) * waiting).item()}
+    return censored(rows, np.minimum(times, 1e6), truth)
+
+
+def combined_model(rows: pd.DataFrame) -> pm.Model:
+    priors = dict.fromkeys(["beta", "intercept", "cure_beta"], pm.Normal.dist(0, 0.5))
+    priors |= dict.fromkeys(COMBINED_SDS, pm.HalfNormal.dist(0.5))
+    priors |= {"cure_intercept": pm.Normal.dist(-1, 0.7), "error_scale": pm.Gamma.dist(8, 16)}
+    formula = f"Interval(lower, upper) ~ s(x1, k={SMOOTH_KNOTS}) + x2 + (1 | cluster) + (1 | block)"
+    return zoo.aft(formula, rows, family="weibull", cure="~ x2", priors=priors)
+
+
 SIMULATORS = {
     **{
         f"aft_{family}": Simulator(partial(aft, error), partial(aft_model, family), 2)
         for family, error in {"gspline": _gspline, "weibull": _weibull, "gengamma": _gengamma}.items()
     },
     "ph": Simulator(ph, ph_model, 2),
+    "combined": Simulator(combined, combined_model, 2),
 }
