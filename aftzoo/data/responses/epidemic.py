@@ -70,7 +70,7 @@ class Epidemic:
 
 def prepare_epidemic(
     onset: str,
-    event: str,
+    event: str | Formula,
     data: Any,
     settings: Mapping[str, Any],
     *,

@@ -53,7 +53,7 @@ class Grid:
 def can_sum(block: Block) -> bool:
     """Whether the block is one submodel, with one cluster intercept and with no stage that the sums do not know."""
     state, stages = block.space.state, block.stages
-    if len(block.submodels) > 1 or len(stages.terms) != 1:
+    if len(block.submodels) > 1 or len(stages.terms) != 1 or not block.space.layout.is_plain:
         return False
     term = state.terms[stages.terms[0]]
     is_known = all(function in (*_BEFORE, *_AFTER, *_REPLACED) for function, _ in stages.log_density())
