@@ -61,7 +61,7 @@ def update_effects(whole: Block, g: int, geometry: Geometry, rng: np.random.Gene
 
 
 def jump_in_spread(whole: Trajectories, g: int, warmup: Warmup, rng: np.random.Generator) -> None:
-    """The papers' priors give the effects' spread a mode near zero, beside the one that the data favour.
+    """The papers' inverse gamma priors give the effects' spread a mode near zero, beside the one that the data favour.
 
     The other scalars follow the spread as they did in warm-up.
     """
@@ -69,7 +69,7 @@ def jump_in_spread(whole: Trajectories, g: int, warmup: Warmup, rng: np.random.G
     index = _spread_of(space, group)
     if covariance is None or index == ABSENT or not whole.block.free[index] or not covariance[index, index] > 0:
         return
-    if not (space.layout.may_be_spiky and _is_weakly_informed(space, group, warmup.geometry)):
+    if not (space.prior.inverse_square[index] > 0 and _is_weakly_informed(space, group, warmup.geometry)):
         return
     follows = whole.block.free.copy()
     follows[whole.block.stages.smoothing] = False

@@ -20,7 +20,6 @@ _STIFF = 2.5  # The ratio of step sizes from which the log-weights hold the rest
 _LOOSE_ONSETS = 0.2
 _DELAY_STEPS = 2.0  # They cost a third as much as those of the whole model.
 _SPIKE_TRAJECTORIES = 2
-_QUICKLY_MIXING = 0.4  # Under this autocorrelation, a second trajectory adds little to a draw.
 _PEAKED = 5.0  # A typical smoothing.
 _MOST_INFORMATION = 300.0  # Where a cluster's rows say this many times more than its prior, no grid is fine enough.
 # One short trajectory across a normal posterior gives independent means, but not independent variances.
@@ -64,8 +63,7 @@ def plan(
         if tune or regression.settled > _STIFF * full.settled:
             yield block, "regression"
         is_early = tune and full.iteration < _EARLY_DRAWS
-        most = 1 if tune or warmups[block].autocorrelation < _QUICKLY_MIXING else 2
-        for _ in range(1 if is_early else full.count(steps, tune, rng, most)):
+        for _ in range(1 if is_early else full.count(steps, tune, rng, most=1 if tune else 2)):
             yield block, "full"
     if is_summed:
         yield SUMMED, "full"

@@ -51,8 +51,7 @@ class Warmup:
     evidence: float = 0.0  # Roughly, the number of independent gradients behind the geometry.
     window: Accepted = field(default_factory=Accepted)
     ends: list[np.ndarray] = field(default_factory=list)  # The scalars' coordinates after the later trajectories.
-    scalar_covariance: np.ndarray | None = None  # Of those,
-    autocorrelation: float = 1.0  # and the largest from one to the next, apart from the smoothing's.
+    scalar_covariance: np.ndarray | None = None  # Of those.
     kinetic_energy: float = 0.0  # Where the last trajectory ended. Not every draw has one.
 
     def add_onset_proposals(self, log_ratios: np.ndarray) -> None:
@@ -83,10 +82,7 @@ class Warmup:
         news = [path[0, : block.free.size] for path in self.window.positions]
         self.ends = self.ends[len(news) // 3 :] + news
         if len(self.ends) >= _FEWEST_ENDS:
-            ends, counts = np.array(self.ends) - np.mean(self.ends, axis=0), block.free.copy()
-            self.scalar_covariance, counts[block.stages.smoothing] = ends.T @ ends / len(ends), False
-            lagged = (ends[1:] * ends[:-1]).mean(axis=0)[counts] / self.scalar_covariance.diagonal()[counts]
-            self.autocorrelation = float(lagged.max(initial=0))
+            self.scalar_covariance = np.atleast_2d(np.cov(self.ends, rowvar=False))
 
     def _update_duration(self, block: Block, metric: Metric) -> None:
         """A trajectory must be long enough to cross the coordinate that is widest for its curvature."""
