@@ -145,6 +145,7 @@ def cluster_effects(
         effect = pm.MvNormal(name, np.zeros(part.n_terms), chol=factor, dims=dims)
     else:
         effect = pm.Normal(name, 0, factor, dims=dims)
+    effect.tag.is_latent = True  # As in a factory's model, tables and warnings leave the single effects out.
     current_model().add_coord(part.full_name("term"), part.regression.encoder.term_names)
     own, columns = effect[design.data("cluster_index")], design.data("cluster_covariates", "term")
     return (own * columns).sum(axis=1) if factor.ndim else own * columns[:, 0]

@@ -8,6 +8,9 @@ from scipy import stats
 
 import aftzoo as zoo
 from aftzoo import blocks
+from aftzoo.compat import groups_of, make_result
+from aftzoo.own_model import reported_names
+from tests import small
 
 RESPONSE = "Surv(time, status) ~ x + arm"
 
@@ -160,3 +163,22 @@ def test_mistakes_are_named():
     for mistake, message in mistakes:
         with pm.Model(), pytest.raises((TypeError, ValueError), match=message):
             mistake()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_rounded_times_compare_with_the_factorys():
+    """The factory scores a rounded time as a density, and the blocks as the probability of its interval."""
+    data = frame().assign(time=lambda rows: (4 * rows.time).round() / 4)
+    factory, model = zoo.aft(RESPONSE, data), by_blocks(RESPONSE, data)[1]
+    assert factory.aftzoo_description.has_rounded_times
+    fits = {"factory": small.quick(factory, draws=60, tune=30, chains=1, log_likelihood=True)}
+    fits["blocks"] = zoo.attach(model, make_result({"posterior": groups_of(fits["factory"])["posterior"]}))
+    for order in (fits, dict(reversed(fits.items()))):
+        assert np.ptp(zoo.compare(order).filter(regex="^elpd(_loo)?$").to_numpy()) < 1e-3
+
+
+def test_tables_leave_out_the_single_effects():
+    model = by_blocks(RESPONSE + " + (1 | g)", frame())[1]
+    names = reported_names(model, groups_of(zoo.sample_prior(model, 2, random_seed=1))["prior"])
+    assert "effect_sd" in names
+    assert "effect" not in names

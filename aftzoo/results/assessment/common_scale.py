@@ -12,6 +12,7 @@ from aftzoo.data.new_rows import sides_of
 from aftzoo.data.responses.epidemic import Epidemic
 from aftzoo.data.responses.pairs import Pairs
 from aftzoo.data.responses.reports import Reports
+from aftzoo.families.own import OwnFamily
 from aftzoo.families.smln import SMLNFamily
 from aftzoo.results.assessment.event_status import is_timed
 from aftzoo.results.assessment.held_out import extra_of
@@ -46,8 +47,9 @@ def match(reference: Description, other: Description) -> Match:
     order = _order(reference.sample.rows, other.sample.rows)
     # A set of smln_aft cannot be told from a censoring interval of the same width, unless the other fit knows.
     timed = is_timed(reference.parts[-1]) & is_timed(other.parts[-1])[order]
-    first = _record(reference, timed)
-    second = _Record(*(array[order] for array in _record(other, timed[np.argsort(order)])))
+    back = np.argsort(order)
+    first = _record(reference, timed, other, order)
+    second = _Record(*(array[order] for array in _record(other, timed[back], reference, back)))
     log_rates = _log_rates(first, second, reference, other)
     widths = second.widths * np.exp(log_rates)[:, None]
     is_coarse = np.abs(first.widths - widths) > _COARSE * np.ma.median(np.ma.masked_invalid(np.abs(first.times)))
@@ -72,14 +74,21 @@ def _order(reference: np.ndarray, other: np.ndarray) -> np.ndarray:
     return sorting[1][np.argsort(sorting[0])]
 
 
-def _record(description: Description, timed: np.ndarray) -> _Record:
+def _record(description: Description, timed: np.ndarray, other: Description, order: np.ndarray) -> _Record:
+    """`order` puts the other fit's rows in this one's order."""
     extra, part, n_rows = extra_of(description), description.parts[-1], len(description.sample.rows)
-    responses = [one.regression.intervals for one in description.parts]
+    responses, theirs = [one.regression.intervals for one in description.parts], other.parts[-1].regression.intervals
     groups = extra.margins_of(description.sample.frame) if isinstance(extra, Pairs) else np.zeros(n_rows, dtype=int)
     others, facts, log_widths = [], np.empty((n_rows, 0)), np.zeros(n_rows)
     if isinstance(part.family, SMLNFamily):
         (seen,) = responses
         responses = [replace(seen, rounded=timed & ~seen.exact, sides=(part.family.resolution,))]
+        log_widths = responses[0].log_widths
+    elif isinstance(part.family, OwnFamily) and len(responses) == 1 and len(sides := sides_of(theirs)) == 1:
+        # Its graph holds a rounded time as a plain interval, which only the other fit can tell from censoring.
+        (seen,) = responses
+        is_same = (seen.lower == theirs.lower[order]) & (seen.upper == theirs.upper[order])
+        responses = [replace(seen, rounded=is_same & theirs.is_rounded[order], sides=(tuple(sides[0]),))]
         log_widths = responses[0].log_widths
     elif isinstance(extra, Reports):
         responses, others, facts = responses[:-1], list(extra.time), extra.says_event.T
