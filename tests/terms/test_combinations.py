@@ -42,7 +42,9 @@ def reopened(result, path):
     return az.from_netcdf(path)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= N_QUICK)) for n in range(N_CASES)])
+@pytest.mark.parametrize(
+    "seed", [pytest.param(n, marks=pytest.mark.quick if n < N_QUICK else pytest.mark.slow) for n in range(N_CASES)]
+)
 def test_the_engine_the_graph_and_a_saved_result_agree(seed, tmp_path, interpreted):
     model = random_case(seed)
     result, point, description = result_of(model, seed=seed), model.initial_point(), model.aftzoo_description
