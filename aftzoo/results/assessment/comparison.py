@@ -11,6 +11,7 @@ from aftzoo.cautions import warn
 from aftzoo.compat import Result, compare_elpds
 from aftzoo.data.formulas.clusters import is_nested
 from aftzoo.data.formulas.predictors import CLUSTER, SUBJECT
+from aftzoo.families.own import OwnFamily
 from aftzoo.results.assessment.common_scale import Match, OtherData, match
 from aftzoo.results.assessment.criteria import (
     Level,
@@ -56,6 +57,7 @@ def compare(
     ArviZ takes any log-likelihoods of the same length for comparable. Here rows are matched by their labels, and fits
     that saw other rows, times or censoring are refused. Every exact or rounded time then counts as a density in the
     first fit's unit of time, also under `smln_aft`, in another unit, or in a fit to log-times with ``log=False``.
+    A model written by hand counts as the first only if all are.
 
     Parameters
     ----------
@@ -84,6 +86,8 @@ def compare(
     if not isinstance(results, Mapping) or len(results) < 2:
         raise ValueError('Give a dict of two or more results, as in zoo.compare({"weibull": one, "spline": other}).')
     entries = [_entry(name, result) for name, result in results.items()]
+    # The first sets the scale, and only a factory's fit knows which intervals stand for rounded times.
+    entries.sort(key=lambda entry: isinstance(entry.description.parts[0].family, OwnFamily))
     levels = [one.source.level if isinstance(one.source, Elpd) else stored_level(one.source) for one in entries]
     default = CLUSTER if CLUSTER in levels else next((one for one in levels if one != ROW), ROW)
     chosen = choose_level(level, default, *(entry.description for entry in entries))
