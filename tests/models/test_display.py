@@ -21,10 +21,10 @@ def model():
 @pytest.mark.quick
 def test_a_model_shows_its_description(capsys):
     with model() as own:
-        pm.Normal("marker", own["intercept"], 1, observed=[0.1, 0.3])
+        pm.Normal("marker", own["effect_sd"], 1, observed=[0.1, 0.3])
     zoo.describe(own)
     shown = DisplayFormatter().format(cloudpickle.loads(cloudpickle.dumps(own)))[0]
-    assert "marker ~ Normal(intercept, 1)" in capsys.readouterr().out
+    assert "marker ~ Normal(effect_sd, 1)" in capsys.readouterr().out
     rows = shown["text/html"].split("<tr>")
     assert "I(x &lt; 0)" in rows[2]
     assert [">default<" in row for row in rows if ">beta<" in row or ">effect_sd<" in row] == [False, True]
