@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 import aftzoo as zoo
-from aftzoo.steps import CollapsedHamiltonian
-from aftzoo.steps.statistics import LOG_POSTERIOR
 from tests.engine.simulator import BASELINES, FAMILIES, FRAME, aft, crossed, doubly, hazards
 from tests.joint import prior_points
-from tests.steps.test_density import Probe
+from tests.steps.test_density import Probe, assert_records_log_posterior
 
 LATE = "Interval(lo, hi, entry)"
 EXPOSED = FRAME.assign(
@@ -64,11 +62,4 @@ def test_parametric_onsets_are_placed_far_out_in_a_heavy_tail(shift):
 
 @pytest.mark.parametrize("name", ["gengamma", "doubly gamma", "epidemic gengamma", "ph spline", "three slopes"])
 def test_the_recorded_log_posterior_is_the_models(name):
-    model = MODELS[name]()
-    step, logp, point, gaps = CollapsedHamiltonian(model=model, rng=1), model.compile_logp(), model.initial_point(), []
-    for _ in range(5):
-        point, (statistics,) = step.step(point)
-        gaps.append([statistics[LOG_POSTERIOR], statistics[LOG_POSTERIOR] - logp(point)])
-    spread_of_values, spread_of_gaps = np.ptp(gaps, axis=0)
-    assert spread_of_values > 0.1
-    assert spread_of_gaps < 1e-6
+    assert_records_log_posterior(MODELS[name](), tolerance=1e-6)

@@ -6,6 +6,7 @@ import pytest
 from aftzoo.steps import CollapsedHamiltonian
 from aftzoo.steps.engine.schedule import DELAY, WHOLE
 from aftzoo.steps.kernels.engine.target import evaluate, find_position
+from aftzoo.steps.statistics import LOG_POSTERIOR
 from tests.steps.simulator import MODELS, Simulator
 
 
@@ -64,6 +65,16 @@ class Probe:
         for key, value in self.point.items():
             kept = self.space.order[self.space.earliest < self.space.latest] if "position" in key else ...
             np.testing.assert_allclose(returned[key][kept], value[kept], atol=1e-7)
+
+
+def assert_records_log_posterior(model, tolerance):
+    step, logp, point, gaps = CollapsedHamiltonian(model=model, rng=1), model.compile_logp(), model.initial_point(), []
+    for _ in range(5):
+        point, (statistics,) = step.step(point)
+        gaps.append([statistics[LOG_POSTERIOR], statistics[LOG_POSTERIOR] - logp(point)])
+    spread_of_values, spread_of_gaps = np.ptp(gaps, axis=0)
+    assert spread_of_values > 0.1
+    assert spread_of_gaps < tolerance
 
 
 def probe_of(name, stray=False, block=WHOLE):

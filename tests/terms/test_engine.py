@@ -7,10 +7,9 @@ from aftzoo.steps import CollapsedHamiltonian
 from aftzoo.steps.engine.schedule import DELAY
 from aftzoo.steps.engine.stages import Stages
 from aftzoo.steps.kernels.engine import cure
-from aftzoo.steps.statistics import LOG_POSTERIOR
 from tests import agreement
 from tests.joint import assert_detected, assert_invariant, prior_points
-from tests.steps.test_density import Probe
+from tests.steps.test_density import Probe, assert_records_log_posterior
 from tests.terms.models import MODELS, Simulator
 
 N_CHAINS, LENGTH = 200, 8
@@ -40,14 +39,7 @@ def test_the_delay_alone_has_the_models_density():
 
 @pytest.mark.parametrize("name", ["tve", "doubly gspline"])
 def test_the_recorded_log_posterior_is_the_models(name):
-    model = MODELS[name]()
-    step, logp, point, gaps = CollapsedHamiltonian(model=model, rng=1), model.compile_logp(), model.initial_point(), []
-    for _ in range(5):
-        point, (statistics,) = step.step(point)
-        gaps.append([statistics[LOG_POSTERIOR], statistics[LOG_POSTERIOR] - logp(point)])
-    spread_of_values, spread_of_gaps = np.ptp(gaps, axis=0)
-    assert spread_of_values > 0.1
-    assert spread_of_gaps < 1e-5
+    assert_records_log_posterior(MODELS[name](), tolerance=1e-5)
 
 
 def z_scores(name):
