@@ -51,24 +51,37 @@ def doubly(
 
     Parameters
     ----------
-    scenario
+    scenario : {"I", "II"}, default "I"
         "I" has normal-mixture errors and extreme-value effects, and "II" the reverse.
-    ratio
+    ratio : float, default 1
         The sd of the effect over that of the error, in both parts. The study goes from 1/5 to 5.
-    n_clusters, cluster_size
+    n_clusters, cluster_size : int
         The number of clusters, and of rows in each.
-    visit_gap
+    visit_gap : float, default 0.5
         The mean time between a cluster's visits. Each gap is uniform within 20% of it.
-    follow_up
+    follow_up : float, default 25
         No visit is later than this. What has not happened by the last visit is right-censored.
-    random_seed
+    random_seed : int or Generator, optional
         A seed or a Generator.
 
     Returns
     -------
-    The onset interval (ulo, uhi], the event interval (vlo, vhi], `cluster`, z1, z2, x1, x2, and the unobserved
-    `true_onset`, `true_delay` and `true_event`. A missing bound is left- or right-censoring. The true parameters
-    are in `.attrs["truth"]`, under the names that `doubly_aft` reports.
+    DataFrame
+        The onset's interval (`ulo`, `uhi`], the event's interval (`vlo`, `vhi`], `cluster`, the covariates `z1`, `z2`,
+        `x1` and `x2`, and the unobserved `true_onset`, `true_delay` and `true_event`. A missing bound is left- or
+        right-censoring. The true parameters are in ``.attrs["truth"]``, under the names that `zoo.doubly_aft` reports.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> data = zoo.simulate.doubly("II", n_clusters=30, random_seed=1)
+    >>> data.attrs["truth"]
+
+    References
+    ----------
+    Komárek, A. and Lesaffre, E. (2008). Bayesian accelerated failure time model with multivariate doubly
+    interval-censored data and flexible distributional assumptions. Journal of the American Statistical Association.
+    doi:10.1198/016214507000000563.
     """
     _check_arguments(scenario, ratio, n_clusters, cluster_size, visit_gap, follow_up)
     rng = np.random.default_rng(random_seed)
@@ -119,23 +132,38 @@ def epidemic(
 
     Parameters
     ----------
-    n_cases
+    n_cases : int, default 500
         The number of rows.
-    growth_rate
+    growth_rate : float, default 0.15
         For each day. It is negative in a waning epidemic.
-    days
+    days : float, default 40
         How long the epidemic has run by day 0.
-    exposure_days
+    exposure_days : int, default 1
         The length of the interval in which an exposure is known to lie.
-    truncate
+    truncate : bool, default True
         Whether only the cases with symptoms by day 0 are seen, as in an analysis on that day.
-    random_seed
+    random_seed : int or Generator, optional
         A seed or a Generator.
 
     Returns
     -------
-    The exposure interval (ulo, uhi], the symptom interval (vlo, vhi], `observed_until`, `treated`, and the unobserved
-    `true_onset` and `true_delay`. The true parameters are in `.attrs["truth"]`, named as in `doubly_aft`.
+    DataFrame
+        The interval of exposure (`ulo`, `uhi`], the interval of symptoms (`vlo`, `vhi`], `observed_until`, `treated`,
+        and the unobserved `true_onset` and `true_delay`. The true parameters are in ``.attrs["truth"]``, under the
+        names that `zoo.doubly_aft` reports.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> cases = zoo.simulate.epidemic(200, growth_rate=0.15, random_seed=1)
+    >>> model = zoo.aft(
+    ...     "Interval(vlo, vhi) ~ treated",
+    ...     cases,
+    ...     family="lognormal",
+    ...     onset="Interval(ulo, uhi)",
+    ...     growth_rate=0.15,
+    ...     observed_until="observed_until",
+    ... )
     """
     _check_numbers({"n_cases": n_cases, "exposure_days": exposure_days}, {"days": days})
     if not isinstance(growth_rate, Real) or not abs(growth_rate) <= 1 or not 5 <= days <= 500:
@@ -170,18 +198,30 @@ def frailty(
 
     Parameters
     ----------
-    scenario
+    scenario : str, default "I"
         In "I" the frailty is N(exp(0.4 x), 1) or N(-exp(0.4 x), 1) with equal odds, so it has two modes where x is
         positive. In "III" it is N(0, 1).
-    n_clusters, cluster_size
+    n_clusters, cluster_size : int
         The number of clusters, and of rows in each.
-    random_seed
+    random_seed : int or Generator, optional
         A seed or a Generator.
 
     Returns
     -------
-    `cluster`, `time`, `status`, w1, w2, x and the unobserved `true_frailty`. The true `beta` and `log_baseline` are
-    in `.attrs["truth"]`.
+    DataFrame
+        The columns `cluster`, `time`, `status`, `w1`, `w2` and `x`, and the unobserved `true_frailty`. The true `beta`
+        and `log_baseline` are in ``.attrs["truth"]``.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> data = zoo.simulate.frailty("I", n_clusters=50, random_seed=1)
+    >>> data.groupby("cluster")[["x", "true_frailty"]].first()
+
+    References
+    ----------
+    Zhou, H., Hanson, T., Jara, A. and Zhang, J. Modelling county level breast cancer survival data using a
+    covariate-adjusted frailty proportional hazards model, and its supplement.
     """
     if scenario not in ("I", "III"):
         raise ValueError(f"scenario must be 'I' or 'III', not {scenario!r}.")
@@ -215,17 +255,26 @@ def misclassified(
 
     Parameters
     ----------
-    n_clusters, cluster_size
+    n_clusters, cluster_size : int
         The number of clusters, and of units in each.
-    sensitivity, specificity
+    sensitivity, specificity : list of float
         One probability for each examiner.
-    random_seed
+    random_seed : int or Generator, optional
         A seed or a Generator.
 
     Returns
     -------
-    The units, with `unit`, `cluster`, x1, x2 and the unobserved `true_time`, and the visits, with `unit`, `time`,
-    `examiner` and `status`. The true parameters are in the units' `.attrs["truth"]`.
+    units : DataFrame
+        The columns `unit`, `cluster`, `x1` and `x2`, and the unobserved `true_time`. The true parameters are in
+        ``.attrs["truth"]``.
+    visits : DataFrame
+        One row for each report, with the columns `unit`, `time`, `examiner` and `status`.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> units, visits = zoo.simulate.misclassified(sensitivity=[0.8, 0.9], specificity=[0.95, 0.9], random_seed=1)
+    >>> visits[visits["unit"] == 1]
     """
     _check_numbers({"n_clusters": n_clusters, "cluster_size": cluster_size}, {})
     rates = [np.asarray(rate, dtype=float) for rate in (sensitivity, specificity)]

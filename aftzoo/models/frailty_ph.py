@@ -37,38 +37,76 @@ def frailty_ph(
     missing: Literal["raise", "drop"] = "raise",
     weights: str | None = None,
 ) -> pm.Model:
-    """Build ``hazard(t) = exp(log_baseline[piece of t] + x'beta + frailty)``.
+    r"""Build a proportional hazards model with a shared frailty, whose distribution is learnt from the data.
+
+    .. math::
+
+        \text{hazard}(t) = \lambda_k \exp(x'\beta + e_\text{cluster}), \quad t \text{ in piece } k
+
+    The baseline hazard is piecewise constant, and ``log_baseline`` holds its logarithms. By default the log frailty
+    :math:`e` has a linear dependent tailfree distribution (`LDTFP`), whose shape may change with the cluster's
+    covariates. ``exp(beta)`` are hazard ratios given the frailty.
+
+    The default priors are the paper's. Below, c is ``frailty_precision``, j is the level of a split in the tree, and X
+    holds the covariates of the n clusters.
+
+    =====================  =====================================================================================
+    Key of ``priors``      Default
+    =====================  =====================================================================================
+    ``beta``               Normal(0, sd 100)
+    ``log_baseline``       Normal(0, sd 100), or a random walk if some rows are left- or interval-censored
+    ``frailty_scale``      Its inverse square is Gamma(2, rate 1)
+    ``frailty_precision``  Gamma(1, rate 1). A large value keeps a tree near the normal distribution
+    ``tree_coef``          Normal(0, 2n (X'X)^-1 / (c j^2)), or for a Polya tree the logit of Beta(c j^2, c j^2)
+    =====================  =====================================================================================
 
     Parameters
     ----------
-    formula
+    formula : str
         Such as ``"Surv(time, status) ~ age + income + (1 | county)"``. With no cluster term there is no frailty.
-    data
+    data : DataFrame
         A pandas or Polars frame with one row an event time.
-    frailty
+    frailty : str, default "ldtfp"
         The distribution of the frailty, which is on the log scale. "ldtfp" and "polya_tree" learn its shape.
         Under "gamma", ``exp(frailty)`` has mean 1 and sd ``frailty_scale``.
-    frailty_formula
+    frailty_formula : str, default "~ 1"
         For "ldtfp": covariates with one value a cluster, such as ``"~ income"``, that change the frailty's shape.
         Its median stays 0, so put them in `formula` too if they may shift it.
-    cuts
+    cuts : int or list of float, optional
         The number of pieces of the baseline hazard, or the cut points between them. By default there are ten,
         or as many as the data allow.
-    cut_rule
+    cut_rule : {"events", "times"}, default "events"
         For a number of pieces: "events" puts equal numbers of events in them, and "times" equal numbers of
         observed times, censored or not.
-    depth
+    depth : int, default 4
         The number of levels of the tree, from 2 to 8.
-    resolution
+    resolution : "auto", float or pair of float, default "auto"
         An exact time t stands for the interval ``t ± resolution / 2``. "auto" finds the unit in which times were
         recorded, if ties matter. A pair gives the distances below and above t, and 0 keeps exact points.
-    priors
+    priors : dict, optional
         Maps a variable's name to an unnamed distribution, a number at which to hold it, or an
         object with ``create_variable(name)``. `describe` lists the names and defaults.
-    missing
+    missing : {"raise", "drop"}, default "raise"
         What to do with rows that lack a covariate or a cluster label.
-    weights
+    weights : str, optional
         A column of whole numbers. Each row counts as that many identical rows.
+
+    Returns
+    -------
+    pm.Model
+        The model, ready for `sample`.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> data = zoo.simulate.frailty("I", n_clusters=50, random_seed=1)
+    >>> model = zoo.frailty_ph("Surv(time, status) ~ w1 + w2 + x + (1 | cluster)", data, frailty_formula="~ x")
+    >>> zoo.table(zoo.sample(model))
+
+    References
+    ----------
+    Zhou, H., Hanson, T., Jara, A. and Zhang, J. Modelling county level breast cancer survival data using a
+    covariate-adjusted frailty proportional hazards model, and its supplement.
     """
     if frailty not in FRAILTIES:
         raise ValueError(f"frailty must be one of {', '.join(map(repr, FRAILTIES))}, not {frailty!r}.")

@@ -15,12 +15,30 @@ from aftzoo.steps.kernels.gspline.logweights import slice_logweights
 
 
 class BivariateGibbs(BivariateStep):
-    """Update `bivariate_aft` as bayesSurv does, one block at a time, given imputed times and components.
+    """Update `zoo.bivariate_aft` one block at a time, given imputed times and mixture components.
 
-    These are drawn afresh and then forgotten, so the step leaves the model's own posterior invariant. Unlike in
-    bayesSurv, onsets must also fit their events' intervals, and the smoothing has its exact conditional.
+    This is the sampler of bayesSurv, and the step of ``method="gibbs"``. It mixes very slowly on the default grid. The
+    imputed values are drawn afresh in each sweep and not kept, so the step combines with any other. Unlike in
+    bayesSurv, an onset is sampled given its event's interval too, and the smoothing has its exact conditional.
 
-    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to update. By default, all that the step can.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or Generator, optional
+        The step's random numbers. ``pm.sample`` gives each chain its own.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.bivariate_aft("Surv(time, status) ~ treat", zoo.datasets.load("diabetic"), pair="id", margin="eye")
+    >>> idata = zoo.sample(model, step=zoo.steps.BivariateGibbs(model=model))
+
+    References
+    ----------
+    Komárek, A. (2024). The manual of the R package bayesSurv, version 3.8.
     """
 
     name = "bivariate_gibbs"

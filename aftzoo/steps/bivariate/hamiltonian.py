@@ -53,17 +53,30 @@ class BivariateState(StepState):
 
 
 class BivariateHamiltonian(Hamiltonian, BivariateStep):
-    """Move the coefficients, locations, scales, smoothing and log-weights of `bivariate_aft` together.
+    """Hamiltonian Monte Carlo on the coefficients, locations, scales and log-weights of `zoo.bivariate_aft`.
 
-    Each part gets a short trajectory that holds its log-weights, and then a full one, which on large data only some
-    draws get. Small data that mixed slowly in warm-up get several. The smoothing and the anchor's correlation are
-    then drawn given the log-weights. In a doubly censored model the onset's trajectories see only the onset's
-    intervals. The onsets then follow at their old quantiles, and a second Metropolis test brings in the events, so the
-    posterior is exact.
+    It is that model's default step, and reads the priors from the model. Each submodel gets a short trajectory with its
+    log-weights fixed, and then one through all its parameters. On large data only some draws get the second, and on
+    small data that mixed slowly in warm-up a draw gets several. The smoothing and ``error_anchor_corr`` are then drawn
+    given the log-weights.
 
-    Any prior on a scalar or on the coefficients is taken from the model.
+    In a doubly censored model, the trajectories of the onset's parameters use only the onsets' intervals. The onsets
+    keep their quantiles, and a second Metropolis test brings in the events, so the posterior is exact.
 
-    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to update. By default, all that the step can.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or Generator, optional
+        The step's random numbers. ``pm.sample`` gives each chain its own.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.bivariate_aft("Surv(time, status) ~ treat", zoo.datasets.load("diabetic"), pair="id", margin="eye")
+    >>> idata = zoo.sample(model, step=zoo.steps.BivariateHamiltonian(model=model))
     """
 
     name = "bivariate_hamiltonian"

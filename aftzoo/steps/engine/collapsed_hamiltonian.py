@@ -32,20 +32,33 @@ class HamiltonianState(StepState):
 
 
 class CollapsedHamiltonian(Hamiltonian, EngineStep):
-    """Hamiltonian Monte Carlo on all the parameters, effects and onsets, for any family of `aft`, `ph` and `po`.
+    """Hamiltonian Monte Carlo on all the parameters, cluster effects and onsets of a model together.
 
-    Warm-up fits a reparameterisation, a dense mass matrix and the length of a trajectory to the posterior. Single
-    onsets, and effects that may have several modes, first get Metropolis proposals from their priors.
+    It is the default step of `zoo.aft`, `zoo.ph`, `zoo.po`, `zoo.gspline_aft`, `zoo.doubly_aft` and
+    `zoo.misclassified_aft`. Censored times and mixture components are integrated out, and the priors are read from the
+    model. Warm-up adapts a reparameterisation, a dense mass matrix and the trajectory length. Single onsets, and
+    effects that may have several modes, also get Metropolis proposals from their priors.
 
-    Under the papers' prior a G-spline may have sharp peaks, and gets further moves. Some trajectories hold the
-    log-weights, so the rest keeps mixing where those are hard to move. Where smoothing is weak, each log-weight also
-    gets a slice move, and an onset's error gets short trajectories of its own. Where onsets say little about their
-    delays, the delay's parameters get cheaper ones of their own. Where the last error has sharp peaks, a lone cluster
+    Under the papers' prior a G-spline may have sharp peaks, and then gets further moves. Some trajectories hold the
+    log-weights fixed, so that the other parameters keep mixing. Where smoothing is weak, each log-weight is also
+    slice-sampled, and the onset's error gets short trajectories of its own. So do the delay's parameters, where the
+    onsets say little about the delays. Where the error of the time or the delay has sharp peaks, a single cluster
     intercept is summed out on a grid.
 
-    Any prior on a scalar or on the coefficients is taken from the model.
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to update, which must include the cluster effects and onsets. By default, all that the step can.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or Generator, optional
+        The step's random numbers. ``pm.sample`` gives each chain its own.
 
-    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do. ``vars`` must include the effects and onsets.
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.aft("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran"), family="weibull")
+    >>> idata = zoo.sample(model, step=zoo.steps.CollapsedHamiltonian(model=model))
     """
 
     name = "collapsed_hamiltonian"
