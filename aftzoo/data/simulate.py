@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from numbers import Integral, Real
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ __all__ = ["doubly", "epidemic", "frailty", "misclassified"]
 _Shape = Callable[[np.random.Generator, int], np.ndarray]
 
 _ONSET_INTERCEPT, _ONSET_BETA, _ONSET_VARIANCE = 1.75, (0.2, -0.1), 0.1
-_DELAY_INTERCEPT, _DELAY_BETA, _DELAY_VARIANCE = 1.0, (0.3, -0.15), 1.0
+_DELAY_BETA, _DELAY_VARIANCE = (0.3, -0.15), 1.0
 _MAX_VISITS = 10_000
 _FRAILTY_BETA = (1.0, 0.5, 1.0)
 
@@ -22,32 +23,48 @@ def _normal_mixture(rng: np.random.Generator, size: int) -> np.ndarray:
     return rng.normal(means, 0.5) / np.sqrt(0.4 * 1.2**2 + 0.6 * 0.8**2 + 0.5**2)
 
 
+def _published_mixture(rng: np.random.Generator, size: int) -> np.ndarray:
+    """0.4 N(-2, 0.5²) + 0.6 N(4/3, 0.6²), which has mean 0, scaled to unit variance."""
+    is_left = rng.random(size) < 0.4
+    values = rng.normal(np.where(is_left, -2, 4 / 3), np.where(is_left, 0.5, 0.6))
+    return values / np.sqrt(0.4 * (2**2 + 0.5**2) + 0.6 * ((4 / 3) ** 2 + 0.6**2))
+
+
 def _extreme_value(rng: np.random.Generator, size: int) -> np.ndarray:
     """The distribution of the logarithm of a Weibull time, at mean 0 and unit variance."""
     return (np.euler_gamma - rng.gumbel(size=size)) * np.sqrt(6) / np.pi
 
 
-_ERROR_AND_EFFECT: dict[str, tuple[_Shape, _Shape]] = {
-    "I": (_normal_mixture, _extreme_value),
-    "II": (_extreme_value, _normal_mixture),
+class _DoublyDesign(NamedTuple):
+    n_clusters: int
+    cluster_size: int
+    follow_up: float
+    delay_intercept: float
+    mixture: _Shape
+
+
+_DOUBLY_DESIGNS = {
+    "default": _DoublyDesign(100, 10, 25.0, 1.0, _normal_mixture),
+    "published": _DoublyDesign(150, 4, np.inf, 2.0, _published_mixture),
 }
 
 
 def doubly(
     scenario: str = "I",
     ratio: float = 1,
-    n_clusters: int = 100,
-    cluster_size: int = 10,
+    n_clusters: int | None = None,
+    cluster_size: int | None = None,
     *,
+    design: Literal["default", "published"] = "default",
     visit_gap: float = 0.5,
-    follow_up: float = 25.0,
+    follow_up: float | None = None,
     random_seed: int | np.random.Generator | None = None,
 ) -> pd.DataFrame:
     """Clustered, doubly interval-censored times, after the simulation study of Komárek and Lesaffre.
 
     The log onset is 1.75 + 0.2 z1 - 0.1 z2 + effect + error, where effect and error have total variance 0.1.
-    The log delay is 1 + 0.3 x1 - 0.15 x2 + effect + error, with total variance 1. The coefficients and variances
-    are the study's; the intercepts, the covariates' distributions, the mixture and the visits are our choice.
+    The log delay is intercept + 0.3 x1 - 0.15 x2 + effect + error, with total variance 1. The covariates z1 and x1
+    are uniform on (0, 1), and z2 and x2 are 0 or 1 with equal odds.
 
     Parameters
     ----------
@@ -55,12 +72,20 @@ def doubly(
         "I" has normal-mixture errors and extreme-value effects, and "II" the reverse.
     ratio : float, default 1
         The sd of the effect over that of the error, in both parts. The study goes from 1/5 to 5.
-    n_clusters, cluster_size : int
-        The number of clusters, and of rows in each.
+    n_clusters, cluster_size : int, optional
+        The number of clusters, and of rows in each. The default design has 100 of 10, and the published one 150 of 4.
+    design : {"default", "published"}, default "default"
+        "published" is the study's own design. The delay's intercept is 2, and the mixture is
+        0.4 N(-2, 0.5²) + 0.6 N(4/3, 0.6²), standardised. The first visit is N(1, 0.2²), and the gaps between visits
+        are normal with an sd of a tenth of their mean.
+        "default" has shorter delays, so more rows have both events between the same two visits. The delay's intercept
+        is 1, the mixture is 0.4 N(-1.2, 0.5²) + 0.6 N(0.8, 0.5²), standardised, and each gap is uniform within 20% of
+        its mean.
     visit_gap : float, default 0.5
-        The mean time between a cluster's visits. Each gap is uniform within 20% of it.
-    follow_up : float, default 25
-        No visit is later than this. What has not happened by the last visit is right-censored.
+        The mean time between a cluster's visits.
+    follow_up : float, optional
+        No visit is later than this. What has not happened by the last visit is right-censored. It is 25 in the
+        default design. In the published one, visits go on until every event has been seen.
     random_seed : int or Generator, optional
         A seed or a Generator.
 
@@ -83,9 +108,14 @@ def doubly(
     interval-censored data and flexible distributional assumptions. Journal of the American Statistical Association.
     doi:10.1198/016214507000000563.
     """
-    _check_arguments(scenario, ratio, n_clusters, cluster_size, visit_gap, follow_up)
+    n_clusters, cluster_size, follow_up, delay_intercept, mixture = _doubly_design(
+        design, visit_gap, n_clusters=n_clusters, cluster_size=cluster_size, follow_up=follow_up
+    )
+    if scenario not in ("I", "II"):
+        raise ValueError(f"scenario must be 'I' or 'II', not {scenario!r}.")
+    _check_numbers({}, {"ratio": ratio})
     rng = np.random.default_rng(random_seed)
-    draw_error, draw_effect = _ERROR_AND_EFFECT[scenario]
+    draw_error, draw_effect = (mixture, _extreme_value) if scenario == "I" else (_extreme_value, mixture)
     cluster = np.repeat(np.arange(n_clusters), cluster_size)
     n_rows = len(cluster)
 
@@ -94,7 +124,7 @@ def doubly(
     times = []
     for part, letter, intercept, beta, variance in [
         ("onset", "z", _ONSET_INTERCEPT, _ONSET_BETA, _ONSET_VARIANCE),
-        ("event", "x", _DELAY_INTERCEPT, _DELAY_BETA, _DELAY_VARIANCE),
+        ("event", "x", delay_intercept, _DELAY_BETA, _DELAY_VARIANCE),
     ]:
         uniform, binary = rng.random(n_rows), rng.integers(2, size=n_rows)
         error_sd = float(np.sqrt(variance / (1 + ratio**2)))
@@ -107,7 +137,11 @@ def doubly(
 
     onset, delay = times
     # A cluster's rows are examined together, like the teeth of one child.
-    schedules = [_visits(rng, visit_gap, follow_up) for _ in range(n_clusters)]
+    if design == "published":
+        last_events = (onset + delay).reshape(n_clusters, -1).max(axis=1)
+        schedules = [_published_visits(rng, visit_gap, follow_up, last) for last in last_events]
+    else:
+        schedules = [_visits(rng, visit_gap, follow_up) for _ in range(n_clusters)]
     ulo, uhi = _bracket(onset, schedules)
     vlo, vhi = _bracket(onset + delay, schedules)
     observed = {"cluster": cluster + 1, "ulo": ulo, "uhi": uhi, "vlo": vlo, "vhi": vhi, **covariates}
@@ -301,6 +335,17 @@ def _visits(rng: np.random.Generator, gap: float, follow_up: float) -> np.ndarra
     return visits[visits <= follow_up]
 
 
+def _published_visits(rng: np.random.Generator, gap: float, follow_up: float, last_event: float) -> np.ndarray:
+    """They reach beyond the cluster's last event, unless follow-up ends first."""
+    n_gaps = min(last_event, follow_up) / gap
+    if n_gaps > _MAX_VISITS:
+        raise ValueError(f"A cluster would have over {_MAX_VISITS} visits. Raise visit_gap, or set a follow_up.")
+    # To fall short, these gaps would have to average half their mean, which is over 15 standard errors away.
+    gaps = rng.normal(gap, 0.1 * gap, size=2 * int(n_gaps) + 10)
+    visits = np.cumsum([abs(rng.normal(1, 0.2)), *gaps])
+    return visits[visits <= follow_up]
+
+
 def _bracket(times: np.ndarray, schedules: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The visits just before and just after each time, NaN where there is none."""
     lower, upper = [], []
@@ -311,15 +356,20 @@ def _bracket(times: np.ndarray, schedules: list[np.ndarray]) -> tuple[np.ndarray
     return np.concatenate(lower), np.concatenate(upper)
 
 
-def _check_arguments(
-    scenario: str, ratio: float, n_clusters: int, cluster_size: int, visit_gap: float, follow_up: float
-) -> None:
-    if scenario not in _ERROR_AND_EFFECT:
-        raise ValueError(f"scenario must be 'I' or 'II', not {scenario!r}.")
-    counts: dict[str, object] = {"n_clusters": n_clusters, "cluster_size": cluster_size}
-    _check_numbers(counts, {"ratio": ratio, "visit_gap": visit_gap, "follow_up": follow_up})
-    if not 1.2 <= follow_up / visit_gap <= _MAX_VISITS:
+def _doubly_design(name: str, visit_gap: float, **given: Any) -> _DoublyDesign:
+    """The named design, with the settings that were given in place of its own."""
+    if name not in _DOUBLY_DESIGNS:
+        raise ValueError(f"design must be 'default' or 'published', not {name!r}.")
+    design = _DOUBLY_DESIGNS[name]._replace(**{key: value for key, value in given.items() if value is not None})
+    _check_numbers({"n_clusters": design.n_clusters, "cluster_size": design.cluster_size}, {"visit_gap": visit_gap})
+    if name == "published" and design.follow_up == np.inf:
+        return design
+    _check_numbers({}, {"follow_up": design.follow_up})
+    if not 1.2 <= design.follow_up / visit_gap <= _MAX_VISITS:
         raise ValueError(f"follow_up must be 1.2 to {_MAX_VISITS} times visit_gap, so that every cluster is seen.")
+    if name == "published" and design.follow_up < 2:
+        raise ValueError("follow_up must be 2 or more in the published design, so that every cluster is seen.")
+    return design
 
 
 def _check_numbers(counts: dict[str, object], amounts: dict[str, object]) -> None:
