@@ -1,10 +1,12 @@
 """The calibration's verdict can fail, and its simulators still match their factories."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from calibration import DRAWS, SIMULATORS, summarise, uniformity
 from distributions import Tailfree, random_gspline
 from frailty_study import SURVIVAL, true_times
+from gspline_study import DESIGNS, PUBLISHED, accuracy
 from scipy import stats
 
 import aftzoo as zoo
@@ -36,6 +38,23 @@ def test_distributions_agree_with_their_own_draws():
     values, weights = tree.nodes(np.ones(2))
     draws = np.array([tree.draw(rng, np.ones(2)) for _ in range(2000)])
     assert abs(draws.mean() - weights @ values) < 4 * draws.std() / np.sqrt(2000)
+
+
+def test_the_monte_carlo_errors_of_bias_sd_and_mse_are_their_spread_over_studies():
+    errors = np.random.default_rng(1).logistic(0.5, 1, (400, 200))
+    studies = pd.DataFrame([accuracy(pd.Series(one)) for one in errors])
+    for name, truth in {"bias": 0.5, "sd": np.pi / np.sqrt(3), "mse": 0.25 + np.pi**2 / 3}.items():
+        assert studies[name].mean() == pytest.approx(truth, abs=4 * studies[name].sem())
+        assert studies[f"{name}_error"].mean() == pytest.approx(studies[name].std(), rel=4 / np.sqrt(2 * 400))
+
+
+def test_the_published_figures_of_the_gspline_study_fit_our_design():
+    """Their mean squared errors follow from their means and sds only under the right true values."""
+    for setting, design in DESIGNS.items():
+        truth, table = design(n_clusters=2).attrs["truth"], PUBLISHED.loc[setting]
+        values = [*truth["onset_beta"], *truth["event_beta"], *(truth[name] for name in table.index[4:])]
+        rmse = np.hypot(table["mean"] - values, table["sd"])
+        np.testing.assert_allclose(rmse, np.sqrt(table["mse"]) / 100, atol=1e-3, rtol=0.01)
 
 
 @pytest.mark.parametrize("scenario", ["I", "III"])
