@@ -8,13 +8,16 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import digamma, gammaln, polygamma
 
-from aftzoo.densities.base import Density
-from aftzoo.densities.effects import Effects
+from aftzoo.densities.base import Density, where_finite
+from aftzoo.densities.effects import Effects, InterceptEffects
+from aftzoo.numerics.interpolant import Interpolant
+from aftzoo.numerics.positive_stable import stable_index, stable_log_densities
 from aftzoo.numerics.tailfree import leaf_edges, leaf_log_weights
 
 _OUTER_EDGES = np.array([-6.0, -3.0, 3.0, 6.0])
 _REACH = 8.0  # The normal has 1e-15 of its mass further out.
 _MOST_PANELS_PER_SD = 6
+_MOST_UNTABULATED = 250  # A table of the stable density costs about as much as this many values.
 
 
 class Frailty(Effects):
@@ -115,15 +118,51 @@ class LogGammaDensity(Density):
         return digamma(self.shape) - np.log(self.shape), np.sqrt(polygamma(1, self.shape))
 
 
-class GammaFrailty(Frailty):
+class GammaFrailty(InterceptEffects, Frailty):
+    density: LogGammaDensity
+
     def __init__(self, scale: float) -> None:
-        self.density = LogGammaDensity(scale**-2)
-
-    def log_density(self, values: np.ndarray, covariates: np.ndarray) -> np.ndarray:
-        return self.density.log_density(values[..., 0])
-
-    def along(self, varying: np.ndarray, covariates: np.ndarray) -> Density:
-        return self.density
+        super().__init__(LogGammaDensity(scale**-2))
 
     def kendall_tau(self, covariates: np.ndarray) -> np.ndarray:
         return np.full(len(covariates), 1 / (1 + 2 * self.density.shape))
+
+
+class LogStableDensity(Density):
+    """The log of a positive stable variable, with this sd. It has a sharp left side and an exponential right tail."""
+
+    def __init__(self, scale: float) -> None:
+        self.scale, (self.alpha, self.gap) = scale, stable_index(scale)
+        self.width = self.gap / self.alpha
+        self.centre = np.log1p(-self.gap) + self.width * np.log(self.gap)  # The left side falls away below this.
+        self._table = Interpolant(self._exact, self.centre, 2 * self.width)
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        return where_finite(self._table if x.size > _MOST_UNTABULATED else self._exact, self._exact, x)
+
+    def _exact(self, x: np.ndarray) -> np.ndarray:
+        return stable_log_densities(np.array(x, dtype=float), np.full(x.size, self.scale))
+
+    @property
+    def edges(self) -> np.ndarray:
+        return self.centre + self.width * np.array([-2.5, -1.0, 1.0, 4.0, 12.0])
+
+    @property
+    def smooth_length(self) -> float:
+        return self.width
+
+    def moments(self) -> tuple[float, float]:
+        return np.euler_gamma * self.width, self.scale
+
+    def log_mean_exp(self) -> float:
+        return np.inf
+
+
+class StableFrailty(InterceptEffects, Frailty):
+    density: LogStableDensity
+
+    def __init__(self, scale: float) -> None:
+        super().__init__(LogStableDensity(scale))
+
+    def kendall_tau(self, covariates: np.ndarray) -> np.ndarray:
+        return np.full(len(covariates), self.density.gap)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, gammaln, log_expit
 
 from aftzoo.densities.base import Convolution, Density, Error
-from aftzoo.densities.frailties import LogGammaDensity
+from aftzoo.densities.frailties import LogGammaDensity, LogStableDensity
 from aftzoo.densities.smooth_sum import SmoothError
 from aftzoo.densities.transformation_model import TimeTransformation, TransformationModel
 
@@ -56,6 +56,8 @@ class HazardModel(TransformationModel):
     def marginal(self, effect: Density) -> TransformationModel:
         if isinstance(effect, LogGammaDensity):
             return replace(self, error=LogLomax(effect.shape))
+        if isinstance(effect, LogStableDensity):
+            return replace(self, error=LogWeibull(effect.alpha))
         return super().marginal(effect)
 
     def mean(self, predictor: np.ndarray) -> np.ndarray:
@@ -160,6 +162,29 @@ class LogLomax(Error):
 
     def log_mean_exp(self) -> float:
         return -np.log1p(-1 / self.shape) if self.shape > 1 else np.inf
+
+
+class LogWeibull(Error):
+    """An extreme-value error minus the log of a positive stable frailty, which is that error over alpha."""
+
+    def __init__(self, alpha: float) -> None:
+        self.alpha, self.standard = alpha, ExtremeValue()
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        return np.log(self.alpha) + self.standard.log_density(self.alpha * x)
+
+    def log_survival(self, x: np.ndarray) -> np.ndarray:
+        return self.standard.log_survival(self.alpha * x)
+
+    def log_cdf(self, x: np.ndarray) -> np.ndarray:
+        return self.standard.log_cdf(self.alpha * x)
+
+    @property
+    def edges(self) -> np.ndarray:
+        return self.standard.edges / self.alpha
+
+    def log_mean_exp(self) -> float:
+        return gammaln(1 + 1 / self.alpha)
 
 
 def _log_complement(log_survival: np.ndarray, x: np.ndarray) -> np.ndarray:

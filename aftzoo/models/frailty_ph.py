@@ -27,7 +27,7 @@ def frailty_ph(
     formula: str,
     data: Any,
     *,
-    frailty: Literal["ldtfp", "polya_tree", "normal", "gamma"] = "ldtfp",
+    frailty: Literal["ldtfp", "polya_tree", "normal", "gamma", "positive_stable"] = "ldtfp",
     frailty_formula: str = "~ 1",
     cuts: int | Sequence[float] | None = None,
     cut_rule: Literal["events", "times"] = "events",
@@ -68,7 +68,11 @@ def frailty_ph(
         A pandas or Polars frame with one row an event time.
     frailty : str, default "ldtfp"
         The distribution of the frailty, which is on the log scale. "ldtfp" and "polya_tree" learn its shape.
-        Under "gamma", ``exp(frailty)`` has mean 1 and sd ``frailty_scale``.
+        Under "normal" it has mean 0 and sd ``frailty_scale``. Under "gamma", ``exp(frailty)`` has mean 1 and sd
+        ``frailty_scale``. Under "positive_stable", ``exp(frailty)`` has the Laplace transform ``exp(-s**alpha)``, and
+        ``frailty_scale`` is the sd of the frailty, so ``alpha = (1 + 6 * (frailty_scale / pi)**2)**-0.5``. Hazards
+        are then proportional in the population too, with coefficients ``alpha * beta``, and Kendall's tau is
+        ``1 - alpha``. Its cost grows with the square of the most events in a cluster.
     frailty_formula : str, default "~ 1"
         For "ldtfp": covariates with one value a cluster, such as ``"~ income"``, that change the frailty's shape.
         Its median stays 0, so put them in `formula` too if they may shift it.

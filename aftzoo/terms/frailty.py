@@ -9,9 +9,10 @@ from pytensor.tensor import TensorVariable
 
 from aftzoo.data import Encoder
 from aftzoo.data.formulas.cluster_covariates import with_intercept
-from aftzoo.densities.frailties import GammaFrailty, TreeFrailty
+from aftzoo.densities.frailties import GammaFrailty, StableFrailty, TreeFrailty
 from aftzoo.distributions import LDTFP, SqrtInverseGamma
 from aftzoo.distributions.frailties.log_gamma import LogGamma, LogitBeta
+from aftzoo.distributions.frailties.log_stable import LogStable
 from aftzoo.distributions.frailties.tree_prior import TreeGPrior
 from aftzoo.numerics.tailfree import split_levels, split_names
 from aftzoo.priors.choice import Priors
@@ -19,7 +20,7 @@ from aftzoo.priors.rough_fit import RoughFit
 from aftzoo.spec import Draw, Group, Predictor, Start, Submodel
 
 TREES = ("ldtfp", "polya_tree")
-FRAILTIES = (*TREES, "normal", "gamma")
+FRAILTIES = (*TREES, "normal", "gamma", "positive_stable")
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Frailty(Group, kind="frailty"):
             return pm.Normal("frailty", 0, scale, dims="cluster")
         if self.distribution == "gamma":
             return LogGamma("frailty", scale**-2, dims="cluster")
+        if self.distribution == "positive_stable":
+            return LogStable("frailty", scale, dims="cluster")
         model.add_coords({"split": split_names(self.depth), "tree_term": ["Intercept", *self.encoder.coef_names]})
         # The precision belongs to the default prior, and has nothing to act on once that is replaced.
         precision = 1.0
@@ -67,10 +70,12 @@ class Frailty(Group, kind="frailty"):
         coef = priors.variable("tree_coef", default, dims=["split", "tree_term"])
         return LDTFP("frailty", coef, design, scale=scale, depth=self.depth, dims="cluster")
 
-    def effects(self, part: Submodel, draw: Draw) -> GammaFrailty | TreeFrailty:
+    def effects(self, part: Submodel, draw: Draw) -> GammaFrailty | StableFrailty | TreeFrailty:
         scale = float(draw["frailty_scale"])
         if self.distribution == "gamma":
             return GammaFrailty(scale)
+        if self.distribution == "positive_stable":
+            return StableFrailty(scale)
         return TreeFrailty(self.depth, draw["tree_coef"] if self.depth > 1 else np.empty((0, 1)), scale)
 
     def covariates(self, frame: Any) -> np.ndarray:

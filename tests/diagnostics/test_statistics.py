@@ -72,6 +72,7 @@ CASES = {
     "ldtfp": frailty("ldtfp", frailty_formula="~ x", depth=3),
     "polya tree": frailty("polya_tree", depth=2),
     "gamma": frailty("gamma", "Interval(lower, upper, entry) ~ w1 + offset(x / 3) + (1 | cluster)", late),
+    "positive stable": frailty("positive_stable"),
     "normal frailty": frailty("normal"),
     "no frailty": frailty("ldtfp", "Surv(time, status) ~ w1"),
     "pairs": lambda: pairs.single(pairs.frame(12).assign(x=lambda rows: rows.x > 0)),

@@ -50,3 +50,14 @@ def draw_times(cuts, log_baseline, predictor, rng, entry=0.0):
     knots = np.array([0, *cuts, 1e12])
     levels = cumulative_hazard(entry, cuts, log_baseline) + rng.exponential(np.exp(-predictor))
     return np.interp(levels, cumulative_hazard(knots, cuts, log_baseline), knots)
+
+
+def stable_index(scale):
+    """The alpha of a positive stable variable whose logarithm has this sd."""
+    return (1 + 6 * (scale / np.pi) ** 2) ** -0.5
+
+
+def stable_density(x, scale):
+    """Of that logarithm, from SciPy's stable distribution."""
+    alpha = stable_index(scale)
+    return stats.levy_stable.pdf(np.exp(x), alpha, 1, scale=np.cos(np.pi * alpha / 2) ** (1 / alpha)) * np.exp(x)

@@ -61,6 +61,7 @@ MODELS = {
     "polya_tree": lambda: build(frailty="polya_tree", depth=2, priors={"frailty_precision": pm.Gamma.dist(3, 6)}),
     "normal": lambda: build(frailty="normal"),
     "gamma": lambda: build(frailty="gamma"),
+    "positive_stable": lambda: build(frailty="positive_stable"),
     "late entry": lambda: build("w + x + offset(w * x / 3) + (1 | g)", late=True, frailty="normal"),
     "tied pieces": lambda: build(frailty="normal", priors={"log_baseline": StudentWalk.dist(6, 0.4, 0.5, 3)}),
     "none": lambda: build("w + x"),

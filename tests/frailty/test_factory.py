@@ -25,7 +25,7 @@ def cuts_of(model):
     return np.array(model.aftzoo_description.parts[0].family.cuts)
 
 
-@pytest.mark.parametrize("frailty", ["ldtfp", "polya_tree", "normal", "gamma"])
+@pytest.mark.parametrize("frailty", ["ldtfp", "polya_tree", "normal", "gamma", "positive_stable"])
 def test_the_joint_density_is_the_stated_one(frailty):
     data, rng, is_tree = mixed_data(), np.random.default_rng(0), frailty in ("ldtfp", "polya_tree")
     settings = {"ldtfp": {"frailty_formula": "~ x + region", "depth": 3}, "polya_tree": {"depth": 3}}.get(frailty, {})
@@ -45,6 +45,9 @@ def test_the_joint_density_is_the_stated_one(frailty):
             expected += normal.logpdf(own) if frailty == "ldtfp" else beta
         pairs = zip(ndtr(scores), reference.leaf_weights(coef, design), strict=True)
         effects = np.array([reference.quantile(*pair, scale) for pair in pairs])
+    elif frailty == "positive_stable":
+        effects = point["frailty"]
+        expected += np.log(reference.stable_density(effects, scale)).sum()
     else:
         effects = point["frailty"]
         distribution = stats.norm(0, scale) if frailty == "normal" else stats.loggamma(scale**-2, loc=2 * np.log(scale))

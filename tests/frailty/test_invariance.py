@@ -110,6 +110,13 @@ def test_a_sweep_with_dppackages_update_of_the_precision_is_caught(step):
     assert_detected(simulator.z_scores(step(model=simulator.model), 60, LENGTH, add_to_power(PRECISION, 6)), 60)
 
 
+def test_a_sweep_of_positive_stable_frailties_keeps_the_joint_distribution_and_is_caught_when_broken():
+    simulator = simulator_of("positive_stable")
+    assert_invariant(simulator.z_scores(FrailtyHamiltonian(model=simulator.model), N_CHAINS, LENGTH), N_CHAINS)
+    step = FrailtyHamiltonian(model=simulator.model)
+    assert_detected(simulator.z_scores(step, 60, LENGTH, count_an_event_twice), 60)
+
+
 def test_a_sweep_that_ignores_late_entry_is_caught():
     def from_the_start(space):
         space.rows.factor[space.rows.factor < 0] = 0

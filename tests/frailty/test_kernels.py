@@ -28,7 +28,7 @@ def loaded(frailty, **settings):
     return step, point
 
 
-@pytest.mark.parametrize("frailty", ["ldtfp", "polya_tree", "normal", "gamma"])
+@pytest.mark.parametrize("frailty", ["ldtfp", "polya_tree", "normal", "gamma", "positive_stable"])
 def test_gradients_match_differences_and_the_summary_matches_the_rows(frailty):
     space = loaded(frailty, frailty_formula="~ x" if frailty == "ldtfp" else "~ 1")[0].workspace
     start = find_position(space.parameters, space.tree.coef)

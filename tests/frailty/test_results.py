@@ -12,12 +12,13 @@ from scipy.special import expit, logsumexp
 
 import aftzoo as zoo
 from aftzoo.compat import groups_of, make_result
+from aftzoo.densities.frailties import LogStableDensity
 from aftzoo.results.assessment.frailty_evidence import log_logistic_evidence
 from tests.frailty import reference
 from tests.frailty.data import CUTS, FORMULA, mixed_data
 
 matplotlib.use("Agg")
-KINDS = ["ldtfp", "normal", "gamma"]
+KINDS = ["ldtfp", "normal", "gamma", "positive_stable"]
 NEW = pd.DataFrame({"w1": [0.3, -1.0], "x": [-1.0, 0.5], "region": ["south", "north"], "cluster": ["c02", "new"]})
 BETA, LOG_BASELINE, SCALE = np.array([0.5, 0.8]), np.array([-0.2, 0.4, -0.5]), 1.3
 COEF, FRAILTY = np.random.default_rng(0).normal(0, 0.7, (6, 3)), np.linspace(-1.2, 1.5, 8)
@@ -39,6 +40,10 @@ def result_of(kind, intervals=True, draws=1):
 def frailty_grid(kind, row, n=2**15):
     if kind == "gamma":
         return stats.loggamma.ppf((np.arange(n) + 0.5) / n, SCALE**-2, loc=2 * np.log(SCALE)), np.full(n, 1 / n)
+    if kind == "positive_stable":  # This density has its own tests.
+        nodes = np.linspace(-6, 44, n)
+        weights = np.exp(LogStableDensity(SCALE).log_density(nodes))
+        return nodes, weights / weights.sum()
     coef = COEF * (kind == "ldtfp")
     return reference.midpoint_rule(reference.leaf_weights(coef, [1, row.x, row.region == "south"]), SCALE, n)
 

@@ -94,7 +94,7 @@ def test_pymcs_own_tools_work(model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "frailty"), list(itertools.product(REAL, ["normal", "gamma"])))
+@pytest.mark.parametrize(("name", "frailty"), list(itertools.product(REAL, ["normal", "gamma", "positive_stable"])))
 def test_real_data_agree_with_nuts(name, frailty):
     model = zoo.frailty_ph(REAL[name], zoo.datasets.load(name), frailty=frailty, cuts=5)
     assert_same_posterior(reported(fit(model, draws=2000)), reported(fit(model, "nuts", draws=1500)))

@@ -77,7 +77,7 @@ def test_only_the_part_with_a_new_cluster_is_integrated_out():
     np.testing.assert_allclose(found, scores(wider), atol=2e-3)
 
 
-@pytest.mark.parametrize("frailty", ["ldtfp", "gamma"])
+@pytest.mark.parametrize("frailty", ["ldtfp", "gamma", "positive_stable"])
 def test_a_new_frailty_is_integrated_out_as_on_a_fine_grid(frailty):
     model = quietly(FACTORIES["frailty_ph"], terms="x", response="Surv(t, d)", frailty=frailty)
     idata = result_at(model, frailty_scale=1.5, log_baseline=-2, tree_coef=0.6)

@@ -15,40 +15,44 @@ from aftzoo.distributions.parameters import as_float, as_positive
 from aftzoo.distributions.resizing import resizable
 
 
-class _ShapeRV(SymbolicRandomVariable):
-    """The one parameter is a shape, alpha."""
+class OneParameterRV(SymbolicRandomVariable):
+    """A scalar with one parameter. A subclass says how to draw it."""
 
     extended_signature = "[rng],[size],()->[rng],()"
 
     @classmethod
-    def rv_op(cls, alpha: TensorVariable, *, size: Any = None, rng: Any = None) -> TensorVariable:
-        rng, size, inner = normalize_rng_param(rng), normalize_size_param(size), alpha.type()
+    def rv_op(cls, parameter: TensorVariable, *, size: Any = None, rng: Any = None) -> TensorVariable:
+        rng, size, inner = normalize_rng_param(rng), normalize_size_param(size), parameter.type()
         outputs = cls.draw(inner, inner.shape if rv_size_is_none(size) else size, rng)
-        return cls(inputs=[rng, size, inner], outputs=list(outputs))(rng, size, alpha)
+        return cls(inputs=[rng, size, inner], outputs=list(outputs))(rng, size, parameter)
+
+    @staticmethod
+    def draw(parameter: TensorVariable, size: Any, rng: Any) -> tuple[Any, TensorVariable]:
+        """The next generator, and the variable."""
+        raise NotImplementedError
+
+
+@resizable
+class LogGammaRV(OneParameterRV):
+    name = "LogGamma"
+    _print_name = ("LogGamma", "\\operatorname{LogGamma}")
 
     @staticmethod
     def draw(alpha: TensorVariable, size: Any, rng: Any) -> tuple[Any, TensorVariable]:
-        """The next generator, and the log of a Gamma(alpha, rate alpha) variable."""
         rng, larger = pm.Gamma.dist(alpha + 1, alpha, size=size, rng=rng).owner.outputs
         rng, exponential = pm.Exponential.dist(as_float(1), size=size, rng=rng).owner.outputs
         return rng, pt.log(larger) - exponential / alpha
 
 
 @resizable
-class LogGammaRV(_ShapeRV):
-    name = "LogGamma"
-    _print_name = ("LogGamma", "\\operatorname{LogGamma}")
-
-
-@resizable
-class LogitBetaRV(_ShapeRV):
+class LogitBetaRV(OneParameterRV):
     name = "LogitBeta"
     _print_name = ("LogitBeta", "\\operatorname{LogitBeta}")
 
     @staticmethod
     def draw(alpha: TensorVariable, size: Any, rng: Any) -> tuple[Any, TensorVariable]:
-        rng, first = _ShapeRV.draw(alpha, size, rng)
-        rng, second = _ShapeRV.draw(alpha, size, rng)
+        rng, first = LogGammaRV.draw(alpha, size, rng)
+        rng, second = LogGammaRV.draw(alpha, size, rng)
         return rng, first - second
 
 
@@ -63,7 +67,7 @@ class LogGamma(Continuous):
         return super().dist([as_positive(alpha, "LogGamma alpha")], **kwargs)
 
     def support_point(rv: TensorVariable, size: Any, alpha: TensorVariable) -> TensorVariable:
-        return _zeros(size, alpha)
+        return zeros_of_size(size, alpha)
 
     def logp(value: TensorVariable, alpha: TensorVariable) -> TensorVariable:
         result = alpha * (pt.log(alpha) - 1 + value - pt.expm1(value)) - pt.gammaln(alpha)
@@ -81,12 +85,12 @@ class LogitBeta(Continuous):
         return super().dist([as_positive(alpha, "LogitBeta alpha")], **kwargs)
 
     def support_point(rv: TensorVariable, size: Any, alpha: TensorVariable) -> TensorVariable:
-        return _zeros(size, alpha)
+        return zeros_of_size(size, alpha)
 
     def logp(value: TensorVariable, alpha: TensorVariable) -> TensorVariable:
         result = pt.gammaln(2 * alpha) - 2 * pt.gammaln(alpha) - alpha * (pt.softplus(value) + pt.softplus(-value))
         return check_parameters(result, alpha > 0, msg="alpha > 0")
 
 
-def _zeros(size: Any, alpha: TensorVariable) -> TensorVariable:
-    return pt.zeros_like(alpha) if rv_size_is_none(size) else pt.zeros(size)
+def zeros_of_size(size: Any, parameter: TensorVariable) -> TensorVariable:
+    return pt.zeros_like(parameter) if rv_size_is_none(size) else pt.zeros(size)

@@ -21,7 +21,7 @@ from aftzoo.steps.kernels.frailty.clusters import draw_frailties, draw_intervals
 from aftzoo.steps.kernels.frailty.pieces import impute_times, slice_sparse_pieces
 from aftzoo.steps.kernels.frailty.scales import slice_scalar
 from aftzoo.steps.kernels.frailty.splits import update_splits
-from aftzoo.steps.kernels.frailty.state import GIVEN, PRECISION, SCALE
+from aftzoo.steps.kernels.frailty.state import GIVEN, PRECISION, SCALE, STABLE
 from aftzoo.steps.kernels.frailty.target import find_position
 from aftzoo.steps.parameter_map import MappedStep
 from aftzoo.steps.statistics import ENERGY, LOG_POSTERIOR, declare, is_whole_model
@@ -131,7 +131,8 @@ class FrailtyHamiltonian(FrailtyStep):
             if space.tree.is_free:
                 self.slice(PRECISION, carries=True)
             self.draw_frailties()
-        self.slice(SCALE, carries=True)
+        if kind != STABLE:  # Its density is costly, and the trajectories have moved its scale with nothing held back.
+            self.slice(SCALE, carries=True)
         return moves
 
 

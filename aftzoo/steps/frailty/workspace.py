@@ -10,7 +10,7 @@ from aftzoo.numerics.tailfree import leaf_edges, split_levels
 from aftzoo.steps.accessors import Point
 from aftzoo.steps.frailty.layout import Layout
 from aftzoo.steps.kernels.frailty.hazards import find_hazards
-from aftzoo.steps.kernels.frailty.state import GAMMA, GIVEN, SCALE, TREE, Bounds, Clusters, Rows, Tree
+from aftzoo.steps.kernels.frailty.state import GAMMA, GIVEN, SCALE, STABLE, TREE, Bounds, Clusters, Rows, Tree
 from aftzoo.steps.kernels.frailty.target import Posterior, log_posterior
 from aftzoo.steps.kernels.frailty.tree import convert_scores
 from aftzoo.steps.kernels.leapfrog import Target
@@ -61,7 +61,7 @@ class Workspace(BaseWorkspace[Layout]):
             exact_events=np.bincount(piece[intervals.exact], minlength=n_pieces),
             sparse=np.flatnonzero(count_events(intervals, edges)[0] < _FEW_EVENTS),
         )
-        kind = {None: GIVEN, "gamma": GAMMA}.get(layout.part.effects, TREE)
+        kind = {None: GIVEN, "gamma": GAMMA, "positive_stable": STABLE}.get(layout.part.effects, TREE)
         events = np.bincount(cluster[is_event], minlength=n_clusters)
         self.clusters = Clusters(kind, events, *np.zeros((6, n_clusters)))
         self.scores = np.zeros(n_clusters)  # The frailties as a point holds them: under a tree, as normal scores.

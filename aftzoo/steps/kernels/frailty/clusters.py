@@ -12,7 +12,8 @@ import numpy as np
 from aftzoo.numerics.compiler.jit import inline, jit
 from aftzoo.numerics.normal_quantile import truncated_normal_quantile
 from aftzoo.steps.kernels.conditionals import log_gamma_draw
-from aftzoo.steps.kernels.frailty.state import GAMMA, GIVEN, TREE, Clusters, Tree
+from aftzoo.steps.kernels.frailty.stable import draw_stable_frailties, stable_terms
+from aftzoo.steps.kernels.frailty.state import GAMMA, GIVEN, STABLE, TREE, Clusters, Tree
 from aftzoo.steps.kernels.frailty.tree import weigh_intervals
 
 _MAX_NEWTON_STEPS = 50
@@ -63,6 +64,8 @@ def cluster_terms(kind: int, clusters: Clusters, tree: Tree, scale: float) -> fl
     """The log-likelihood beyond the events' log hazards. Fills in the gradients."""
     if kind == GAMMA:
         return _gamma_terms(clusters, 1 / (scale * scale))
+    if kind == STABLE:
+        return stable_terms(clusters, scale)
     total = 0.0
     if kind == GIVEN:
         for i in range(clusters.events.size):
@@ -106,6 +109,8 @@ def draw_frailties(clusters: Clusters, tree: Tree, scale: float, rng: np.random.
         shape = 1 / (scale * scale)
         for i in range(clusters.events.size):
             clusters.frailty[i] = log_gamma_draw(shape + clusters.events[i], rng) - math.log(shape + clusters.hazard[i])
+    elif clusters.kind == STABLE:
+        draw_stable_frailties(clusters, scale, rng)
     elif clusters.kind == TREE:
         intervals, leaves = _standardise(clusters, scale), np.empty(clusters.events.size)
         for i in range(leaves.size):

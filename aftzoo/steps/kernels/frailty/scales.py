@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from aftzoo.numerics.compiler.jit import jit
+from aftzoo.numerics.positive_stable import stable_log_density
 from aftzoo.steps.kernels.frailty.clusters import cluster_terms
-from aftzoo.steps.kernels.frailty.state import GAMMA, SCALE, Clusters, Tree
+from aftzoo.steps.kernels.frailty.state import GAMMA, SCALE, STABLE, Clusters, Tree
 from aftzoo.steps.kernels.frailty.tree import log_density, log_tree_prior
 from aftzoo.steps.kernels.parameters import Parameters, bounded_log_prior
 from aftzoo.steps.kernels.slice_sampler import slice_sample
@@ -19,6 +20,10 @@ def log_scale_conditional(clusters: Clusters, tree: Tree, scale: float, carries:
     total, shape, frailty = 0.0, 1 / (scale * scale), clusters.frailty
     for i in range(frailty.size if carries else 0):
         total += clusters.events[i] * frailty[i] - clusters.hazard[i] * math.exp(frailty[i])
+    if clusters.kind == STABLE:
+        for value in frailty:
+            total += stable_log_density(value, scale)
+        return total
     if clusters.kind != GAMMA:
         # A frailty that is carried along keeps its place in the tree.
         return total + (0.0 if carries else log_density(tree, frailty, scale)) - frailty.size * math.log(scale)

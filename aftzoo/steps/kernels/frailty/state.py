@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 # How a cluster's frailty enters a density. A normal frailty is a tree of depth 1.
-GIVEN, TREE, GAMMA = 0, 1, 2
+GIVEN, TREE, GAMMA, STABLE = 0, 1, 2, 3
 # The scalars are beta, log_baseline, and then these two.
 SCALE, PRECISION = -2, -1
 
