@@ -48,18 +48,18 @@ def kfold(
 
     Parameters
     ----------
-    model : function
+    model : callable
         Builds the model from a frame, such as ``lambda rows: zoo.ph("Surv(time, status) ~ treat", rows)``.
     data : DataFrame
         A pandas or Polars frame.
-    folds : int or array
+    folds : int or array, default 10
         The number of random folds, which get nearly equal shares of the events, or a fold's label for each row.
     level : str, optional
         As in `zoo.log_likelihood`. At the level "cluster", a fold holds whole clusters.
     group : str, optional
         A column whose values each stay within one random fold, such as the subject of split rows. At the level
         "cluster", it gives the clusters of a model that has no cluster term.
-    random_seed : int
+    random_seed : int, default 0
         For the folds and the fits. With the same seed, other models of these data get the same folds.
     **sample_kwargs
         Passed to `zoo.sample`.
@@ -71,9 +71,10 @@ def kfold(
 
     Examples
     --------
+    >>> import aftzoo as zoo
     >>> def weibull(rows):
-    ...     return zoo.aft("Surv(time, status) ~ treat + (1 | id)", rows, family="weibull")
-    >>> zoo.kfold(weibull, zoo.datasets.load("cgd"), folds=5, level="cluster")
+    ...     return zoo.aft("Surv(time, status) ~ treat + karno", rows, family="weibull")
+    >>> zoo.kfold(weibull, zoo.datasets.load("veteran"), folds=3)
     """
     refits = _Refits(model, data, level, sample_kwargs, group)
     fold_rng, fit_rng = np.random.default_rng(random_seed).spawn(2)
@@ -103,19 +104,21 @@ def reloo(
 
     Parameters
     ----------
-    model, data
-        As in `kfold`.
+    model : callable
+        Builds the model from a frame, as in `kfold`.
+    data : DataFrame
+        The pandas or Polars frame that was fitted.
     idata : InferenceData or DataTree
         The result of ``zoo.sample(model(data))``.
     level : str, optional
-        As in `zoo.criteria`.
+        What to leave out, such as "row" or "cluster", as in `criteria`.
     group : str, optional
         At the level "cluster", the column that gives the clusters of a model with no cluster term.
     threshold : float, optional
         The highest Pareto k to accept. By default 0.7, or less for a fit of under 2,200 draws.
-    max_refits : int
+    max_refits : int, default 20
         If more than this are needed, the call is refused before any is made.
-    random_seed : int
+    random_seed : int, default 0
         For the refits.
     **sample_kwargs
         Passed to `zoo.sample`.
@@ -127,10 +130,11 @@ def reloo(
 
     Examples
     --------
+    >>> import aftzoo as zoo
     >>> def weibull(rows):
-    ...     return zoo.aft("Surv(time, status) ~ treat + (1 | id)", rows, family="weibull")
-    >>> cgd = zoo.datasets.load("cgd")
-    >>> zoo.reloo(weibull, cgd, zoo.sample(weibull(cgd)), level="cluster")
+    ...     return zoo.aft("Surv(time, status) ~ treat + karno", rows, family="weibull")
+    >>> veteran = zoo.datasets.load("veteran")
+    >>> zoo.reloo(weibull, veteran, zoo.sample(weibull(veteran)))
     """
     fit = Fit(idata)
     refits = _Refits(model, data, level or stored_level(fit), sample_kwargs, group)

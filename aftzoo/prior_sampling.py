@@ -35,7 +35,7 @@ def sample_prior(model: pm.Model, draws: int = 500, *, random_seed: Any = None) 
     ----------
     model : pm.Model
         A model that `sample` takes. Its priors must be proper.
-    draws : int
+    draws : int, default 500
         The number of independent draws, which form one chain.
     random_seed : int or Generator, optional
         For repeatable draws.
@@ -47,9 +47,11 @@ def sample_prior(model: pm.Model, draws: int = 500, *, random_seed: Any = None) 
 
     Examples
     --------
-    >>> model = zoo.aft("Surv(time, status) ~ treat", zoo.datasets.load("cgd"), family="weibull")
-    >>> prior = zoo.sample_prior(model)
-    >>> zoo.plot.curves(zoo.predict.survival(prior, average=True))
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> model = zoo.aft("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran"), family="weibull")
+    >>> prior = zoo.sample_prior(model, draws=200, random_seed=1)
+    >>> zoo.plot.curves(zoo.predict.survival(prior, pd.DataFrame({"treat": [0], "karno": [60]})), n_samples=20)
     """
     description = any_description(model)
     if isinstance(draws, bool) or not isinstance(draws, Integral) or draws < 1:

@@ -36,18 +36,30 @@ def resume(model: pm.Model, idata: Result, draws: int = 1000, *, tune: int = 500
 
     Parameters
     ----------
-    model
+    model : pm.Model
         The model that gave `idata`, or one built again by the same call. Any other is refused.
-    idata
+    idata : InferenceData or DataTree
         A result of `sample` or `resume`, which may have been saved and loaded. Its contents are not changed. If it
         came from a file, it is read into memory and the file is closed, so the new result can be saved there.
-    draws
+    draws : int, default 1000
         How many draws to add to each chain.
-    tune
+    tune : int, default 500
         A result does not hold the steps' tuning, so they learn it again in this many discarded draws.
     **kwargs
         As for `sample`. The method is by default the one used before. ``random_seed`` is combined with the chains'
         last draws, so the same seed gives new draws each time that a result is extended.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        The longer result. Prior draws are kept, and posterior predictive draws are not.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.aft("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran"), family="weibull")
+    >>> idata = zoo.sample(model)
+    >>> longer = zoo.resume(model, idata, draws=500)
     """
     description, stored = any_description(model), read_description(idata)
     read_into_memory(idata)

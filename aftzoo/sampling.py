@@ -46,32 +46,44 @@ def sample(
 ) -> Any:
     """Sample the posterior of a survival model, and warn if a reported variable has not converged.
 
+    It calls ``pm.sample`` with this package's steps and a dispersed start for each chain. It then adds the pointwise
+    log-likelihoods, and a description of the model that predictions and plots read.
+
     Parameters
     ----------
-    model
+    model : pm.Model
         A model from a factory such as `aft`, a copy of one, or any model whose observed variable is `IntervalCensored`,
         `DoublyCensored`, `CensoredPairs` or `DoublyCensoredPairs`.
-    method
-        "auto" is the fastest sweep, "gibbs" is the papers' sweep, and "nuts" is PyMC's own sampler.
-        All three have the same posterior. For a model written by hand "auto" is NUTS, and "gibbs" gives the papers'
-        three steps whatever they can update.
-    log_likelihood
-        Whether to add pointwise log-likelihoods, which ``az.loo`` and ``az.compare`` need. "auto" adds them
-        unless they would take over 500 MB, and then warns.
-    keep_latent
+    method : {"auto", "gibbs", "nuts"}, default "auto"
+        "auto" is the fastest sampler, which for most models is Hamiltonian Monte Carlo. "gibbs" is the sampler of the
+        model's paper, which `aft`, `ph` and `po` do not have. "nuts" is PyMC's own. All three have the same posterior.
+        For a model written by hand "auto" is NUTS, and "gibbs" uses `zoo.steps.TruncatedNormalAugmentation`,
+        `zoo.steps.LogWeightSlice` and `zoo.steps.WishartGibbs` for whatever they can update.
+    log_likelihood : bool or "auto", default "auto"
+        Whether to add the pointwise log-likelihoods, which ``az.loo`` needs. "auto" adds them unless they would take
+        over 500 MB, and then warns.
+    keep_latent : bool, default False
         Whether to keep a factory's free variables that have a value for each row, such as ``onset_position``.
-    checkpoint
+    checkpoint : str or Path, optional
         A file in which the chains are saved every few seconds. If the process is stopped or killed, the same call
         continues from there, and gives the draws that an unbroken run would have. Any other call is refused.
     **kwargs
-        Passed to ``pm.sample``: ``draws``, ``tune``, ``random_seed`` and so on. The defaults here are
-        four chains, on as many cores as there are, and for some models a shorter warm-up.
+        Passed to ``pm.sample``, such as ``draws``, ``tune``, ``target_accept`` and ``random_seed``. The defaults here
+        are four chains of 1,000 draws, in parallel as far as the cores allow, and for some models a shorter warm-up.
         ``initvals`` override the dispersed starts.
 
     Returns
     -------
-    What ``pm.sample`` returns, with a description of the model that predictions and plots read.
-    After Ctrl-C it holds the draws so far.
+    InferenceData or DataTree
+        What the installed PyMC returns. After Ctrl-C it holds the draws so far.
+
+    Examples
+    --------
+    >>> import arviz as az
+    >>> import aftzoo as zoo
+    >>> model = zoo.aft("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran"), family="weibull")
+    >>> idata = zoo.sample(model, draws=2000, random_seed=1)
+    >>> az.summary(idata, var_names=["beta", "shape"])
     """
     run = fit(model, method, log_likelihood=log_likelihood, keep_latent=keep_latent, checkpoint=checkpoint, **kwargs)
     return run.idata

@@ -1,6 +1,11 @@
 """Sphinx's settings. Its source folder is the project's root, so that links work in the manual as in the repository."""
 
+import inspect
 import sys
+from typing import Any
+
+import pymc as pm
+from sphinx.util.inspect import stringify_signature
 
 import aftzoo
 
@@ -11,9 +16,38 @@ exclude_patterns = [".*", "build"]
 html_theme, html_title, html_show_copyright = "furo", "aftzoo", False
 myst_heading_anchors = 3
 nb_execution_mode = "off"
-default_role = "literal"
+default_role = "py:obj"
 autodoc_member_order, autodoc_typehints, autodoc_preserve_defaults = "bysource", "none", True
+napoleon_use_param = napoleon_use_rtype = False  # Parameters that share a description then stay together.
 
 # autodoc imports a module by the name under which it is listed.
 for name in ("datasets", "plot", "predict", "simulate"):
     sys.modules[f"aftzoo.{name}"] = getattr(aftzoo, name)
+
+
+def own_signature(app: Any, what: str, name: str, one: Any, *_: Any) -> tuple[str, None] | None:
+    """PyMC's distributions and steps take ``*args`` in ``__new__``, which would hide their parameters."""
+    if what != "class" or not issubclass(one, pm.Distribution | pm.step_methods.BlockedStep):
+        return None
+    if issubclass(one, pm.Distribution):
+        first = [inspect.Parameter("name", inspect.Parameter.POSITIONAL_OR_KEYWORD)]
+        shown = [*first, *inspect.signature(one.dist).parameters.values()]
+    else:
+        shown = [
+            own for own in inspect.signature(one.__init__).parameters.values() if own.name not in ("self", "blocked")
+        ]
+    text = stringify_signature(inspect.Signature(shown), show_annotation=False)
+    return text.replace(repr(aftzoo.Basis()), "Basis()"), None
+
+
+def link_public_name(app: Any, env: Any, node: Any, text: Any) -> Any:
+    """Docstrings write `zoo.sample` or `sample` for ``aftzoo.sample``, also in its submodules."""
+    if node.get("refdomain") != "py":
+        return None
+    target = "aftzoo." + node["reftarget"].removeprefix("zoo.")
+    return env.get_domain("py").resolve_xref(env, node["refdoc"], app.builder, "obj", target, node, text)
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-process-signature", own_signature)
+    app.connect("missing-reference", link_public_name)

@@ -34,14 +34,14 @@ def gspline(
     ----------
     design : Design
         Its times set the default prior of the scale.
-    mean : tensor_like
+    mean : tensor_like, default 0
         One value, or one for each row.
-    stretch : tensor_like
+    stretch : tensor_like, default 1
         A positive factor, for a spread that differs between rows.
-    role : str
+    role : {"error", "effect"}, default "error"
         The prefix of the variables. "effect" gives the distribution of a cluster's intercept, and adds the dimension
         ``cluster``. Name it by ``model.register_rv(dist, "effect", dims=["cluster"])``.
-    basis : Basis
+    basis : Basis, default Basis()
         As in `aft`, its prior is "matern" unless it asks for differences.
     priors : dict, optional
         As in `aft`, with the keys ``error_scale``, ``error_smoothing`` and ``error_logweights``.
@@ -49,9 +49,12 @@ def gspline(
     Returns
     -------
     TensorVariable
+        An unnamed `zoo.GSpline`, as `Design.observe` takes.
 
     Examples
     --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
     >>> design = zoo.blocks.design("Surv(time, status) ~ treat", zoo.datasets.load("cgd"))
     >>> with pm.Model():
     ...     stretch = pm.math.exp(pm.Normal("scale_beta", 0, 0.5) * design.covariates[:, 0])

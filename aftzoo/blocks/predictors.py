@@ -30,7 +30,8 @@ def linear(design: Design, *, intercept: bool = True, priors: Mapping[str, Any] 
     Parameters
     ----------
     design : Design
-    intercept : bool
+        The rows, from `design`.
+    intercept : bool, default True
         False leaves it out, where the model has a location or a scale of its own.
     priors : dict, optional
         As in `aft`, with the keys ``beta`` and ``intercept``.
@@ -38,9 +39,12 @@ def linear(design: Design, *, intercept: bool = True, priors: Mapping[str, Any] 
     Returns
     -------
     TensorVariable
+        With one value for each row.
 
     Examples
     --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
     >>> design = zoo.blocks.design("Surv(time, status) ~ treat + age", zoo.datasets.load("cgd"))
     >>> with pm.Model():
     ...     mean = zoo.blocks.linear(design, priors={"beta": pm.Normal.dist(0, 1)})
@@ -114,7 +118,7 @@ def cluster_effects(
     ----------
     design : Design
         Of a formula with a term such as ``(1 | id)`` or ``(1 + x | id)``.
-    centred : bool
+    centred : bool, default False
         By default ``effect`` is computed from the free ``effect_offset``, which suits NUTS: a cluster with few events
         is non-centred, and one with many is nearly centred. With True, ``effect`` itself is the free variable, as
         `WishartGibbs` needs. The model is the same.
@@ -124,9 +128,12 @@ def cluster_effects(
     Returns
     -------
     TensorVariable
+        With one value for each row.
 
     Examples
     --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
     >>> design = zoo.blocks.design("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("cgd"))
     >>> with pm.Model():
     ...     mean = zoo.blocks.linear(design) + zoo.blocks.cluster_effects(design)

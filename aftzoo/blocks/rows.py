@@ -25,14 +25,25 @@ class Design:
 
     Attributes
     ----------
-    lower, upper, entry : ndarray
-        Each row's interval, and its time of entry. `entry` is None without delayed entry.
+    lower : ndarray
+        The lower bound of each row's interval.
+    upper : ndarray
+        Its upper bound.
+    entry : ndarray or None
+        Each row's time of entry, or None without delayed entry.
     covariates : ndarray
         A column for each of `coef_names`, and none for the intercept.
     cluster : ndarray
         Each row's position in `cluster_labels`.
     n_events : int
         The number of rows that are not right-censored.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> design = zoo.blocks.design("Surv(time, status) ~ treat + age", zoo.datasets.load("cgd"))
+    >>> pd.DataFrame(design.covariates, columns=design.coef_names).assign(lower=design.lower, upper=design.upper)
     """
 
     def __init__(self, sample: reading.Sample, name: str | None) -> None:
@@ -61,7 +72,22 @@ class Design:
         Parameters
         ----------
         dist : TensorVariable
-            An unnamed distribution of the logarithm of the time, or with ``log=False`` of the time itself.
+            An unnamed distribution, such as ``pm.Normal.dist(mean, sd)``.
+        log : bool, default True
+            Whether `dist` describes the logarithm of the time, and not the time itself.
+
+        Returns
+        -------
+        TensorVariable
+            The observed variable.
+
+        Examples
+        --------
+        >>> import pymc as pm
+        >>> import aftzoo as zoo
+        >>> design = zoo.blocks.design("Surv(time, status) ~ treat", zoo.datasets.load("cgd"))
+        >>> with pm.Model():
+        ...     design.observe(pm.Normal.dist(zoo.blocks.linear(design), pm.HalfNormal("sd", 2)))
         """
         if not self.has_response:
             raise ValueError(f"{self!r} has no times to observe. Give its formula a response such as Surv(t, status).")
@@ -78,8 +104,21 @@ class Design:
         Parameters
         ----------
         newdata : DataFrame
+            A pandas or Polars frame with the formula's covariates.
         model : pm.Model, optional
             Needed outside its ``with`` block.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import pymc as pm
+        >>> import aftzoo as zoo
+        >>> design = zoo.blocks.design("Surv(time, status) ~ treat", zoo.datasets.load("cgd"))
+        >>> with pm.Model() as model:
+        ...     design.observe(pm.Normal.dist(zoo.blocks.linear(design), pm.HalfNormal("sd", 2)))
+        >>> prior = zoo.sample_prior(model, draws=100)
+        >>> design.set_data(pd.DataFrame({"treat": [0, 1]}), model)
+        >>> zoo.summarize(zoo.predict.survival(prior, times=200, model=model))
         """
         model, encoder, columns = pm.modelcontext(model), self.part.regression.encoder, column_names(newdata)
         encoded, table = encoder.encode(newdata), Table.read(select(newdata, []))
@@ -168,18 +207,25 @@ def design(
         As in `aft`. One without a response, such as ``"~ age"``, serves a second predictor, for a scale or a cure
         fraction. Its default priors then suit a quantity of about unit size.
     data : DataFrame
-        A pandas or Polars frame.
+        A pandas or Polars frame with one row for each event time.
     name : str, optional
         A prefix for all that the blocks make from this design: ``name="scale"`` gives ``scale_beta``.
-    resolution, missing, weights
+    resolution : "auto", float or pair of float, default "auto"
         As in `aft`. A rounded time becomes an interval, and its log-likelihood is that interval's log-probability.
+    missing : {"raise", "drop"}, default "raise"
+        What to do with rows that lack a covariate or a cluster label.
+    weights : str, optional
+        A column of whole numbers. Each row counts as that many identical rows.
 
     Returns
     -------
     Design
+        The encoded rows, which the other blocks take.
 
     Examples
     --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
     >>> design = zoo.blocks.design("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("cgd"))
     >>> with pm.Model() as model:
     ...     mean = zoo.blocks.linear(design) + zoo.blocks.cluster_effects(design)

@@ -32,33 +32,71 @@ def bivariate_aft(
     missing: Literal["raise", "drop"] = "raise",
     weights: str | None = None,
 ) -> pm.Model:
-    """Build ``log T = x'beta + error`` for pairs, whose two errors have a penalised normal mixture for their density.
+    r"""Build an accelerated failure time model for pairs of times, whose errors have a joint density of any shape.
+
+    .. math::
+
+        \log T_m = x_m'\beta + \text{location}_m + \text{scale}_m V_m, \qquad m = 1, 2
+
+    The errors of a pair follow a `BivariateGSpline`: a mixture of normal densities on a grid of knots, with smoothed
+    log-weights. The two margins share ``beta``. Report that, and ``intercept``, ``error_sd`` and ``error_corr``, which
+    are moments of the fitted density. A scalar distribution in `priors` serves both margins.
+
+    =====================  ===========================================================
+    Key of ``priors``      Default
+    =====================  ===========================================================
+    ``beta``               Normal(0, sd 10)
+    ``error_location``     Normal(0, sd 10)
+    ``error_scale``        SqrtInverseGamma(1, 0.005)
+    ``error_smoothing``    Gamma(1, rate 0.005)
+    ``error_anchor_corr``  Uniform(-0.9, 0.9). It centres the prior of the log-weights
+    ``error_logweights``   BivariateIGMRF(error_smoothing, error_anchor_corr)
+    =====================  ===========================================================
 
     Parameters
     ----------
-    formula
-        Such as ``"Interval(lower, upper) ~ treat + age"``. The two margins share its coefficients, and each has
-        its own intercept. With ``~ 1`` the model is a smooth estimate of a bivariate density.
-    data
-        A pandas or Polars frame with one row a member. A pair may lack one of its rows.
-    pair, margin
-        The column that labels the pairs, and the column with two values that tells their members apart.
-    onset
+    formula : str
+        Such as ``"Interval(lower, upper) ~ treat + age"``, with no cluster term. With ``~ 1`` the model is a smooth
+        estimate of a bivariate density.
+    data : DataFrame
+        A pandas or Polars frame with one row for each member of a pair. A pair may lack one of its rows.
+    pair : str
+        The column that labels the pairs.
+    margin : str
+        The column with two values that tells the members of a pair apart.
+    onset : str, optional
         For doubly censored times, the interval and regression of the onset. `formula` then has the interval of the
         event and the regression of the delay, as in `doubly_aft`, and names start with ``onset_`` or ``event_``.
-    basis
-        Knots and penalty, or a dict with the keys "onset_error" and "event_error".
-    log
-        False models the values themselves, which may then be negative.
-    resolution
-        An exact time t stands for the interval ``t ± resolution / 2``. "auto" finds the unit in which times were
-        recorded, if ties matter. A pair gives the distances below and above t, and 0 keeps exact points.
-    priors
-        As in `gspline_aft`. A scalar distribution serves both margins. `describe` lists the names and defaults.
-    missing
+    basis : Basis or dict, default Basis()
+        The knots and penalty, or a dict with the keys "onset_error" and "event_error".
+    log : bool, default True
+        False models the values themselves and not their logarithms, so they may be negative.
+    resolution : "auto", float or pair of float, default "auto"
+        The unit to which exact times were rounded: a time t stands for the interval ``t ± resolution / 2``. "auto"
+        finds the unit from the data, if ties matter. A pair gives the distances below and above t, and 0 keeps exact
+        points.
+    priors : dict, optional
+        Maps a key in the table above to an unnamed distribution such as ``pm.Normal.dist(0, 1)``, a number at which to
+        hold the variable, or an object with ``create_variable(name)``. `describe` shows the priors in force.
+    missing : {"raise", "drop"}, default "raise"
         What to do with rows that lack a covariate, a pair or a margin. A dropped row's partner stays.
-    weights
+    weights : str, optional
         A column of whole numbers. Each pair counts as that many identical pairs.
+
+    Returns
+    -------
+    pm.Model
+        The model, ready for `sample`.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.bivariate_aft("Surv(time, status) ~ treat", zoo.datasets.load("diabetic"), pair="id", margin="eye")
+    >>> zoo.summarize(zoo.predict.kendall_tau(zoo.sample(model)))
+
+    References
+    ----------
+    Komárek, A. (2024). The manual of the R package bayesSurv, version 3.8.
     """
     if onset is not None and not log:
         raise ValueError("An onset and a delay are positive times. Leave out log=False, or leave out onset=.")

@@ -27,6 +27,7 @@ def describe(model: pm.Model) -> None:
 
     Examples
     --------
+    >>> import aftzoo as zoo
     >>> zoo.describe(zoo.aft("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("cgd")))
     """
     show(*_contents(model))

@@ -40,65 +40,79 @@ def ph(
 
         \text{hazard}(t) = h(t) \exp(\text{intercept} + x'\beta + z'b_\text{cluster})
 
-    ===============  =========================================  ==========================================
-    `baseline`       :math:`h(t)`                               ``exp(intercept)`` is the hazard
-    ===============  =========================================  ==========================================
-    ``"spline"``     :math:`\sum_k w_k B_k(t)`, with B-splines  on average over the time at risk
-    ``"piecewise"``  :math:`w_k` on the k-th piece              on average over the time at risk
-    ``"weibull"``    :math:`(t / t_0)^{\text{shape} - 1}`       at the events' geometric mean, :math:`t_0`
-    ``"gompertz"``   :math:`\exp(\text{rate} \, (t - t_0))`     at the events' mean, :math:`t_0`
-    ===============  =========================================  ==========================================
+    ============  ===========================  ============================================
+    ``baseline``  h(t)                         ``exp(intercept)`` is the hazard
+    ============  ===========================  ============================================
+    "spline"      A weighted sum of B-splines  On average over the time at risk
+    "piecewise"   One weight on each piece     On average over the time at risk
+    "weibull"     ``(t / t0) ** (shape - 1)``  At t0, the geometric mean of the event times
+    "gompertz"    ``exp(rate * (t - t0))``     At t0, the mean of the event times
+    ============  ===========================  ============================================
 
-    The weights :math:`w` are proportional to ``exp(baseline_logweights)``, which follow a random walk whose steps have
-    sd ``baseline_sd``. Where that is zero the hazard is constant. The piecewise baseline also reports ``log_baseline``,
-    each piece's log hazard at covariates of zero. Under a negative Gompertz rate some never have the event, so the mean
-    time and the late quantiles are infinite.
+    The log-weights, ``baseline_logweights``, follow a random walk whose steps have sd ``baseline_sd``. Where that is
+    zero the hazard is constant. The piecewise baseline also reports ``log_baseline``, each piece's log hazard at
+    covariates of zero. Under a negative Gompertz rate some never have the event, so the mean time and the late
+    quantiles are infinite.
 
     The default priors are proper and weakly informative. They give the same model in any unit of time or of a
-    covariate, and however a subject's follow-up is split into rows. `describe` prints them, and :math:`t_0`. Their keys
-    are ``beta``, ``intercept``, ``effect_sd``, ``effect_corr`` and the baseline's own:
+    covariate, and however a subject's follow-up is split into rows. With several cluster terms each key has its term's
+    prefix, as in ``centre_effect_sd``.
 
-    - ``baseline_sd``: half-normal with scale 3 over the root of the number of steps, which is 1 for ten weights.
-    - ``shape``: Gamma(2, s), where s is the sd of the log event times.
-    - ``rate``: Normal(0, 1.5 / s), where s is the sd of the event times.
+    =====================  ==================================================================================
+    Key of ``priors``      Default
+    =====================  ==================================================================================
+    ``beta``               Normal(0, 1.5 / sd of its column)
+    ``centred_intercept``  Normal(a rough estimate, 2.5), at the covariates' means. ``intercept`` replaces it
+    ``effect_sd``          HalfNormal(1). For a slope it is divided by the covariate's sd
+    ``effect_corr``        LKJ(2). With slopes, both defaults apply at the covariates' means
+    ``baseline_sd``        HalfNormal(3 / sqrt(K - 1)), for K weights
+    ``shape``              Gamma(2, rate d), where d is the sd of the log event times
+    ``rate``               Normal(0, 1.5 / d), where d is the sd of the event times
+    ``x_smooth_sd``        HalfNormal(1), as are ``region_spatial_sd`` and ``g_strata_sd``
+    ``x_tve_sd``           HalfNormal(0.5)
+    ``cure_beta``          Normal(0, 1.5 / sd of its column)
+    ``cure_intercept``     Normal(0, 1.5), at the covariates' means
+    =====================  ==================================================================================
 
     Parameters
     ----------
     formula : str
         Such as ``"Surv(time, status) ~ treat + (1 + treat | centre)"`` or ``"Interval(lower, upper) ~ age"``.
-        ``Surv(start, stop, status)`` gives delayed entry, and covariates that change from row to row of a subject.
-        It may have any number of cluster terms, and the terms ``s(x)``, ``icar(region)``, ``strata(g)`` and ``tve(x)``.
-        Each has variables of its own, such as ``centre_effect_sd``, ``x_smooth_sd`` and ``x_tve_sd``.
+        ``Surv(start, stop, status)`` gives delayed entry, and covariates that change from row to row of a subject. It
+        may have any number of cluster terms, and the terms ``s(x)`` for a smooth effect, ``icar(region)`` for a spatial
+        one, ``strata(g)`` for a baseline in each level, and ``tve(x)`` for an effect that changes with time.
     data : DataFrame
-        A pandas or Polars frame.
-    baseline : str
-        "spline", "weibull", "gompertz" or "piecewise".
-    effects : str, optional
-        The distribution of the cluster effects: "normal", which is the default, or "gspline" for lone intercepts.
+        A pandas or Polars frame with one row for each event time.
+    baseline : {"spline", "piecewise", "weibull", "gompertz"}, default "spline"
+        The form of :math:`h`.
+    effects : {"normal", "gspline"}, optional
+        The distribution of the cluster effects. The default is "normal", and "gspline" learns its shape, for cluster
+        terms without slopes.
     cure : str, optional
         A formula such as ``"~ treat"`` or ``"~ 1"`` for the log-odds of never having the event, with the variables
-        ``cure_intercept`` and ``cure_beta``. `formula` then describes those who are not cured.
+        ``cure_intercept`` and ``cure_beta``. The main formula then describes those who are not cured.
     adjacency : DataFrame, optional
-        For ``icar(region)``: a frame whose first two columns name neighbours, or a square frame of zeros and ones with
-        the regions as its index and columns.
+        The map for ``icar(region)``: a frame whose first two columns name neighbours, or a square frame of zeros and
+        ones with the regions as its index and columns.
     subject : str, optional
         The column that joins a subject's split rows, so that LOO leaves out subjects. It adds no effect.
     knots : int or list of float, optional
-        Of the cubic spline, which starts at the first entry and is constant after the last knot. A number m places
-        them at the quantiles ``(k / m) ** 1.5`` of the event times, so closer together at first, and the last at the
-        last event. The default is 9, which gives 10 weights, or fewer if events are few or tied.
+        The knots of the cubic spline, which starts at the first entry and is constant after the last knot. A number m
+        places them at the quantiles ``(k / m) ** 1.5`` of the event times, so that they are closer together at first.
+        The default is 9, which gives 10 weights, or fewer if the events are few or tied.
     cuts : int or list of float, optional
-        Of the piecewise baseline: the inner cut points, or a number of pieces with equally many events. The default is
-        10 pieces.
+        The inner cut points of the piecewise baseline, or a number of pieces with equally many events. The default is
+        10 pieces, or fewer if the events are few or tied.
     basis : Basis, optional
-        Of the G-spline, for ``effects="gspline"``. The default is ``Basis(prior="matern")``.
-    resolution : str, float or pair
-        An exact time t stands for the interval ``t ± resolution / 2``. "auto" finds the unit in which times were
-        recorded, if ties matter. A pair gives the distances below and above t, and 0 keeps exact points.
+        The knots and prior of the G-spline under ``effects="gspline"``. The default is ``Basis(prior="matern")``.
+    resolution : "auto", float or pair of float, default "auto"
+        The unit to which exact times were rounded: a time t stands for the interval ``t ± resolution / 2``. "auto"
+        finds the unit from the data, if ties matter. A pair gives the distances below and above t, and 0 keeps exact
+        points.
     priors : dict, optional
-        Maps a variable's name to an unnamed distribution, a number at which to hold it, or an object with
-        ``create_variable(name)``.
-    missing : str
+        Maps a key in the table above to an unnamed distribution such as ``pm.Normal.dist(0, 1)``, a number at which to
+        hold the variable, or an object with ``create_variable(name)``. `describe` shows the priors in force.
+    missing : {"raise", "drop"}, default "raise"
         What to do with rows that lack a covariate or a cluster label.
     weights : str, optional
         A column of whole numbers. Each row counts as that many identical rows.
@@ -106,11 +120,18 @@ def ph(
     Returns
     -------
     pm.Model
+        The model, ready for `sample`.
 
     Examples
     --------
-    >>> model = zoo.ph("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("diabetic"))
-    >>> idata = zoo.sample(model)
+    >>> import aftzoo as zoo
+    >>> veteran = zoo.datasets.load("veteran")
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", veteran))
+    >>> zoo.table(idata)
+
+    The same with a hazard ratio for `karno` that changes with time:
+
+    >>> model = zoo.ph("Surv(time, status) ~ treat + tve(karno)", veteran)
 
     References
     ----------
@@ -146,33 +167,84 @@ def po(
 
         \frac{P(T \le t)}{P(T > t)} = \exp(\text{intercept} + x'\beta + z'b_\text{cluster}) \int_0^t h(u) \, du
 
-    The baselines :math:`h`, their variables and the default priors are those of `ph`. Here :math:`h` is the growth of
-    the odds per unit of time, so "weibull" gives log-logistic times. ``exp(intercept)`` is that growth at the time
-    :math:`t_0`, or its average over the time at risk. Both use only the follow-up until half have had the event.
+    Its hazard ratios approach 1 as time passes, so it suits an effect that fades. The baselines :math:`h` and their
+    variables are those of `ph`. Here :math:`h` is the growth of the odds per unit of time, so "weibull" gives
+    log-logistic times. ``exp(intercept)`` is that growth at the time t0, or its average over the time at risk. Both use
+    only the follow-up until half have had the event.
 
-    Odds that end up growing linearly give an infinite mean time, as under "spline" and "piecewise". Report quantiles or
+    Under "spline" and "piecewise" the odds end up growing linearly, so the mean time is infinite. Report quantiles or
     the restricted mean. With delayed entry or split rows, a row's hazard is that of a subject who has always had its
     covariates, and so depends on the odds before its entry.
+
+    The default priors are those of `ph`:
+
+    =====================  ==================================================================================
+    Key of ``priors``      Default
+    =====================  ==================================================================================
+    ``beta``               Normal(0, 1.5 / sd of its column)
+    ``centred_intercept``  Normal(a rough estimate, 2.5), at the covariates' means. ``intercept`` replaces it
+    ``effect_sd``          HalfNormal(1). For a slope it is divided by the covariate's sd
+    ``effect_corr``        LKJ(2). With slopes, both defaults apply at the covariates' means
+    ``baseline_sd``        HalfNormal(3 / sqrt(K - 1)), for K weights
+    ``shape``              Gamma(2, rate d), where d is the sd of the log event times
+    ``rate``               Normal(0, 1.5 / d), where d is the sd of the event times
+    ``x_smooth_sd``        HalfNormal(1), as are ``region_spatial_sd`` and ``g_strata_sd``
+    ``x_tve_sd``           HalfNormal(0.5)
+    ``cure_beta``          Normal(0, 1.5 / sd of its column)
+    ``cure_intercept``     Normal(0, 1.5), at the covariates' means
+    =====================  ==================================================================================
 
     Parameters
     ----------
     formula : str
-        Such as ``"Surv(time, status) ~ treat + (1 | centre)"`` or ``"Interval(lower, upper) ~ age"``.
+        Such as ``"Surv(time, status) ~ treat + (1 | centre)"`` or ``"Interval(lower, upper) ~ age"``. It may have all
+        the terms that `ph` takes.
     data : DataFrame
-        A pandas or Polars frame.
-    baseline : str
-        "spline", "weibull", "gompertz" or "piecewise".
-    effects, cure, adjacency, subject, knots, cuts, basis, resolution, priors, missing, weights
-        As in `ph`.
+        A pandas or Polars frame with one row for each event time.
+    baseline : {"spline", "piecewise", "weibull", "gompertz"}, default "spline"
+        The form of :math:`h`.
+    effects : {"normal", "gspline"}, optional
+        The distribution of the cluster effects. The default is "normal", and "gspline" learns its shape, for cluster
+        terms without slopes.
+    cure : str, optional
+        A formula such as ``"~ treat"`` or ``"~ 1"`` for the log-odds of never having the event, with the variables
+        ``cure_intercept`` and ``cure_beta``. The main formula then describes those who are not cured.
+    adjacency : DataFrame, optional
+        The map for ``icar(region)``: a frame whose first two columns name neighbours, or a square frame of zeros and
+        ones with the regions as its index and columns.
+    subject : str, optional
+        The column that joins a subject's split rows, so that LOO leaves out subjects. It adds no effect.
+    knots : int or list of float, optional
+        The knots of the cubic spline, which starts at the first entry and is constant after the last knot. A number m
+        places them at the quantiles ``(k / m) ** 1.5`` of the event times, so that they are closer together at first.
+        The default is 9, which gives 10 weights, or fewer if the events are few or tied.
+    cuts : int or list of float, optional
+        The inner cut points of the piecewise baseline, or a number of pieces with equally many events. The default is
+        10 pieces, or fewer if the events are few or tied.
+    basis : Basis, optional
+        The knots and prior of the G-spline under ``effects="gspline"``. The default is ``Basis(prior="matern")``.
+    resolution : "auto", float or pair of float, default "auto"
+        The unit to which exact times were rounded: a time t stands for the interval ``t ± resolution / 2``. "auto"
+        finds the unit from the data, if ties matter. A pair gives the distances below and above t, and 0 keeps exact
+        points.
+    priors : dict, optional
+        Maps a key in the table above to an unnamed distribution such as ``pm.Normal.dist(0, 1)``, a number at which to
+        hold the variable, or an object with ``create_variable(name)``. `describe` shows the priors in force.
+    missing : {"raise", "drop"}, default "raise"
+        What to do with rows that lack a covariate or a cluster label.
+    weights : str, optional
+        A column of whole numbers. Each row counts as that many identical rows.
 
     Returns
     -------
     pm.Model
+        The model, ready for `sample`.
 
     Examples
     --------
-    >>> model = zoo.po("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("diabetic"))
-    >>> idata = zoo.sample(model)
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.po("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> zoo.table(idata)
 
     References
     ----------

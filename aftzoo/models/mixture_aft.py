@@ -30,27 +30,72 @@ def mixture_aft(
     missing: Literal["raise", "drop"] = "raise",
     weights: str | None = None,
 ) -> pm.Model:
-    """Build ``log T = x'beta + effect + error``, where the error is a mixture of `n_components` normal densities.
+    r"""Build an accelerated failure time model whose error is a normal mixture with an unknown number of components.
+
+    .. math::
+
+        \log T = x'\beta + z'b_\text{cluster} + \epsilon, \qquad
+        \epsilon \sim \sum_{j=1}^K w_j N(\mu_j, \sigma_j^2)
+
+    :math:`K` is ``n_components``. The components swap places from draw to draw, so report ``intercept`` and
+    ``error_sd``, which are the mixture's mean and sd, or draw `zoo.predict.error_density`.
+
+    The prior is Richardson and Green's. Below, m and s are the intercept and residual sd of a rough least-squares fit,
+    and d is the distance of the mean covariates from zero, in their own sds.
+
+    ========================  ===========================================================================
+    Key of ``priors``         Default
+    ========================  ===========================================================================
+    ``beta``                  Normal(0, sd 10)
+    ``n_components``          Poisson(3), truncated to the range from 1 to ``max_components``
+    ``weight_concentration``  Fixed at 1. The weights are Dirichlet with this parameter
+    ``component_mean``        Normal(m, s sqrt(36 + d^2))
+    ``variance_shape``        Fixed at 1.5. Each variance is InverseGamma(variance_shape, variance_scale)
+    ``variance_scale``        Gamma with shape 0.8 and mean 1.5 (0.6 s)^2
+    ``effect_sd``             SqrtInverseGamma(0.25, 0.005), for one effect
+    ``effect_cov``            InverseWishart(q - 0.5, 0.01 I), for q effects
+    ========================  ===========================================================================
 
     Parameters
     ----------
-    formula
-        Such as ``"Surv(time, status) ~ treat + age"``. A term such as ``(1 + age | hospital)`` adds normal effects.
-    data
-        A pandas or Polars frame with one row an event time.
-    max_components
-        The prior of `n_components` is truncated to 1 to this number. The model holds this many components, and
-        the error uses the first `n_components` of them.
-    resolution
-        An exact time t stands for the interval ``t ± resolution / 2``. "auto" finds the unit in which times were
-        recorded, if ties matter. A pair gives the distances below and above t, and 0 keeps exact points.
-    priors
-        Maps a variable's name to an unnamed distribution, a number at which to hold it, or an
-        object with ``create_variable(name)``. `describe` lists the names and defaults.
-    missing
+    formula : str
+        Such as ``"Surv(time, status) ~ treat + age"``. One term such as ``(1 + age | hospital)`` adds normal effects.
+    data : DataFrame
+        A pandas or Polars frame with one row for each event time.
+    max_components : int, default 30
+        The largest value of ``n_components``. The model holds this many components, and the error uses the first
+        ``n_components`` of them. Raise it if the posterior reaches it.
+    resolution : "auto", float or pair of float, default "auto"
+        The unit to which exact times were rounded: a time t stands for the interval ``t ± resolution / 2``. "auto"
+        finds the unit from the data, if ties matter. A pair gives the distances below and above t, and 0 keeps exact
+        points.
+    priors : dict, optional
+        Maps a key in the table above to an unnamed distribution such as ``pm.Normal.dist(0, 1)``, a number at which to
+        hold the variable, or an object with ``create_variable(name)``. `describe` shows the priors in force.
+    missing : {"raise", "drop"}, default "raise"
         What to do with rows that lack a covariate or a cluster label.
-    weights
+    weights : str, optional
         A column of whole numbers. Each row counts as that many identical rows.
+
+    Returns
+    -------
+    pm.Model
+        The model, ready for `sample`.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.mixture_aft("Surv(time, status) ~ karno", zoo.datasets.load("veteran"))
+    >>> idata = zoo.sample(model)
+    >>> idata["posterior"]["n_components"].to_series().value_counts(normalize=True)
+
+    References
+    ----------
+    Komárek, A. and Lesaffre, E. (2007). Statistica Sinica 17, 549-569.
+
+    Richardson, S. and Green, P. J. (1997). Journal of the Royal Statistical Society B 59, 731-792.
+
+    The model follows their description in the manual of the R package bayesSurv.
     """
     if isinstance(max_components, bool) or not isinstance(max_components, Integral) or max_components < 1:
         raise ValueError(f"max_components must be a whole number of at least 1, such as 30, not {max_components!r}.")

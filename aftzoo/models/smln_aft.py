@@ -33,29 +33,62 @@ def smln_aft(
     missing: Literal["raise", "drop"] = "raise",
     weights: str | None = None,
 ) -> pm.Model:
-    """Build ``log T = intercept + x'beta + effect + sigma * Z``, where Z is normal or has heavier tails.
+    r"""Build Vallejos and Steel's accelerated failure time model, whose heavy-tailed errors resist outliers.
+
+    .. math::
+
+        \log T = \text{intercept} + x'\beta + z'b_\text{cluster} + \sigma Z
+
+    :math:`Z` is a scale mixture of normals, so :math:`T` is a shape mixture of log-normals (`SMLN`). The default priors
+    are objective and improper, and data that would make the posterior improper are refused. `aft` has the same errors
+    under proper priors.
+
+    =======================  ====================================================================================
+    Key of ``priors``        Default
+    =======================  ====================================================================================
+    ``intercept``, ``beta``  Flat
+    ``sigma``                Density 1 / sigma, or under "jeffreys" sigma^-(k + 2) for k coefficients in ``beta``
+    ``nu``, ``power``        The proper density that ``prior`` implies. ``power`` lies between 1 and 2
+    ``effect_sd``            SqrtInverseGamma(0.25, 0.005), for one effect
+    ``effect_cov``           InverseWishart(q - 0.5, 0.01 I), for q effects
+    =======================  ====================================================================================
 
     Parameters
     ----------
-    formula
-        Such as ``"Surv(time, status) ~ treat + age"``. A term such as ``(1 | hospital)`` adds normal effects.
-    data
-        A pandas or Polars frame with one row an event time.
-    family
+    formula : str
+        Such as ``"Surv(time, status) ~ treat + age"``. One term such as ``(1 | hospital)`` adds normal effects.
+    data : DataFrame
+        A pandas or Polars frame with one row for each event time.
+    family : {"lognormal", "student_t", "laplace", "exp_power", "logistic"}, default "lognormal"
         The distribution of Z, as in `SMLN`.
-    prior
-        The objective prior of sigma and the shape. The coefficients' prior is flat. "student_t" has only
-        "independence_jeffreys".
-    resolution
-        An event recorded at t counts as the set ``t ± resolution / 2``. "auto" finds the unit in which the times
-        were recorded, a pair gives the distances below and above t, and 0 keeps exact points.
-    priors
-        Maps a variable's name to an unnamed distribution, a number at which to hold it, or an
-        object with ``create_variable(name)``. `describe` lists the names and defaults.
-    missing
+    prior : {"independence_jeffreys", "jeffreys", "type_i"}, default "independence_jeffreys"
+        The objective prior of ``sigma`` and the shape. "student_t" has only the first.
+    resolution : "auto", float or pair of float, default "auto"
+        An event recorded at t counts as the set ``t ± resolution / 2``. "auto" finds the unit in which the times were
+        recorded, a pair gives the distances below and above t, and 0 keeps exact points.
+    priors : dict, optional
+        Maps a key in the table above to an unnamed distribution such as ``pm.Normal.dist(0, 1)``, a number at which to
+        hold the variable, or an object with ``create_variable(name)``. `describe` shows the priors in force.
+    missing : {"raise", "drop"}, default "raise"
         What to do with rows that lack a covariate or a cluster label.
-    weights
+    weights : str, optional
         A column of whole numbers. Each row counts as that many identical rows.
+
+    Returns
+    -------
+    pm.Model
+        The model, ready for `sample`.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.smln_aft("Surv(time, status) ~ karno", zoo.datasets.load("veteran"), family="logistic")
+    >>> zoo.table(zoo.sample(model))
+
+    References
+    ----------
+    Vallejos, C. A. and Steel, M. F. J. (2015). Objective Bayesian survival analysis using shape mixtures of log-normal
+    distributions. Journal of the American Statistical Association 110.
     """
     check_family(family)
     _check_prior(prior, family)

@@ -43,29 +43,33 @@ class Horseshoe:
 
 
 def horseshoe(expected_nonzero: float, *, slab_scale: float | None = None, slab_df: float = 4.0) -> Horseshoe:
-    r"""The regularised horseshoe, a prior for ``beta`` where most coefficients are expected to be near zero.
+    r"""Make the regularised horseshoe, a prior for ``beta`` where most coefficients are expected to be near zero.
 
-    For the coefficient of one sd of column j, among D columns,
+    It pulls small coefficients close to zero and leaves large ones nearly alone. Among :math:`D` columns, the
+    coefficient of one sd of column :math:`j` has the prior
 
     .. math::
 
         \beta_j \sim N\left(0, \frac{c^2 \tau^2 \lambda_j^2}{c^2 + \tau^2 \lambda_j^2}\right), \quad
-        \lambda_j \sim C^+(0, 1), \quad
+        \lambda_j \sim C^+(0, 1),
+
+    .. math::
+
         \tau \sim C^+\left(0, \frac{p_0}{D - p_0} \frac{\sigma}{\sqrt{n}}\right), \quad
         c^2 \sim \text{InverseGamma}(\nu / 2, \nu s^2 / 2).
 
-    Here n is the number of rows that are not right-censored. Sigma is the sd of the log times, or 1 for hazards and
-    odds. The model has tau as ``beta_global``, lambda as ``beta_local`` and c squared as ``beta_slab``. ``beta`` itself
-    is on the scale of your columns.
+    Here :math:`C^+` is the half-Cauchy distribution, :math:`n` is the number of rows that are not right-censored, and
+    :math:`\sigma` is the sd of the log times, or 1 for hazards and odds. In the model :math:`\tau` is ``beta_global``,
+    :math:`\lambda` is ``beta_local`` and :math:`c^2` is ``beta_slab``. ``beta`` itself is on the scale of your columns.
 
     Parameters
     ----------
     expected_nonzero : float
-        p0, a guess at how many coefficients are far from zero.
+        A guess at how many coefficients are far from zero, :math:`p_0`.
     slab_scale : float, optional
-        s, the size of a large coefficient of one sd. By default it is the sd of the default prior of `aft`.
-    slab_df : float
-        nu. The largest coefficients have about a Student t prior with these degrees of freedom.
+        The size :math:`s` of a large coefficient of one sd. By default it is the sd of the default prior of `aft`.
+    slab_df : float, default 4
+        The largest coefficients have about a Student t prior with these degrees of freedom, :math:`\nu`.
 
     Returns
     -------
@@ -74,6 +78,8 @@ def horseshoe(expected_nonzero: float, *, slab_scale: float | None = None, slab_
 
     Examples
     --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
     >>> formula = "Surv(time, status) ~ treat + age + female + autosomal + steroids"
     >>> beta = {"treat": pm.Normal.dist(0, 1), ...: zoo.horseshoe(expected_nonzero=1)}
     >>> model = zoo.ph(formula, zoo.datasets.load("cgd"), priors={"beta": beta})

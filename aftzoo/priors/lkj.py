@@ -23,11 +23,13 @@ class LKJ:
 
     Parameters
     ----------
-    eta : float
+    eta : float, default 2
         Positive. 1 is uniform over correlation matrices, and larger values favour small correlations.
 
     Examples
     --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
     >>> priors = {"effect_sd": pm.HalfNormal.dist(1), "effect_corr": zoo.LKJ(4)}
     >>> model = zoo.ph("Surv(time, status) ~ treat + (1 + treat | hospital)", zoo.datasets.load("cgd"), priors=priors)
 

@@ -29,15 +29,29 @@ def attach(model: Any, idata: Result, *, log_likelihood: bool = True, progressba
 
     Parameters
     ----------
-    model
-        A model from an aftzoo factory, a copy of one, or any model with one of this package's censored variables.
-    idata
-        What `pm.sample` returned for that model.
-    log_likelihood
-        Whether to add the log-likelihood of each row, or each pair, too, for `az.loo` and `az.compare`. Every
-        other observed variable gets its own, and the priors get their log-densities, as in `log_prior`.
-    progressbar
-        Whether to show progress if that takes more than a few seconds.
+    model : pm.Model
+        A model from a factory, a copy of one, or any model with one of this package's censored variables.
+    idata : InferenceData or DataTree
+        What ``pm.sample`` returned for that model.
+    log_likelihood : bool, default True
+        Whether to add the log-likelihood of each row or pair, for ``az.loo``. Every other observed variable gets its
+        own, and the priors get their log-densities, as in `log_prior`.
+    progressbar : bool, default True
+        Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        The same object as `idata`.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> model = zoo.aft("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran"), family="weibull")
+    >>> with model:
+    ...     idata = pm.sample(step=zoo.steps.for_model(model))
+    >>> zoo.table(zoo.attach(model, idata))
     """
     description = any_description(model)
     _require_same_data(model, idata, own := own_family(description))

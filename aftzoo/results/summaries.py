@@ -24,41 +24,94 @@ def summarize(
     *,
     interval: IntervalKind = "eti",
 ) -> pd.DataFrame:
-    """A table with one line for each entry: its labels, `mean`, `median`, `lower` and `upper`.
+    """Summarise any array of draws by its posterior means, medians and credible intervals.
 
     Parameters
     ----------
     draws : DataArray
         A prediction, a variable of the posterior, or any arithmetic on them.
-    prob : float
+    prob : float, default 0.95
         The posterior probability of the band.
-    simultaneous : bool, str or list of str
+    simultaneous : bool, str or list of str, default False
         False gives intervals for one entry at a time. True gives bands that hold each whole curve, or all entries
         together if the draws are not curves. Names of dims give bands that hold along those dims.
-    interval : str
+    interval : {"eti", "hdi"}, default "eti"
         "eti" for equal tails. "hdi" for highest density: the shortest single interval, which depends on the scale.
 
     Returns
     -------
     DataFrame
+        One line for each entry, with its labels, `mean`, `median`, `lower` and `upper`.
 
     Examples
     --------
-    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("cgd")))
-    >>> zoo.summarize(idata.posterior["effect_sd"], interval="hdi")
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("diabetic")))
+    >>> zoo.summarize(idata["posterior"]["effect_sd"], interval="hdi")
+    >>> zoo.summarize(zoo.predict.survival(idata, pd.DataFrame({"treat": [0, 1]}), times=[12, 24, 48]))
     """
     return _table(bands(draws, prob, simultaneous, interval))
 
 
 def credible_region(draws: xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
-    """The rectangle of Besag, Green, Higdon and Mengersen, which holds all entries at once with probability `prob`."""
+    """Find intervals that hold all the entries of a variable at once with a given posterior probability.
+
+    Each interval runs from the k-th smallest to the k-th largest draw of its entry. The same k serves all entries, and
+    is the largest for which the rectangle holds a share `prob` of the draws.
+
+    Parameters
+    ----------
+    draws : DataArray
+        A variable of the posterior, a prediction, or any arithmetic on them.
+    prob : float, default 0.95
+        The posterior probability of the rectangle.
+
+    Returns
+    -------
+    DataFrame
+        One line for each entry, with its labels, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> zoo.credible_region(idata["posterior"]["beta"])
+
+    References
+    ----------
+    Besag, J., Green, P., Higdon, D. and Mengersen, K. (1995). Bayesian computation and stochastic systems. Statistical
+    Science 10, 3-66, as described in the manual of the R package bayesSurv.
+    """
     return _table(bands(draws, prob, _entry_dims(draws))[["lower", "upper"]])
 
 
 def simultaneous_pvalue(draws: xr.DataArray) -> float:
-    """The contour probability of "every entry is zero": one less the level at which `credible_region` reaches zero.
+    """Compute the contour probability of the hypothesis that every entry of a variable is zero.
 
-    A result of 0 means that zero is outside the range of the draws. Subtract any other value of interest first.
+    It is one minus the probability of the smallest `credible_region` that reaches zero. Use it to test several
+    coefficients together, such as those of a factor. To test any other value, subtract it first.
+
+    Parameters
+    ----------
+    draws : DataArray
+        A variable of the posterior, a prediction, or any arithmetic on them.
+
+    Returns
+    -------
+    float
+        A result of 0 means that zero is outside the range of the draws.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> zoo.simultaneous_pvalue(idata["posterior"]["beta"].sel(coef=["treat", "karno"]))
+
+    References
+    ----------
+    Besag, J., Green, P., Higdon, D. and Mengersen, K. (1995). Bayesian computation and stochastic systems. Statistical
+    Science 10, 3-66, as described in the manual of the R package bayesSurv.
     """
     values = _flat_draws(draws, _entry_dims(draws))
     values = values.reshape(len(values), -1)

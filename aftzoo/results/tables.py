@@ -43,9 +43,9 @@ def table(
         coefficients, apart from the columns of splines and polynomials, and then the other parameters.
     part : str, optional
         For a doubly censored model, "onset" or "event". By default both.
-    prob : float
+    prob : float, default 0.95
         The posterior probability of the intervals.
-    interval : str
+    interval : {"eti", "hdi"}, default "eti"
         "eti" for equal tails, or "hdi" for highest density. That of a ratio is found on the log scale, so that
         swapping the reference level inverts it.
 
@@ -58,7 +58,8 @@ def table(
 
     Examples
     --------
-    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + age + (1 | id)", zoo.datasets.load("cgd")))
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("diabetic")))
     >>> zoo.table(idata).round(2)
     """
     fit, lines = Fit(idata), {}

@@ -14,12 +14,32 @@ METHODS = ("auto", "gibbs", "nuts")
 
 
 def for_model(model: pm.Model, method: str = "auto") -> list[Step]:
-    """The steps that `sample` uses, for ``pm.sample(step=...)``.
+    """Build the steps that `zoo.sample` would use, for a call of ``pm.sample``.
 
-    ``pm.sample`` assigns its own steps to any variable that these leave, such as one that you have added.
-    The list is empty for "nuts", and in a model written by hand for "auto" too.
-    Steps learn during warm-up, so use a list only once. They refuse to sample a model that has changed since they were
-    built. In a factory's model without ``initvals``, the first step also moves each chain to a dispersed start.
+    PyMC assigns its own steps to any variable that these leave, such as one that you have added. Steps adapt during
+    warm-up, so use a list only once. They refuse to sample a model that has changed since they were built. In a
+    factory's model without ``initvals``, the first step also moves each chain to a dispersed start.
+
+    Parameters
+    ----------
+    model : pm.Model
+        A model that `zoo.sample` takes.
+    method : {"auto", "gibbs", "nuts"}, default "auto"
+        As in `zoo.sample`.
+
+    Returns
+    -------
+    list of steps
+        It is empty for "nuts", and in a model written by hand for "auto" too.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> model = zoo.aft("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran"), family="weibull")
+    >>> with model:
+    ...     idata = pm.sample(step=zoo.steps.for_model(model))
+    >>> idata = zoo.attach(model, idata)
     """
     steps = make_steps(model, method)
     if steps and factory_description(model):

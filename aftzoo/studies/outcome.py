@@ -16,7 +16,15 @@ from aftzoo.studies.replicate import Key, Record
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Three tables, each of which starts with the columns `prior` and `replicate`."""
+    """What `study` returns: three tables, each of which starts with the columns `prior` and `replicate`.
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> import aftzoo as zoo
+    >>> found = zoo.study(partial(zoo.ph, "Surv(time, status) ~ treat + karno"), zoo.datasets.load("veteran"), "fits")
+    >>> found.results, found.failures, found.warnings
+    """
 
     results: pd.DataFrame
     """The summaries of the replicates that finished."""
@@ -27,7 +35,25 @@ class Study:
 
     @classmethod
     def read(cls, folder: str | PathLike[str]) -> Self:
-        """All that a study's folder holds so far, also while the study runs."""
+        """Read all that a study's folder holds so far, also while the study runs.
+
+        Parameters
+        ----------
+        folder : str or Path
+            The folder that `study` was given.
+
+        Returns
+        -------
+        Study
+            With the fits that have finished or failed.
+
+        Examples
+        --------
+        >>> from functools import partial
+        >>> import aftzoo as zoo
+        >>> zoo.study(partial(zoo.ph, "Surv(time, status) ~ treat + karno"), zoo.datasets.load("veteran"), "fits")
+        >>> zoo.Study.read("fits").results
+        """
         if not (records := read_records(Path(folder))):
             raise FileNotFoundError(f"{folder} holds no replicates. Give the folder that zoo.study was given.")
         return cls.of(dict(sorted(records.items())))
@@ -44,10 +70,22 @@ class Study:
         )
 
     def performance(self) -> pd.DataFrame:
-        """For each prior and variable with a truth: the bias of the posterior mean, and the intervals' coverage.
+        """Compute the bias of the posterior mean and the coverage of the 95% interval, where the truth is known.
 
-        `bias_error` and `coverage_error` are their Monte Carlo standard errors. `replicates` counts the fits that
-        these rest on, of which `unconverged` had an R-hat above 1.01, and `failed` counts the others.
+        Returns
+        -------
+        DataFrame
+            One line for each prior and variable, with `truth`, `bias`, `rmse` and `coverage`. `bias_error` and
+            `coverage_error` are Monte Carlo standard errors. `replicates` counts the fits that these rest on, of which
+            `unconverged` had an R-hat above 1.01, and `failed` counts the others.
+
+        Examples
+        --------
+        >>> from functools import partial
+        >>> import aftzoo as zoo
+        >>> model = partial(zoo.ph, "Surv(time, status) ~ w1 + w2 + x + (1 | cluster)")
+        >>> simulate = partial(zoo.simulate.frailty, "III", n_clusters=30)
+        >>> zoo.study(model, simulate, "simulation", replicates=2).performance()
         """
         if absent := [name for name in ("variable", "truth", "mean", "lower", "upper") if name not in self.results]:
             raise ValueError(

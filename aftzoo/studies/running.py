@@ -38,30 +38,48 @@ def study(
 ) -> Study:
     """Fit a model to many simulated data sets, under several priors, or both.
 
+    Each fit has one core, and is written to disk as it finishes. A script that calls this needs an ``if __name__ ==
+    "__main__":`` guard.
+
     Parameters
     ----------
-    model
+    model : callable
         Builds a model from data, as ``functools.partial(zoo.gspline_aft, formula)`` does. With `priors`, it is also
         given ``priors=``.
-    data
+    data : DataFrame or callable
         A frame, or a simulator that takes a Generator as ``random_seed=``, as those in `simulate` do.
-    folder
+    folder : str or Path
         Where each replicate is written as it finishes. The same call again runs only those that are absent or failed.
-    replicates
+    replicates : int, default 1
         How many fits to make under each prior. Replicate 7 has the same data under every prior.
-    priors
+    priors : dict, optional
         Maps a label to a factory's ``priors=``.
-    summarize
+    summarize : callable, optional
         Takes the result and the data, and returns a DataFrame, a Series or a dict to keep. The default applies
         `studies.tabulate` to the reported variables and to ``data.attrs["truth"]``.
-    executor
+    executor : Executor or Client, optional
         Any ``concurrent.futures`` executor, or a Dask client. The default is a local process for each core.
-    random_seed
+    random_seed : int, default 0
         With it, results are the same on any executor.
-    progressbar
+    progressbar : bool, default True
         Whether to show how many replicates are done.
     **sample_kwargs
         Passed to `sample`. Log-likelihoods are left out unless asked for.
+
+    Returns
+    -------
+    Study
+        The summaries, failures and warnings of all the fits.
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> model = partial(zoo.ph, "Surv(time, status) ~ treat + karno")
+    >>> priors = {"default": {}, "sceptical": {"beta": {"treat": pm.Normal.dist(0, 0.1)}}}
+    >>> found = zoo.study(model, zoo.datasets.load("veteran"), "sensitivity", priors=priors)
+    >>> found.results.pivot(index="variable", columns="prior", values="mean")
     """
     _check(model, replicates, priors, random_seed, sample_kwargs)
     labelled: Mapping[str, Any] = priors if priors else {"default": None}

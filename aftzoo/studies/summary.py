@@ -20,15 +20,28 @@ def summarise_reported(idata: Result, data: Any) -> pd.DataFrame:
 
 
 def tabulate(draws: Mapping[str, Any], truth: Mapping[str, Any] | None = None) -> pd.DataFrame:
-    """A line for each scalar: `variable`, `mean`, `sd`, its 95% `lower` and `upper`, `ess` and `r_hat`.
+    """Summarise any draws in the columns that `Study.performance` reads, for the `summarize` of a `study`.
 
     Parameters
     ----------
-    draws
+    draws : dict
         Maps a name to a variable of the posterior, a prediction, or any arithmetic on them.
-    truth
+    truth : dict, optional
         Maps some of those names to their true values. They become the column `truth`, and `rank` is the share of
         the draws below them.
+
+    Returns
+    -------
+    DataFrame
+        One line for each scalar, with `variable`, `mean`, `sd`, the 95% bounds `lower` and `upper`, `ess` and `r_hat`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> ratios = np.exp(idata["posterior"]["beta"])
+    >>> zoo.studies.tabulate({"ratio": ratios}, truth={"ratio": [1, 0.97]})
     """
     lines = []
     for name, variable in draws.items():

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from aftzoo.data import datasets, prepare
+from tests.data.dental import child
 
 INFECTION = "Surv(time, status) ~ treat + autosomal + age + steroids + prophylaxis + female + hospital + (1 | id)"
 LUNG = "Surv(time, status) ~ treat + squamous + smallcell + adeno + karno + months + age + prior"
@@ -54,19 +55,8 @@ def test_tandmobiel_matches_the_reference(reference_file):
 
 
 @pytest.fixture
-def child():
-    columns = {"IDNR": 3, "GIRL": 1, "FREQ.BR": 0}
-    for tooth in (16, 26, 36, 46):
-        values = {"EBEG": 5.0, "EEND": 6.7, "FBEG": 9.1, "FEND": None, "TOOTH": 1, "SEAL": 0}
-        columns |= {f"{name}.{tooth}": value for name, value in values.items()}
-        columns |= {f"PLAQUE.{tooth}.{kind}": 0 for kind in (1, 2)}
-        columns |= {f"T{tooth + 39}{state}": int(state == "s") for state in "dmfs"}
-    return columns | {"TOOTH.26": 0, "SEAL.36": None, "PLAQUE.46.2": 1, "T55f": 1}
-
-
-@pytest.fixture
-def children(child):
-    return pd.DataFrame([{"TOWN": "Liège, centre", **child, "IDNR": number} for number in (3, 4, 1005)])
+def children():
+    return pd.DataFrame([{"TOWN": "Liège, centre", **child(), "IDNR": number} for number in (3, 4, 1005)])
 
 
 @pytest.fixture
@@ -83,9 +73,9 @@ def as_csv(children, **kwargs):
     return children.to_csv(**{"index": False, "lineterminator": "\n", **kwargs})
 
 
-def test_tandmobiel_reshapes_a_child_and_warns_of_the_missing_ones(child, read):
+def test_tandmobiel_reshapes_a_child_and_warns_of_the_missing_ones(read):
     with pytest.warns(UserWarning, match="1 of the 4,394 children.*cut short"):
-        teeth = read(pd.DataFrame([child]).to_csv())
+        teeth = read(pd.DataFrame([child()]).to_csv())
     assert teeth[["Tooth", "Eend", "Plaque", "Status"]].to_numpy().tolist() == [[16, 1.7, 0, 1], [46, 1.7, 1, 0]]
     assert teeth[["Ebeg", "Fend"]].isna().all(axis=None)
 

@@ -80,12 +80,22 @@ class CensoredPairs(Distribution):
 
     Parameters
     ----------
-    dist
+    dist : TensorVariable
         A ``BivariateGSpline.dist``. Each parameter has one value, or one for each pair.
-    lower, upper
+    lower, upper : array_like
         Arrays of shape (pairs, 2). NaN or an infinity means no bound.
-    log
+    log : bool, default False
         Whether ``dist`` describes the logarithms of the times. Bounds, draws and densities are on the time scale.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> with pm.Model():
+    ...     logweights = zoo.BivariateIGMRF("logweights", pm.Gamma("smoothing", 1, 0.005))
+    ...     log_times = zoo.BivariateGSpline.dist(logweights, pm.Normal("location", shape=2), 0.5)
+    ...     zoo.CensoredPairs("time", log_times, lower=[[0, 1], [2, 3]], upper=[[1, 1], [3, np.inf]], log=True)
     """
 
     rv_type = CensoredPairsRV

@@ -111,35 +111,53 @@ class DoublyCensoredRV(CensoredRV):
 
 
 class DoublyCensored(Distribution):
-    r"""An onset at ``U`` and an event at ``V = U + T``, each known only to lie in an interval.
+    r"""An onset at :math:`U` and an event at :math:`V = U + T`, each known only to lie in an interval.
 
-    The unknown onset is written through ``position``. With ``top = min(onset_upper, event_upper)``,
+    The unknown onset :math:`u` is written through its `position` :math:`p`. With
+    ``top = min(onset_upper, event_upper)``,
 
-    - ``u = onset_lower + position * (top - onset_lower)`` where ``top`` is finite;
-    - ``u = onset_lower + c * position / (1 - position)`` elsewhere, with ``c = onset_lower``, or 1 if that is 0.
+    - ``u = onset_lower + p * (top - onset_lower)`` where ``top`` is finite;
+    - ``u = onset_lower + c * p / (1 - p)`` elsewhere, with ``c = onset_lower``, or 1 if that is 0.
 
-    A row's likelihood is
+    If the event's interval is :math:`(a, b]`, a row's likelihood is
 
     .. math::
 
-        f_U(u) \left|\frac{du}{d\,\text{position}}\right| P(\text{event\_lower} - u < T \le \text{event\_upper} - u),
+        f_U(u) \, |du/dp| \, P(a - u < T \le b - u),
 
-    whose integral over ``position`` is the joint probability of both intervals. An exact event has the density
-    :math:`f_T(v - u)` for the probability. An exact onset has no Jacobian, and ignores ``position``.
+    whose integral over :math:`p` is the joint probability of both intervals. An exact event at :math:`v` has the
+    density :math:`f_T(v - u)` in place of the probability. An exact onset has no Jacobian, and ignores `position`.
 
-    The variable has shape (rows, 2) and support ``0 < U < V``. It is always observed, and its value does not enter
-    the likelihood. Draws are fresh uncensored pairs ``(U, V)``, whatever the position.
+    The variable has shape (rows, 2) and support :math:`0 < U < V`. It is always observed, and its value does not enter
+    the likelihood. Draws are fresh uncensored pairs :math:`(U, V)`, whatever the position.
 
     Parameters
     ----------
-    onset, delay
+    onset, delay : TensorVariable
         Univariate continuous ``.dist()`` of ``log U`` and ``log T``. The delay needs a logcdf.
-    position
+    position : TensorVariable
         A variable with one value for each row and a ``Uniform(0, 1)`` prior.
-    onset_lower, onset_upper, event_lower, event_upper
+    onset_lower, onset_upper, event_lower, event_upper : array_like or pm.Data
         Arrays, pandas columns or ``pm.Data``, all measured from one origin. No bound is 0 below, inf above, or NaN.
-    dims
+    dims : pair of str, default ("row", "time_of")
         Names of the two axes. Those that the model lacks are added to it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> with pm.Model():
+    ...     zoo.DoublyCensored(
+    ...         "times",
+    ...         onset=pm.Normal.dist(pm.Normal("onset_mean"), 0.5),
+    ...         delay=pm.Normal.dist(pm.Normal("delay_mean"), 0.5),
+    ...         position=pm.Uniform("position", 0, 1, shape=2),
+    ...         onset_lower=[1, 2],
+    ...         onset_upper=[2, 3],
+    ...         event_lower=[1, 4],
+    ...         event_upper=[2, np.inf],
+    ...     )
     """
 
     rv_type = DoublyCensoredRV

@@ -40,12 +40,29 @@ class DoublyCensoredPairs(Distribution):
 
     Parameters
     ----------
-    onset, delay
+    onset, delay : TensorVariable
         A ``BivariateGSpline.dist`` of the log onsets, and one of the log delays.
-    position
+    position : TensorVariable
         A variable of shape (pairs, 2) with a ``Uniform(0, 1)`` prior. It places each onset as in `DoublyCensored`.
-    onset_lower, onset_upper, event_lower, event_upper
+    onset_lower, onset_upper, event_lower, event_upper : array_like
         Arrays of shape (pairs, 2), all measured from one origin. No bound is 0 below, inf above, or NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> with pm.Model():
+    ...     zoo.DoublyCensoredPairs(
+    ...         "times",
+    ...         onset=zoo.BivariateGSpline.dist(zoo.BivariateIGMRF("onset_logweights", 100), pm.Normal("onset"), 0.5),
+    ...         delay=zoo.BivariateGSpline.dist(zoo.BivariateIGMRF("delay_logweights", 100), pm.Normal("delay"), 0.5),
+    ...         position=pm.Uniform("position", 0, 1, shape=(1, 2)),
+    ...         onset_lower=[[1, 2]],
+    ...         onset_upper=[[2, 3]],
+    ...         event_lower=[[3, 4]],
+    ...         event_upper=[[4, np.inf]],
+    ...     )
     """
 
     rv_type = DoublyCensoredPairsRV

@@ -26,17 +26,28 @@ _NARROW = 1e-5
 
 
 def log_window(rv: TensorVariable, lower: Any, upper: Any, width: Any = None) -> TensorVariable:
-    """``log P(lower < X <= upper)``, accurate in both tails and in narrow intervals.
+    """Compute ``log P(lower < X <= upper)``, accurately in both tails and in narrow intervals.
 
     Parameters
     ----------
-    rv
+    rv : TensorVariable
         A univariate continuous ``.dist()`` with a logcdf.
-    lower, upper
+    lower, upper : tensor_like or None
         Bounds with ``lower < upper``, which may be symbolic and may be infinite. None says that no
         element has that bound, which makes the graph cheaper.
-    width
+    width : tensor_like, optional
         ``upper - lower``, where the caller knows it better than the subtraction would give it.
+
+    Returns
+    -------
+    TensorVariable
+        The log-probability of each interval.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> zoo.distributions.log_window(pm.Normal.dist(), 45.0, 46.0).eval()
     """
     form = compiled_form(rv)
     if form is None:

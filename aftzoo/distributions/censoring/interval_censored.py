@@ -76,22 +76,27 @@ class IntervalCensored(Distribution):
 
     Parameters
     ----------
-    dist
+    dist : TensorVariable
         A univariate continuous ``.dist()`` with a logcdf. Each parameter has one value, or one for each row.
-    lower, upper
+    lower, upper : array_like or pm.Data
         Arrays, pandas columns or ``pm.Data``. NaN or an infinity means no bound.
-    log
+    log : bool, default False
         Whether ``dist`` describes the logarithm of the time. Bounds, draws and densities are on the time scale in
         either case. With ``log=True`` a lower bound of 0 is no bound.
-    entry
+    entry : array_like or pm.Data, optional
         For left truncation: each row's likelihood is divided by :math:`1 - F(\text{entry})`. NaN means no truncation.
         Draws stay those of the whole population, so keep the ones above ``entry`` to compare them with the data.
 
     Examples
     --------
+    A log-normal model of a left-censored, an exact and a right-censored time:
+
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
     >>> with pm.Model():
-    ...     mean = pm.Normal("mean")
-    ...     IntervalCensored("time", pm.Normal.dist(mean, 1), lower=[0, 2, 3], upper=[1, 2, np.inf], log=True)
+    ...     log_time = pm.Normal.dist(pm.Normal("mean"), pm.HalfNormal("sd"))
+    ...     zoo.IntervalCensored("time", log_time, lower=[0, 2, 3], upper=[1, 2, np.inf], log=True)
     """
 
     rv_type = IntervalCensoredRV

@@ -63,20 +63,27 @@ class LDTFP(Continuous):
 
     Parameters
     ----------
-    coef
+    coef : tensor_like
         Of shape ``(2**depth - 2, terms)``: the splits level by level, from left to right. Zeros give the normal.
-    covariates
+    covariates : tensor_like, optional
         Terms along the last axis, with a column of ones for an intercept. By default, only that.
-    location, scale
+    location, scale : tensor_like, default 0 and 1
         The median, and the positive sd of the centring normal.
-    depth
+    depth : int, default 4
         From 1 to 8.
 
     Examples
     --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
     >>> with pm.Model():
     ...     coef = pm.Normal("coef", 0, 0.5, shape=(6, 2))
-    ...     LDTFP("effect", coef, covariates=[[1, -0.5], [1, 0.2], [1, 0.9]], depth=3)
+    ...     zoo.LDTFP("effect", coef, covariates=[[1, -0.5], [1, 0.2], [1, 0.9]], depth=3)
+
+    References
+    ----------
+    Zhou, H., Hanson, T., Jara, A. and Zhang, J. Modelling county level breast cancer survival data using a
+    covariate-adjusted frailty proportional hazards model, and its supplement.
     """
 
     rv_type = LDTFPRV

@@ -82,10 +82,19 @@ class InverseWishart(Continuous):
 
     Parameters
     ----------
-    nu
+    nu : tensor_like, optional
         Degrees of freedom, above ``q - 1``. The default is ``q - 0.5``. The mean exists only above ``q + 1``.
-    scale
+    scale : tensor_like
         A symmetric positive definite matrix.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> with pm.Model():
+    ...     covariance = zoo.InverseWishart("covariance", nu=4, scale=np.eye(2))
+    ...     pm.MvNormal("effects", np.zeros(2), covariance, shape=(10, 2))
     """
 
     rv_type = InverseWishartRV

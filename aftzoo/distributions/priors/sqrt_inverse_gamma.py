@@ -43,8 +43,14 @@ class SqrtInverseGamma(PositiveContinuous):
 
     Parameters
     ----------
-    alpha, beta
+    alpha, beta : tensor_like
         The positive shape and rate of the precision.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> pm.draw(zoo.SqrtInverseGamma.dist(alpha=2, beta=1), draws=5, random_seed=1)
     """
 
     rv_type = SqrtInverseGammaRV

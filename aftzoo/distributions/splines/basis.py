@@ -17,32 +17,51 @@ _SHOWN_IF_CHANGED = ("neighbourhood", "equal_smoothing", "prior")
 
 @dataclass(frozen=True, kw_only=True)
 class Basis:
-    """Knots and penalty of a G-spline, ``sum_j w_j Normal(knots[j], sd^2)`` with ``w = softmax(a)``.
+    r"""The knots of a G-spline, and the prior of its log-weights :math:`a`.
+
+    .. math::
+
+        f(v) = \sum_j w_j N(v \mid \mu_j, s^2), \qquad w = \operatorname{softmax}(a)
 
     Parameters
     ----------
-    n_knots, spacing
-        The number of knots, which are centred on zero, and the distance between neighbours.
-    sd
-        The standard deviation of every component.
-    order
-        Differences of this order in ``a`` are penalised: 1, 2 or 3. Order 0 fixes the weights at
-        those of a standard normal density.
-    anchor
-        Differences leave the linear and quadratic parts of ``a`` free, and the posterior is then
-        improper. These parts get a normal prior with ``anchor`` times the precision of a
-        difference. Zero gives the prior of Komárek and Lesaffre.
-    neighbourhood
-        For pairs, whose log-weights form a grid. "margins" penalises the differences along each
-        margin. "eight" penalises the mixed difference of each square of four, and has no order.
-    equal_smoothing
-        For pairs: whether the differences along the two margins share one smoothing parameter.
-    prior
-        "differences" is the papers' penalty, with ``order`` and ``anchor``. "matern" is stationary: ``a`` is normal
-        around the log-weights of a standard normal density, with variance ``1 / smoothing`` at every knot and a
-        Matérn 5/2 correlation of length 1.5. Unlike differences, it cannot pile weight on the outer knots.
-        The default is "differences", except in `aft`, `ph` and `po`. There it is "matern", unless ``order`` or
-        ``anchor`` is changed.
+    n_knots : int, default 31
+        The number of knots :math:`\mu_j`, which are centred on zero.
+    spacing : float, default 0.3
+        The distance between neighbouring knots.
+    sd : float, default 0.2
+        The standard deviation :math:`s` of every component.
+    order : int, default 3
+        Differences of this order in :math:`a` are penalised: 1, 2 or 3. Order 0 fixes the weights at those of a
+        standard normal density.
+    anchor : float, default 1 / 18
+        Differences leave the linear and quadratic parts of :math:`a` free, and the posterior is then improper. These
+        parts get a normal prior with `anchor` times the precision of a difference. Zero gives the prior of Komárek and
+        Lesaffre.
+    neighbourhood : {"margins", "eight"}, default "margins"
+        For pairs, whose log-weights form a grid. "margins" penalises the differences along each margin. "eight"
+        penalises the mixed difference of each square of four, and has no order.
+    equal_smoothing : bool, default True
+        For pairs, whether the differences along the two margins share one smoothing parameter.
+    prior : {"differences", "matern"}, optional
+        "differences" is the papers' penalty, with `order` and `anchor`. "matern" is stationary: :math:`a` is normal
+        around the log-weights of a standard normal density, with variance ``1 / smoothing`` at every knot and a Matérn
+        5/2 correlation of length 1.5. Unlike differences, it cannot pile weight on the outer knots. The default is
+        "differences", except in `aft`, `ph` and `po`. There it is "matern", unless `order` or `anchor` is changed.
+
+    Examples
+    --------
+    Twice the default range, for a density with a long tail:
+
+    >>> import aftzoo as zoo
+    >>> basis = zoo.Basis(n_knots=61)
+    >>> model = zoo.gspline_aft("Surv(time, status) ~ treat", zoo.datasets.load("cgd"), basis=basis)
+
+    References
+    ----------
+    Komárek, A. and Lesaffre, E. (2008). Bayesian accelerated failure time model with multivariate doubly
+    interval-censored data and flexible distributional assumptions. Journal of the American Statistical Association.
+    doi:10.1198/016214507000000563.
     """
 
     n_knots: int = 31

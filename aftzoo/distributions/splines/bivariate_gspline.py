@@ -20,7 +20,30 @@ from aftzoo.distributions.splines.basis import Basis
 
 
 def bivariate_gspline_moments(logweights: Any, basis: Basis = Basis()) -> tuple[TensorVariable, ...]:
-    """The two means, the two sds and the correlation of a bivariate G-spline with location 0 and scale 1."""
+    """Compute the moments of a `BivariateGSpline` with location 0 and scale 1.
+
+    Parameters
+    ----------
+    logweights : tensor_like
+        A square grid on the last two axes.
+    basis : Basis, default Basis()
+        The knots and the components' standard deviation.
+
+    Returns
+    -------
+    mean, sd : TensorVariable
+        With the two margins on the last axis.
+    correlation : TensorVariable
+        The correlation between the margins.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> knots = zoo.Basis().knots
+    >>> logweights = -(knots[:, None] ** 2 - knots[:, None] * knots + knots**2)
+    >>> mean, sd, correlation = zoo.distributions.bivariate_gspline_moments(logweights)
+    >>> correlation.eval()
+    """
     weights = pt.exp(log_softmax(_flatten(_as_grid(logweights, basis))))[..., None, :]
     centres = _centres(basis).T
     mean = (weights * centres).sum(axis=-1)
@@ -103,12 +126,24 @@ class BivariateGSpline(Continuous):
 
     Parameters
     ----------
-    logweights
+    logweights : tensor_like
         A square grid on the last two axes, with the first margin's knots down its rows.
-    location, scale
+    location, scale : tensor_like, default 0 and 1
         A shift and a positive stretch, with one value or one for each margin on the last axis.
-    basis
+    basis : Basis, default Basis()
         The knots :math:`\mu` and the components' standard deviation :math:`s`, for both margins.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> knots = zoo.Basis().knots
+    >>> logweights = -(knots[:, None] ** 2 - knots[:, None] * knots + knots**2)  # Positively correlated.
+    >>> pm.draw(zoo.BivariateGSpline.dist(logweights, location=[0, 1]), draws=5, random_seed=1)
+
+    References
+    ----------
+    Komárek, A. (2024). The manual of the R package bayesSurv, version 3.8.
     """
 
     rv_type = BivariateGSplineRV

@@ -93,12 +93,20 @@ class BivariateIGMRF(Continuous):
 
     Parameters
     ----------
-    smoothing
+    smoothing : tensor_like
         The positive precision :math:`\lambda`: one number, or one for each margin on the last axis.
-    correlation
+    correlation : tensor_like, default 0
         With third differences, the anchor is centred on a standard bivariate normal density with this correlation.
-    basis
+    basis : Basis, default Basis()
         The knots of each margin, and the penalty.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> with pm.Model():
+    ...     smoothing = pm.Gamma("smoothing", 1, 0.005)
+    ...     logweights = zoo.BivariateIGMRF("logweights", smoothing, correlation=pm.Uniform("corr", -0.9, 0.9))
     """
 
     rv_type = BivariateIGMRFRV

@@ -25,7 +25,26 @@ _DEFAULT_BASIS = Basis()
 
 
 def gspline_moments(logweights: Any, basis: Basis = _DEFAULT_BASIS) -> tuple[TensorVariable, TensorVariable]:
-    """The mean and standard deviation of a G-spline with location 0 and scale 1. Knots are the last axis."""
+    """Compute the mean and standard deviation of a `GSpline` with location 0 and scale 1.
+
+    Parameters
+    ----------
+    logweights : tensor_like
+        One for each knot, on the last axis.
+    basis : Basis, default Basis()
+        The knots and the components' standard deviation.
+
+    Returns
+    -------
+    mean, sd : TensorVariable
+        With the shape of `logweights`, less its last axis.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> mean, sd = zoo.distributions.gspline_moments(zoo.Basis().normal_logweights)
+    >>> sd.eval()
+    """
     weights = pt.special.softmax(_as_logweights(logweights, basis), axis=-1)
     mean = (weights * basis.knots).sum(axis=-1)
     spread = (weights * (basis.knots - mean[..., None]) ** 2).sum(axis=-1)
@@ -82,12 +101,26 @@ class GSpline(Continuous):
 
     Parameters
     ----------
-    logweights
+    logweights : tensor_like
         One for each knot, on the last axis. Adding a constant to all of them changes nothing.
-    location, scale
+    location, scale : tensor_like, default 0 and 1
         A shift and a positive stretch. They are not the mean and sd: see `gspline_moments`.
-    basis
+    basis : Basis, default Basis()
         The knots and the components' standard deviation.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> with pm.Model():
+    ...     logweights = zoo.IGMRF("logweights", pm.Gamma("smoothing", 1, 0.005))
+    ...     zoo.GSpline("y", logweights, pm.Normal("location"), pm.HalfNormal("scale"), observed=[-0.3, 0.1, 1.4])
+
+    References
+    ----------
+    Komárek, A. and Lesaffre, E. (2008). Bayesian accelerated failure time model with multivariate doubly
+    interval-censored data and flexible distributional assumptions. Journal of the American Statistical Association.
+    doi:10.1198/016214507000000563.
     """
 
     rv_type = GSplineRV

@@ -74,18 +74,26 @@ class IGMRF(Continuous):
 
     Parameters
     ----------
-    smoothing
+    smoothing : tensor_like
         The positive precision :math:`\lambda`. Larger values give smoother densities.
-    basis
+    basis : Basis, default Basis()
         The knots and the penalty, of order 1, 2 or 3.
-    n_events
+    n_events : float, default 100
         For a named variable: roughly how many events, or clusters, inform the log-weights. It sets the coordinates
         that samplers see, and leaves the model as it is.
 
     Examples
     --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
     >>> with pm.Model():
-    ...     logweights = IGMRF("logweights", pm.Gamma("smoothing", 2, 2), Basis(prior="matern"), n_events=300)
+    ...     logweights = zoo.IGMRF("logweights", pm.Gamma("smoothing", 2, 2), zoo.Basis(prior="matern"), n_events=300)
+
+    References
+    ----------
+    Komárek, A. and Lesaffre, E. (2008). Bayesian accelerated failure time model with multivariate doubly
+    interval-censored data and flexible distributional assumptions. Journal of the American Statistical Association.
+    doi:10.1198/016214507000000563.
     """
 
     rv_type = IGMRFRV

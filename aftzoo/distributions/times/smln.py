@@ -73,12 +73,26 @@ class SMLN(Distribution):
 
     Parameters
     ----------
-    family
+    family : str
         One of the five names.
-    mu, sigma
+    mu, sigma : tensor_like, default 0 and 1
         The location and the positive scale of :math:`\log T`.
-    nu, power
+    nu, power : tensor_like, optional
         The positive shape of "student_t" and of "exp_power".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> with pm.Model():
+    ...     time = zoo.SMLN.dist("student_t", pm.Normal("mu"), pm.HalfNormal("sigma"), nu=4)
+    ...     zoo.IntervalCensored("time", time, lower=[1, 2, 3], upper=[1, 4, np.inf])
+
+    References
+    ----------
+    Vallejos, C. A. and Steel, M. F. J. (2015). Objective Bayesian survival analysis using shape mixtures of log-normal
+    distributions. Journal of the American Statistical Association 110.
     """
 
     rv_type = SMLNRV

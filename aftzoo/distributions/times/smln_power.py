@@ -53,10 +53,16 @@ class ExponentialPower(Continuous):
 
     Parameters
     ----------
-    mu, sigma
+    mu, sigma : tensor_like, default 0 and 1
         The location and the positive scale. At power 2 the sd is ``sigma / sqrt(2)``.
-    power
+    power : tensor_like
         The positive exponent :math:`p`.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
+    >>> pm.logp(zoo.ExponentialPower.dist(mu=0, sigma=1, power=1.5), [0.0, 2.0]).eval()
     """
 
     rv_type = ExponentialPowerRV

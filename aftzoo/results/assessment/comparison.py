@@ -67,7 +67,7 @@ def compare(
         What to leave out, as in `zoo.log_likelihood`. A fit that lacks that level leaves out the units of the others.
         The default is "row", unless a result is already at another, as one of `bivariate_aft` or with ``subject=`` is.
         Fits whose rows are split in different ways must all have ``subject=``.
-    progressbar : bool
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
     **kwargs
         Passed to ``az.compare``, such as ``method``.
@@ -79,9 +79,10 @@ def compare(
 
     Examples
     --------
-    >>> cgd, terms = zoo.datasets.load("cgd"), {"plain": "treat", "frailty": "treat + (1 | id)"}
-    >>> fits = {name: zoo.sample(zoo.ph(f"Surv(time, status) ~ {text}", cgd)) for name, text in terms.items()}
-    >>> zoo.compare(fits, level="cluster")
+    >>> import aftzoo as zoo
+    >>> veteran, formula = zoo.datasets.load("veteran"), "Surv(time, status) ~ treat + karno"
+    >>> fits = {"hazards": zoo.sample(zoo.ph(formula, veteran)), "odds": zoo.sample(zoo.po(formula, veteran))}
+    >>> zoo.compare(fits)
     """
     if not isinstance(results, Mapping) or len(results) < 2:
         raise ValueError('Give a dict of two or more results, as in zoo.compare({"weibull": one, "spline": other}).')

@@ -47,7 +47,7 @@ def log_likelihood(
     model: Any = None,
     progressbar: bool = True,
 ) -> Result:
-    """A copy of the result with pointwise log-likelihoods, of the fitted rows for `az.loo`, or of held-out ones.
+    """Compute pointwise log-likelihoods, of the fitted rows for ``az.loo``, or of held-out rows.
 
     Parameters
     ----------
@@ -69,20 +69,23 @@ def log_likelihood(
     model : pm.Model, optional
         Needed for a model written by hand. The rows that it holds now are scored, so ``pm.set_data`` takes the place of
         `newdata`.
-    progressbar : bool
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
 
     Returns
     -------
     InferenceData or DataTree
-        With the censored variable, which a factory calls "time", in the group ``log_likelihood``.
+        A copy of the result, with the censored variable in the group ``log_likelihood``. A factory calls it "time".
 
     Examples
     --------
-    >>> cgd = zoo.datasets.load("cgd")
-    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat + (1 | id)", cgd[cgd.id <= 100], family="weibull"))
-    >>> logs = zoo.log_likelihood(idata, "cluster", newdata=cgd[cgd.id > 100]).log_likelihood["time"]
-    >>> elpd = np.log(np.exp(logs).mean(["chain", "draw"])).sum()
+    >>> import arviz as az
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("diabetic")))
+    >>> az.loo(zoo.log_likelihood(idata, "cluster"))  # Leaves out one patient at a time.
+    >>> new = pd.DataFrame({"id": -1, "treat": [0, 1], "time": [20.5, 60], "status": [1, 0]})
+    >>> held_out = zoo.log_likelihood(idata, "cluster", newdata=new)["log_likelihood"]["time"]
     """
     fit = Fit(idata, model=model)
     if newdata is not None:
@@ -101,11 +104,43 @@ def log_likelihood(
 
 
 def criteria(idata: Result, level: Level | None = None, *, model: Any = None, progressbar: bool = True) -> pd.Series:
-    """`dic`, `p_dic` and `waic`, for which lower is better, and `lpml` and `elpd_loo`, for which higher is.
+    """Compute the information criteria of a fit.
 
-    `level` is as in `log_likelihood`. By default it is that of the result's own log-likelihoods, or else as there.
-    A warning says when Pareto k shows that leaving one out cannot be estimated from these draws.
-    A model written by hand must be given as `model`.
+    ============  ==================================================================  =========
+    Entry         Meaning                                                             Better if
+    ============  ==================================================================  =========
+    ``dic``       The mean deviance plus ``p_dic``                                    Lower
+    ``p_dic``     The mean deviance less the deviance at a point estimate
+    ``waic``      The widely applicable information criterion, on the deviance scale  Lower
+    ``lpml``      The sum of the log conditional predictive ordinates                 Higher
+    ``elpd_loo``  The same sum, by Pareto-smoothed importance sampling                Higher
+    ============  ==================================================================  =========
+
+    A warning says when Pareto k shows that leaving one out cannot be estimated from these draws. To rank several fits,
+    with standard errors, use `compare`.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        A result of `zoo.sample`.
+    level : str, optional
+        What to leave out, such as "row" or "cluster", as in `log_likelihood`. By default it is the level of the
+        result's own log-likelihoods.
+    model : pm.Model, optional
+        Needed for a model written by hand.
+    progressbar : bool, default True
+        Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    Series
+        The five entries above.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> zoo.criteria(idata)
     """
     fit = Fit(idata, model=model)
     fit.require_graph()
@@ -126,11 +161,38 @@ def criteria(idata: Result, level: Level | None = None, *, model: Any = None, pr
 def influence(
     idata: Result, level: Level | None = None, *, model: Any = None, progressbar: bool = True
 ) -> pd.DataFrame:
-    """How much each row, or each cluster, moves the posterior. `level` and `model` are as in `criteria`.
+    r"""Measure how much each row, or each cluster, moves the posterior.
 
-    `log_cpo` is its log predictive ordinate given all the others, and `kl` the Kullback-Leibler divergence from the
-    posterior to the posterior without it. `calibration` is the bias of a coin that is as far from a fair one: 0.5
-    means no influence, and values near 1 a great deal.
+    With :math:`L_i` its likelihood, and expectations over the posterior, its conditional predictive ordinate and the
+    Kullback-Leibler divergence from the posterior to the posterior without it are
+
+    .. math::
+
+        \text{CPO}_i = 1 / E(1 / L_i), \qquad \text{KL}_i = E(\log L_i) - \log \text{CPO}_i.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        A result of `zoo.sample`.
+    level : str, optional
+        What to leave out, such as "row" or "cluster", as in `log_likelihood`. By default it is the level of the
+        result's own log-likelihoods.
+    model : pm.Model, optional
+        Needed for a model written by hand.
+    progressbar : bool, default True
+        Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataFrame
+        One line for each row or cluster, with `log_cpo`, `kl` and `calibration`. The last is the bias of a coin that
+        diverges as much from a fair one, so 0.5 means no influence and values near 1 a great deal.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> zoo.influence(idata).nlargest(5, "kl")
     """
     pointwise = stored_or_computed(Fit(idata, model=model), level, progressbar)
     log_cpo = np.concatenate([-_log_mean_exp(-block) for block in _blocks(pointwise)])

@@ -33,24 +33,41 @@ _FEWEST_EFFECTIVE = 25
 def frailty_bayes_factor(
     idata: Result, covariates: str | Sequence[str] | None = None, *, max_draws: int = 1000, progressbar: bool = True
 ) -> pd.DataFrame:
-    """The evidence that the frailty's distribution does not depend on a covariate, from the larger model's fit alone.
+    """Compute the Bayes factor for the hypothesis that the frailty's distribution does not depend on a covariate.
+
+    It needs only the larger model's fit. The factor is the posterior mean of the ratio of the two models' densities of
+    the frailties, with the tree's coefficients integrated out. Strong evidence for dependence rests on few draws and
+    tends to be overstated, and a warning says when.
 
     Parameters
     ----------
-    idata
+    idata : InferenceData or DataTree
         A result of `zoo.sample` for `frailty_ph` with a `frailty_formula`.
-    covariates
+    covariates : str or list of str, optional
         A column of `frailty_formula`, or a list of them to leave out together. By default, each in turn. Every term
         that uses a column goes with it, and the main formula stays as it is.
-    max_draws
+    max_draws : int, default 1000
         The posterior is thinned to about this many draws.
-    progressbar
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
 
     Returns
     -------
-    One row a hypothesis. `log_bayes_factor` is positive in favour of "does not depend", `error` is its Monte Carlo
-    standard error, and `effective_draws` is the number of draws that it rests on.
+    DataFrame
+        One line for each hypothesis. `log_bayes_factor` is positive in favour of "does not depend", `error` is its
+        Monte Carlo standard error, and `effective_draws` is the number of draws that it rests on.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> data = zoo.simulate.frailty("I", n_clusters=50, random_seed=1)
+    >>> model = zoo.frailty_ph("Surv(time, status) ~ w1 + w2 + x + (1 | cluster)", data, frailty_formula="~ x")
+    >>> zoo.frailty_bayes_factor(zoo.sample(model))
+
+    References
+    ----------
+    Zhou, H., Hanson, T., Jara, A. and Zhang, J. Modelling county level breast cancer survival data using a
+    covariate-adjusted frailty proportional hazards model, and its supplement.
     """
     if not isinstance(max_draws, Integral) or max_draws < _FEWEST_DRAWS:
         raise ValueError(f"max_draws must be a whole number of at least {_FEWEST_DRAWS}, not {max_draws!r}.")

@@ -32,7 +32,7 @@ def predictive_check(
     random_seed: Any = None,
     progressbar: bool = True,
 ) -> Result:
-    r"""A result for one of ArviZ's predictive checks, with censored rows in the form that the check needs.
+    """A result for one of ArviZ's predictive checks, with censored rows in the form that the check needs.
 
     PyMC's own predictive sample has uncensored times beside the recorded ones, which ArviZ misreads. Here each row's
     time is replicated given its cluster's effects and its entry. A factory's model is not needed, nor is it compiled.
@@ -41,7 +41,7 @@ def predictive_check(
     ----------
     idata : InferenceData or DataTree
         A result of `zoo.sample`, which is not changed. "kaplan_meier" also takes one of `zoo.sample_prior`.
-    kind : str
+    kind : {"kaplan_meier", "loo_pit"}
         "kaplan_meier" is for ``az.plot_ppc_censored``, and needs exact or right-censored times without delayed entry.
         Replicates beyond the follow-up are moved to just after its end, as ArviZ would drop them and rescale the rest.
 
@@ -52,11 +52,11 @@ def predictive_check(
         For a doubly censored model: "onset", "event" for the delay, or "total" for the time of the event.
     model : pm.Model, optional
         Needed for a model written by hand.
-    max_draws : int
+    max_draws : int, default 1000
         The posterior is thinned to about this many draws.
     random_seed : int or Generator, optional
         For repeatable replicates and imputations.
-    progressbar : bool
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
 
     Returns
@@ -67,9 +67,15 @@ def predictive_check(
 
     Examples
     --------
-    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat", zoo.datasets.load("cgd"), family="weibull"))
-    >>> az.plot_ppc_censored(zoo.predictive_check(idata, "kaplan_meier"))  # ArviZ 1
-    >>> az.plot_loo_pit(zoo.predictive_check(idata, "loo_pit"))  # On ArviZ 0, add y="time".
+    >>> import arviz as az
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> check = zoo.predictive_check(idata, "loo_pit", random_seed=1)
+    >>> if az.__version__.startswith("0."):
+    ...     az.plot_loo_pit(check, y="time")
+    ... else:
+    ...     az.plot_loo_pit(check)
+    ...     az.plot_ppc_censored(zoo.predictive_check(idata, "kaplan_meier"))
     """
     if kind not in ("kaplan_meier", "loo_pit"):
         raise ValueError(f"kind must be 'kaplan_meier' or 'loo_pit', not {kind!r}.")

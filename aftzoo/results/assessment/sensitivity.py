@@ -45,8 +45,10 @@ def log_prior(model: pm.Model, idata: Result, var_names: str | Sequence[str] | N
 
     Examples
     --------
-    >>> model = zoo.aft("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("cgd"), family="weibull")
-    >>> only_sd = zoo.log_prior(model, zoo.sample(model), "effect_sd")
+    >>> import aftzoo as zoo
+    >>> model = zoo.aft("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran"), family="weibull")
+    >>> only_beta = zoo.log_prior(model, zoo.sample(model), "beta")
+    >>> only_beta["log_prior"]
     """
     groups, free = groups_of(idata), {variable.name: variable for variable in model.free_RVs}
     if "posterior" not in groups:

@@ -53,19 +53,35 @@ class BayesFactor(NamedTuple):
 def marginal_likelihood(
     model: pm.Model, idata: Result, *, draws: int = 4000, random_seed: Any = None
 ) -> MarginalLikelihood:
-    """The marginal likelihood of an `smln_aft` model, by importance sampling from a t fitted to the posterior.
+    r"""Estimate the marginal likelihood of an `smln_aft` model by importance sampling.
 
-    Cluster effects are integrated out. An improper prior enters as written, with density 1 for a coefficient and
-    ``(sigma^2)^-p`` for the variance, so only models that share those priors can be compared: see `bayes_factor`.
+    .. math:: p(y) = \int p(y \mid \theta) \, p(\theta) \, d\theta
+
+    The proposal is a multivariate t distribution fitted to the posterior, and cluster effects are integrated out. An
+    improper prior enters as written, with density 1 for a coefficient and ``(sigma^2)^-p`` for the variance. So only
+    models that share their improper priors can be compared, which `bayes_factor` checks.
 
     Parameters
     ----------
-    model, idata
-        The model, and the result of `zoo.sample` for it. The result only guides the proposal.
-    draws
+    model : pm.Model
+        A model from `smln_aft`.
+    idata : InferenceData or DataTree
+        Its result, which only guides the proposal.
+    draws : int, default 4000
         The number of importance draws. The error falls with its square root.
-    random_seed
-        A seed or Generator.
+    random_seed : int or Generator, optional
+        For a repeatable estimate.
+
+    Returns
+    -------
+    MarginalLikelihood
+        Its attribute `log` is the log marginal likelihood, and `error` is the Monte Carlo standard error of that.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.smln_aft("Surv(time, status) ~ karno", zoo.datasets.load("veteran"), family="logistic")
+    >>> zoo.marginal_likelihood(model, zoo.sample(model), draws=1000, random_seed=1)
     """
     description = description_of(model)
     if not isinstance(description.parts[0].family, SMLNFamily):
@@ -99,7 +115,32 @@ def marginal_likelihood(
 
 
 def bayes_factor(first: MarginalLikelihood, second: MarginalLikelihood) -> BayesFactor:
-    """The evidence for the first model against the second, from two results of `marginal_likelihood`."""
+    """Compute the Bayes factor of one `smln_aft` model against another.
+
+    .. math:: B_{12} = p_1(y) / p_2(y)
+
+    It refuses models that differ in their data or their improper priors. So it compares families under the default
+    priors, but covariates only under a proper prior on ``beta``.
+
+    Parameters
+    ----------
+    first, second : MarginalLikelihood
+        Two results of `marginal_likelihood`.
+
+    Returns
+    -------
+    BayesFactor
+        Its attribute `log` is the log Bayes factor, which is positive in favour of the first model. `error` is the
+        Monte Carlo standard error of that.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> def evidence(family):
+    ...     model = zoo.smln_aft("Surv(time, status) ~ karno", zoo.datasets.load("veteran"), family=family)
+    ...     return zoo.marginal_likelihood(model, zoo.sample(model), draws=1000)
+    >>> zoo.bayes_factor(evidence("logistic"), evidence("lognormal"))
+    """
     if not (isinstance(first, MarginalLikelihood) and isinstance(second, MarginalLikelihood)):
         raise TypeError("bayes_factor takes two results of zoo.marginal_likelihood(model, idata).")
     if first._data != second._data:

@@ -17,21 +17,40 @@ _BATCHES = 20
 
 
 def outliers(idata: Result, *, reference: float | None = None, progressbar: bool = True) -> pd.DataFrame:
-    """For each row of an `smln_aft` fit, the evidence that its mixing variable has an ordinary value.
+    r"""Compute for each row of an `smln_aft` fit the Bayes factor in favour of its not being an outlier.
 
-    `log_bayes_factor` is in favour of "not an outlier": below -1 is some evidence of an outlier, and below -3
-    strong evidence. `error` is its Monte Carlo standard error, which is itself rough where it exceeds 0.3.
-    For "exp_power" the log is -inf, and the error NaN, if no draw lets an ordinary row reach the observed time.
+    The hypothesis is that the row's mixing variable :math:`\lambda_i` has an ordinary value :math:`\lambda_0`. With the
+    expectation over the posterior,
+
+    .. math:: B_i = E\left(\frac{p(y_i \mid \theta, \lambda_i = \lambda_0)}{p(y_i \mid \theta)}\right).
 
     Parameters
     ----------
-    idata
+    idata : InferenceData or DataTree
         A result of `zoo.sample`, for any family but "lognormal".
-    reference
+    reference : float, optional
         The ordinary value of the mixing variable. By default 1, or 0.4 for "logistic", or
         ``1.6 + 1 / power`` for "exp_power".
-    progressbar
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataFrame
+        One line for each row. A `log_bayes_factor` below -1 is some evidence of an outlier, and one below -3 is strong
+        evidence. `error` is its Monte Carlo standard error, which is itself rough where it exceeds 0.3. For "exp_power"
+        the log is -inf, and the error NaN, if no draw lets an ordinary row reach the observed time.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.smln_aft("Surv(time, status) ~ karno", zoo.datasets.load("veteran"), family="logistic")
+    >>> zoo.outliers(zoo.sample(model)).nsmallest(5, "log_bayes_factor")
+
+    References
+    ----------
+    Vallejos, C. A. and Steel, M. F. J. (2015). Objective Bayesian survival analysis using shape mixtures of log-normal
+    distributions. Journal of the American Statistical Association 110.
     """
     fit = Fit(idata)
     family = own.name if isinstance(own := fit.description.parts[0].family, SMLNFamily) else None

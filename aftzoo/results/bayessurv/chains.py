@@ -30,17 +30,28 @@ def read_bayessurv(
 
     Parameters
     ----------
-    folders
+    folders : str, Path or list of them
         The folder that was ``dir`` in R, or one folder for each chain.
-    like
+    like : InferenceData or DataTree, optional
         An aftzoo fit of the same model. R's labels, such as ``Tooth26``, become that fit's, such as
         ``C(Tooth)[T.26]``, and take its order.
-    draws
+    draws : int, optional
         Read only this many draws from the start of each file: for an interrupted run, or chains of unequal length.
 
     Returns
     -------
-    An InferenceData, or a DataTree under ArviZ 1. Its ``sample_stats`` hold bayesSurv's iteration numbers.
+    InferenceData or DataTree
+        With one chain for each folder. Its ``sample_stats`` hold bayesSurv's iteration numbers.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> idata = zoo.read_bayessurv(["chain1", "chain2"])  # The folders that two runs in R wrote.
+    >>> zoo.summarize(idata["posterior"]["beta"])
+
+    References
+    ----------
+    Komárek, A. (2024). The manual of the R package bayesSurv, version 3.8.
     """
     paths = _as_paths(folders)
     if draws is not None and (not isinstance(draws, Integral) or isinstance(draws, bool) or draws < 1):

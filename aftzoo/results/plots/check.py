@@ -66,24 +66,24 @@ def check(
         A result of `zoo.sample`. With a dict of one for each competing cause, the curves are cumulative incidences.
     by : str or array, optional
         A column of the formula, or one group label for each fitted row.
-    kind : str
+    kind : {"survival", "cox_snell"}, default "survival"
         "survival" lays the marginal survival curve, averaged over the rows, over the estimate. "cox_snell" draws the
         estimated cumulative hazard of the Cox-Snell residuals, which follows the diagonal if the model fits.
     part : str, optional
         For a doubly censored model, "onset" or "total". The delay has no interval of its own to check against.
     given : float, optional
         Under delayed entry, the time at which the curves start. By default, when ten rows of each group are at risk.
-    at_risk : bool
+    at_risk : bool, default False
         Whether to add each group's numbers at risk under the axis. An interval-censored row counts until its lower
         bound.
     model : pm.Model or dict, optional
         Needed for a model written by hand, and by cause for competing risks. The check is of the rows and bounds that
         it holds now, with their cluster effects as fitted, and `by` may name one of its ``pm.Data``.
-    prob : float
+    prob : float, default 0.95
         The probability of the pointwise band.
-    max_draws : int
+    max_draws : int, default 200
         The posterior is thinned to about this many draws.
-    progressbar : bool
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
     ax : Axes, optional
         Where to draw. By default, a new figure.
@@ -91,10 +91,12 @@ def check(
     Returns
     -------
     Axes
+        The Matplotlib axes that it drew on.
 
     Examples
     --------
-    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat", zoo.datasets.load("cgd"), family="weibull"))
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("diabetic")))
     >>> zoo.plot.check(idata, by="treat", at_risk=True)
     """
     if kind not in ("survival", "cox_snell"):

@@ -18,12 +18,23 @@ def contour(draws: xr.DataArray, *, levels: int | Sequence[float] = 8, ax: "Axes
 
     Parameters
     ----------
-    draws
+    draws : DataArray
         From `zoo.predict.joint_density`, or from `zoo.predict.error_density` with ``joint=True``.
-    levels
+    levels : int or list of float, default 8
         About how many contours to draw, or their heights.
-    ax
+    ax : Axes, optional
         Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The Matplotlib axes that it drew on.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.bivariate_aft("Surv(time, status) ~ treat", zoo.datasets.load("diabetic"), pair="id", margin="eye")
+    >>> zoo.plot.contour(zoo.predict.error_density(zoo.sample(model), joint=True))
     """
     dims = set(draws.dims) - set(SAMPLE_DIMS) if isinstance(draws, xr.DataArray) else set()
     across, up = next((pair for pair in OTHER.items() if set(pair) == dims), (None, None))

@@ -51,25 +51,31 @@ def curves(
     ----------
     draws : DataArray
         Curves from `zoo.predict`, or arithmetic on them. The legend shows the columns in which the rows differ.
-    prob, simultaneous
-        The band, as in `zoo.summarize`.
-    n_samples : int
-        How many single draws of each curve to add. They show the shapes that a wide band hides, as of a prior.
+    prob : float, default 0.95
+        The posterior probability of the band.
+    simultaneous : bool, default False
+        Whether the band holds each whole curve with that probability, and not one point at a time.
+    n_samples : int, default 0
+        How many single draws of each curve to add. They show the shapes that a wide band hides.
     label : str, optional
         A name for these curves in the legend, for several calls on the same axes.
     ax : Axes, optional
         Where to draw. By default, a new figure.
     **style
-        Any properties of Matplotlib's lines, such as `color` and `linestyle`. A list gives one value for each curve.
+        Any properties of Matplotlib's lines, such as ``color`` and ``linestyle``. A list gives one value for each
+        curve.
 
     Returns
     -------
     Axes
+        The Matplotlib axes that it drew on.
 
     Examples
     --------
-    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat", zoo.datasets.load("cgd")))
-    >>> survival = zoo.predict.survival(idata, pd.DataFrame({"treat": [0, 1]}))
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> survival = zoo.predict.survival(idata, pd.DataFrame({"treat": [0, 1], "karno": 60}))
     >>> zoo.plot.curves(survival, color="black", linestyle=["-", "--"])
     >>> zoo.plot.curves(survival.sel(row=1) - survival.sel(row=0))
     """
@@ -152,7 +158,37 @@ def density(
     ax: "Axes | None" = None,
     **style: Any,
 ) -> "Axes":
-    """Draw densities from `zoo.predict`, on an axis that starts at zero. The arguments are those of `curves`."""
+    """Draw the posterior mean of each density with a credible band, on an axis that starts at zero.
+
+    Parameters
+    ----------
+    draws : DataArray
+        Densities from `zoo.predict`, such as those of `zoo.predict.error_density`.
+    prob : float, default 0.95
+        The posterior probability of the band.
+    simultaneous : bool, default False
+        Whether the band holds each whole curve with that probability, and not one point at a time.
+    n_samples : int, default 0
+        How many single draws of each curve to add. They show the shapes that a wide band hides.
+    label : str, optional
+        A name for these curves in the legend, for several calls on the same axes.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+    **style
+        Any properties of Matplotlib's lines, such as ``color`` and ``linestyle``. A list gives one value for each
+        curve.
+
+    Returns
+    -------
+    Axes
+        The Matplotlib axes that it drew on.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("diabetic")))
+    >>> zoo.plot.density(zoo.predict.error_density(idata, standardize=True), n_samples=5)
+    """
     ax = curves(draws, prob=prob, simultaneous=simultaneous, n_samples=n_samples, label=label, ax=ax, **style)
     for line in ax.lines:
         line.sticky_edges.y[:] = [0]
@@ -162,9 +198,27 @@ def density(
 
 
 def influence(idata: Result | pd.DataFrame, *, measure: str = "kl", ax: "Axes | None" = None) -> "Axes":
-    """Draw one column of `zoo.influence` for each row or cluster, and name up to five that stand out.
+    """Draw the influence of each row or cluster on the posterior, and name up to five that stand out.
 
-    It takes a result, or the table that `zoo.influence` returned. `measure` is "kl", "calibration" or "log_cpo".
+    Parameters
+    ----------
+    idata : InferenceData, DataTree or DataFrame
+        A result of `zoo.sample`, or the table that `zoo.influence` returned.
+    measure : {"kl", "calibration", "log_cpo"}, default "kl"
+        The column of that table to draw.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The Matplotlib axes that it drew on.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> zoo.plot.influence(idata)
     """
     titles = {"kl": "Kullback-Leibler divergence", "calibration": "Calibration", "log_cpo": "Log CPO"}
     if measure not in titles:

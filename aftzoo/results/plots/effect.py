@@ -51,25 +51,52 @@ def effect(
     is drawn along time, or along the quantiles for a time ratio. One number in `times` or `q` draws it along the
     covariate instead.
 
+    `zoo.predict.ratio` gives the draws behind the plot.
+
     Parameters
     ----------
-    idata, covariate, values, reference, at, times, q, part, progressbar
-        As in `zoo.predict.ratio`, which gives the draws.
-    prob, simultaneous
-        The band, as in `zoo.summarize`.
-    max_draws : int
+    idata : InferenceData or DataTree
+        A result of `zoo.sample`, from a factory's model.
+    covariate : str
+        A column of the formula.
+    values : list, optional
+        The values to compare with the reference. By default they are the covariate's levels, or about 40 of its fitted
+        values, or for curves along time its lower and upper quartile.
+    reference : float or str, optional
+        By default the reference level, the lowest of a few values, or else the median.
+    at : dict, optional
+        The values of the other columns. By default each has its median, or its most frequent level.
+    times, q : float or array, optional
+        When to take a hazard or odds ratio, or at which quantile to take a time ratio. By default a ratio that is
+        constant is given once, and any other along a grid.
+    part : str, optional
+        In a doubly censored model, "onset", "event" for the delay, or "total".
+    prob : float, default 0.95
+        The posterior probability of the band.
+    simultaneous : bool, default False
+        Whether the band holds each whole curve with that probability, and not one point at a time.
+    max_draws : int, default 1000
         The posterior is thinned to about this many draws.
-    label, ax, **style
-        As in `curves`.
+    progressbar : bool, default True
+        Whether to show progress if the work takes more than a few seconds.
+    label : str, optional
+        A name for these curves in the legend, for several calls on the same axes.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+    **style
+        Any properties of Matplotlib's lines, such as ``color`` and ``linestyle``. A list gives one value for each
+        curve.
 
     Returns
     -------
     Axes
+        The Matplotlib axes that it drew on.
 
     Examples
     --------
-    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + ns(age, df=3)", zoo.datasets.load("cgd")))
-    >>> zoo.plot.effect(idata, "age", reference=10)
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + s(karno)", zoo.datasets.load("veteran")))
+    >>> zoo.plot.effect(idata, "karno", reference=70)
     """
     require_max_draws(max_draws)
     fit = Fit(idata)

@@ -37,7 +37,7 @@ def forest(
         of splines and polynomials, which mean nothing one at a time. `effect` draws those.
     part : str, optional
         For a doubly censored model, "onset" or "event". By default both.
-    prob : float
+    prob : float, default 0.95
         The posterior probability of the intervals.
     ax : Axes, optional
         Where to draw. By default, a new figure.
@@ -45,11 +45,13 @@ def forest(
     Returns
     -------
     Axes
+        The Matplotlib axes that it drew on.
 
     Examples
     --------
-    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + age", zoo.datasets.load("cgd")))
-    >>> zoo.plot.forest(idata, ["treat"])
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> zoo.plot.forest(idata)
     """
     fit = Fit(idata)
     require_factory(fit.description, "which variables are coefficients", "Use az.plot_forest.")

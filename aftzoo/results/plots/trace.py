@@ -40,10 +40,12 @@ def trace(
     Returns
     -------
     array of Axes
+        One for each panel.
 
     Examples
     --------
-    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat", zoo.datasets.load("cgd"), family="weibull"))
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
     >>> zoo.plot.trace(idata)
     """
     fit = Fit(idata)

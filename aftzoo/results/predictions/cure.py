@@ -18,9 +18,11 @@ from aftzoo.terms import Cure
 def cure_fraction(
     idata: Result, newdata: Any = None, *, average: bool = False, model: Any = None, progressbar: bool = True
 ) -> xr.DataArray:
-    r"""Draws of the probability of never having the event, from a model with ``cure=``.
+    r"""Predict the probability of never having the event, for a model with ``cure=``.
 
-    .. math:: \operatorname{logit} P(T = \infty) = \text{cure\_intercept} + w' \, \text{cure\_beta}
+    .. math:: \operatorname{logit} P(T = \infty) = \gamma_0 + w'\gamma
+
+    Here :math:`\gamma_0` is ``cure_intercept`` and :math:`\gamma` is ``cure_beta``.
 
     Parameters
     ----------
@@ -28,11 +30,11 @@ def cure_fraction(
         A result of `zoo.sample`.
     newdata : DataFrame, optional
         With the covariates of ``cure=``. By default, the fitted rows.
-    average : bool
+    average : bool, default False
         Whether to average over the rows. The row dim is then left out.
     model : pm.Model, optional
         A copy made by ``pm.do``, whose values are then used.
-    progressbar : bool
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
 
     Returns
@@ -43,6 +45,9 @@ def cure_fraction(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
     >>> rng = np.random.default_rng(1)
     >>> treat = np.repeat([0, 1], 150)
     >>> ends = np.where(rng.random(300) < 0.3 + 0.2 * treat, np.inf, rng.weibull(1.5, 300))

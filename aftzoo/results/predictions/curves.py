@@ -28,35 +28,51 @@ def survival(
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of P(T > t), with dims (chain, draw, row, time).
+    """Predict the survival function, for each posterior draw.
+
+    .. math:: S(t) = P(T > t)
 
     Parameters
     ----------
-    idata
+    idata : InferenceData or DataTree
         A result of `zoo.sample`.
-    newdata
+    newdata : DataFrame, optional
         A pandas or Polars frame of covariates. By default, the fitted rows.
-    times
+    times : float or array, optional
         By default, 100 times over the follow-up. A Timedelta serves if the fitted times were durations.
-    part
-        For a doubly censored model: "onset", "event" for the delay from onset to event, or "total" for their sum.
-        In a model with several censored variables, the name of one.
-    effects
-        "marginal" integrates the cluster effects out, as for a new cluster. "zero" sets them to zero. "fitted"
-        takes those of each row's cluster, and integrates them out for a label that was not in the fit. The default
-        is "marginal". A dict such as ``{"school": "fitted", "school:child": "zero"}`` chooses for each cluster term,
-        and integrates out any that it leaves out. A model written by hand has only "fitted".
-    average
-        Whether to describe a member drawn at random from the rows. The row dim is then left out.
-    given
-        A time s, or a column of `newdata` with one for each row: the prediction is then given that T > s.
-        All times still count from 0, so survival is 1 until s. With `average`, the member is drawn from those
-        who survive.
-    model
-        Needed for a model written by hand. The prediction is for the rows that it holds now, which ``pm.set_data``
-        may have changed. A copy made by ``pm.do``, of any model, predicts with the values that it holds.
-    progressbar
+    part : str, optional
+        In a doubly censored model, "onset", "event" for the delay from onset to event, or "total" for their sum. In a
+        model with several censored variables, the name of one.
+    effects : {"marginal", "zero", "fitted"} or dict, optional
+        "marginal", the default, integrates the cluster effects out, as for a new cluster. "zero" sets them to zero.
+        "fitted" takes those of each row's cluster, and integrates them out for a label that was not in the fit. A dict
+        such as ``{"school": "fitted", "school:child": "zero"}`` chooses for each cluster term, and integrates out any
+        that it leaves out. A model written by hand has only "fitted".
+    average : bool, default False
+        Whether to describe a member drawn at random from the rows. The dim "row" is then left out.
+    given : float or str, optional
+        A time s, or a column of `newdata` with one for each row. The prediction is then given that T > s. All times
+        still count from 0, so survival is 1 until s. With `average`, the member is drawn from those who survive.
+    model : pm.Model, optional
+        Needed for a model written by hand. The prediction is for the rows that it holds now, which ``pm.set_data`` may
+        have changed. A copy of any model made by ``pm.do`` predicts with the values that it holds.
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataArray
+        With dims (chain, draw, row, time).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> arms = pd.DataFrame({"treat": [0, 1], "karno": 60})
+    >>> survival = zoo.predict.survival(idata, arms, times=[30, 90, 180])
+    >>> zoo.summarize(survival)
+    >>> zoo.summarize(survival.sel(row=1) - survival.sel(row=0))  # The difference between the arms.
     """
     forecast = Forecast.of(idata, newdata, part, effects, given, model)
     return curve("survival", forecast, times, average, progressbar)
@@ -74,7 +90,47 @@ def hazard(
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of density over survival, each averaged first if asked. The arguments are those of `survival`."""
+    """Predict the hazard function, for each posterior draw.
+
+    .. math:: h(t) = f(t) / S(t)
+
+    Cluster effects are integrated out of :math:`f` and :math:`S` before they are divided, and rows are averaged
+    likewise. The result is the hazard of those who still survive, so it need not be proportional even under `zoo.ph`.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        A result of `zoo.sample`.
+    newdata : DataFrame, optional
+        A pandas or Polars frame of covariates. By default, the fitted rows.
+    times : float or array, optional
+        By default, 100 times over the follow-up.
+    part : str, optional
+        In a doubly censored model, "onset", "event" for the delay, or "total" for their sum.
+    effects : {"marginal", "zero", "fitted"} or dict, optional
+        What becomes of the cluster effects, as in `survival`. By default they are integrated out.
+    average : bool, default False
+        Whether to describe a member drawn at random from the rows. The dim "row" is then left out.
+    given : float or str, optional
+        A time s, or a column of `newdata`, to condition on T > s. Times still count from 0.
+    model : pm.Model, optional
+        Needed for a model written by hand, as in `survival`.
+    progressbar : bool, default True
+        Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataArray
+        With dims (chain, draw, row, time).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> arms = pd.DataFrame({"treat": [0, 1], "karno": 60})
+    >>> zoo.plot.curves(zoo.predict.hazard(idata, arms))
+    """
     forecast = Forecast.of(idata, newdata, part, effects, given, model)
     return curve("hazard", forecast, times, average, progressbar)
 
@@ -91,7 +147,46 @@ def cumulative_hazard(
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of -log P(T > t), accurate however far into the tail. The arguments are those of `survival`."""
+    r"""Predict the cumulative hazard, for each posterior draw.
+
+    .. math:: H(t) = -\log S(t)
+
+    It is computed on the log scale, so it stays accurate where survival would round to zero.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        A result of `zoo.sample`.
+    newdata : DataFrame, optional
+        A pandas or Polars frame of covariates. By default, the fitted rows.
+    times : float or array, optional
+        By default, 100 times over the follow-up.
+    part : str, optional
+        In a doubly censored model, "onset", "event" for the delay, or "total" for their sum.
+    effects : {"marginal", "zero", "fitted"} or dict, optional
+        What becomes of the cluster effects, as in `survival`. By default they are integrated out.
+    average : bool, default False
+        Whether to describe a member drawn at random from the rows. The dim "row" is then left out.
+    given : float or str, optional
+        A time s, or a column of `newdata`, to condition on T > s. Times still count from 0.
+    model : pm.Model, optional
+        Needed for a model written by hand, as in `survival`.
+    progressbar : bool, default True
+        Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataArray
+        With dims (chain, draw, row, time).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> arms = pd.DataFrame({"treat": [0, 1], "karno": 60})
+    >>> zoo.summarize(zoo.predict.cumulative_hazard(idata, arms, times=[30, 365]))
+    """
     forecast = Forecast.of(idata, newdata, part, effects, given, model)
     return curve("cumulative_hazard", forecast, times, average, progressbar)
 
@@ -108,7 +203,44 @@ def density(
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of the density of T, on the time scale. The arguments are those of `survival`."""
+    """Predict the density of the event time, on the scale of time, for each posterior draw.
+
+    .. math:: f(t) = -S'(t)
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        A result of `zoo.sample`.
+    newdata : DataFrame, optional
+        A pandas or Polars frame of covariates. By default, the fitted rows.
+    times : float or array, optional
+        By default, 100 times over the follow-up.
+    part : str, optional
+        In a doubly censored model, "onset", "event" for the delay, or "total" for their sum.
+    effects : {"marginal", "zero", "fitted"} or dict, optional
+        What becomes of the cluster effects, as in `survival`. By default they are integrated out.
+    average : bool, default False
+        Whether to describe a member drawn at random from the rows. The dim "row" is then left out.
+    given : float or str, optional
+        A time s, or a column of `newdata`, to condition on T > s. Times still count from 0.
+    model : pm.Model, optional
+        Needed for a model written by hand, as in `survival`.
+    progressbar : bool, default True
+        Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataArray
+        With dims (chain, draw, row, time).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> arms = pd.DataFrame({"treat": [0, 1], "karno": 60})
+    >>> zoo.plot.density(zoo.predict.density(idata, arms))
+    """
     forecast = Forecast.of(idata, newdata, part, effects, given, model)
     return curve("density", forecast, times, average, progressbar)
 

@@ -44,11 +44,11 @@ def event_times(
     random_seed: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of each fitted row's unknown time, within its interval, or of the times of new rows.
+    """Draw each fitted row's unknown time within its interval, or the times of new rows.
 
-    A fitted row's time is drawn given all that was seen: its interval or its examiners' reports, its cluster's
-    effects, and its partner in a pair. An exact time stays as it is, unless it stands for a rounded one. Each
-    draw is one imputation of the data. An event that never happens is inf.
+    A fitted row's time is drawn given all that was seen: its interval or its examiners' reports, its cluster's effects,
+    and its partner in a pair. An exact time stays as it is, unless it stands for a rounded one. Each draw is one
+    imputation of the data. An event that never happens is infinite.
 
     Parameters
     ----------
@@ -59,13 +59,15 @@ def event_times(
     part : str, optional
         For a doubly censored model: "onset", "event" for the delay, or "total" for the time of the event. By default
         all three, drawn together.
-    effects, given
+    effects : {"marginal", "zero", "fitted"} or dict, optional
         For new rows, as in `survival`. With marginal effects each row is in a new cluster of its own.
+    given : float or str, optional
+        For new rows, a time that they have survived, or a column of `newdata` that holds it.
     model : pm.Model, optional
         Needed for a model written by hand. The times are of the rows that it holds now, within their bounds.
     random_seed : int or Generator, optional
         For repeatable draws.
-    progressbar : bool
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
 
     Returns
@@ -75,9 +77,13 @@ def event_times(
 
     Examples
     --------
-    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat", zoo.datasets.load("cgd"), family="weibull"))
-    >>> zoo.summarize(zoo.predict.event_times(idata, random_seed=1))
-    >>> zoo.predict.event_times(idata, pd.DataFrame({"treat": [0, 1]}), given=100)
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> model = zoo.aft("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran"), family="weibull")
+    >>> idata = zoo.sample(model)
+    >>> imputed = zoo.predict.event_times(idata, random_seed=1)
+    >>> arms = pd.DataFrame({"treat": [0, 1], "karno": 60})
+    >>> simulated = zoo.predict.event_times(idata, arms, given=100)
     """
     fit, rng = Fit(idata, model=model, part=part), np.random.default_rng(random_seed)
     fit.require_graph()

@@ -27,23 +27,36 @@ def frailty_density(
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of the density of the frailty, which is on the log scale, with dims (chain, draw, row, value).
+    """Compute the density of the log frailty in each posterior draw, at given values of the cluster's covariates.
 
     Parameters
     ----------
-    idata
+    idata : InferenceData or DataTree
         A result of `zoo.sample` for `frailty_ph`.
-    newdata
+    newdata : DataFrame, optional
         A frame with the columns of `frailty_formula`. Without it, the density is averaged over the fitted clusters
         and there is no row dim.
-    values
+    values : array, optional
         Where to evaluate it. By default, a grid over its bulk that is the same for any rows.
-    standardize
+    standardize : bool, default False
         Whether to shift and scale the density of each draw and row to mean 0 and sd 1.
-    model
+    model : pm.Model, optional
         A copy of the model made by ``pm.do``, to predict with the values that it holds.
-    progressbar
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataArray
+        With dims (chain, draw, row, value).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> data = zoo.simulate.frailty("I", n_clusters=50, random_seed=1)
+    >>> model = zoo.frailty_ph("Surv(time, status) ~ w1 + w2 + x + (1 | cluster)", data, frailty_formula="~ x")
+    >>> zoo.plot.density(zoo.predict.frailty_density(zoo.sample(model), pd.DataFrame({"x": [-2, 2]})))
     """
     fit = Fit(idata, model=model)
     term, part = frailty_term(fit), fit.description.parts[0]

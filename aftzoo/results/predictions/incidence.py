@@ -31,9 +31,10 @@ def cumulative_incidence(
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    r"""Draws of the probability that each of several competing causes has come first by each time.
+    r"""Predict the probability that each of several competing causes has come first by each time.
 
-    From one fit for each cause, in which the other causes count as censoring,
+    It takes one fit for each cause, in which the other causes count as censoring. With their hazards :math:`h_k` and
+    survival functions :math:`S_k`,
 
     .. math:: F_k(t) = \int_0^t h_k(u) \prod_j S_j(u) \, du.
 
@@ -50,13 +51,13 @@ def cumulative_incidence(
         By default, 100 times over the follow-up.
     effects : str, optional
         "marginal", "zero" or "fitted", as in `survival`. A cluster's effects on different causes are independent.
-    average : bool
+    average : bool, default False
         Whether to describe a member drawn at random from the rows. The row dim is then left out.
     given : float or str, optional
         A time, or a column of `newdata`, until which no cause has occurred. Times still count from 0.
     model : dict, optional
         From a cause to its model, for those that were written by hand. They predict for the rows that they hold.
-    progressbar : bool
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
 
     Returns
@@ -66,6 +67,9 @@ def cumulative_incidence(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
     >>> rng = np.random.default_rng(1)
     >>> ends = rng.exponential([4, 8, 6], size=(200, 3))  # Censoring, relapse and death.
     >>> data = pd.DataFrame({"time": ends.min(axis=1), "cause": ends.argmin(axis=1)})

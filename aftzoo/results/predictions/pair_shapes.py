@@ -29,24 +29,37 @@ def joint_density(
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of the density of a pair's two times, with dims (chain, draw, time, other_time).
+    """Compute the joint density of a pair's two times in each posterior draw.
 
     Parameters
     ----------
-    idata
+    idata : InferenceData or DataTree
         A result of `zoo.sample` for `bivariate_aft`.
-    newdata
+    newdata : DataFrame, optional
         One pair: a frame with a row for each margin. It is not needed where there are no covariates.
-    times
+    times : array, optional
         The grid of each margin. By default, 50 times over the follow-up.
-    part
+    part : str, optional
         For a doubly censored model, "onset" or "event" for the delays.
-    given
+    given : float or str, optional
         A time, or a column of `newdata` with one for each member: the density is then given that both survive so long.
-    model
+    model : pm.Model, optional
         A copy of the model made by ``pm.do``, to predict with the values that it holds.
-    progressbar
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataArray
+        With dims (chain, draw, time, other_time).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> model = zoo.bivariate_aft("Surv(time, status) ~ treat", zoo.datasets.load("diabetic"), pair="id", margin="eye")
+    >>> patient = pd.DataFrame({"eye": ["left", "right"], "treat": [1, 0]})
+    >>> zoo.plot.contour(zoo.predict.joint_density(zoo.sample(model), patient))
     """
     fit = Fit(idata, model=model)
     paired, chosen = require_pairs(fit), fit.part(part)

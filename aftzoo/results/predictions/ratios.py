@@ -47,11 +47,11 @@ def ratio(
     part: str | None = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of the hazard, odds or time ratio between values of one covariate and a reference value.
+    """Compute the hazard, odds or time ratio between values of one covariate and a reference value.
 
-    It is the ratio that exp(beta) is in this model, but it comes from two predictions with cluster effects of zero. So
-    it includes every term that uses the covariate. A time ratio is that of quantiles, and with ``log=False`` their
-    difference takes its place.
+    It is the kind of ratio that ``exp(beta)`` is in this model, but it comes from two predictions with cluster effects
+    of zero. So it includes every term that uses the covariate, such as a spline or an interaction. A time ratio is that
+    of two quantiles, and with ``log=False`` their difference takes its place.
 
     Parameters
     ----------
@@ -60,17 +60,18 @@ def ratio(
     covariate : str
         A column of the formula.
     values : list, optional
-        By default its levels, or about 40 of its fitted values. For curves along time, its lower and upper quartile.
-    reference : optional
+        The values to compare with the reference. By default they are the covariate's levels, or about 40 of its fitted
+        values, or for curves along time its lower and upper quartile.
+    reference : float or str, optional
         By default the reference level, the lowest of a few values, or else the median.
     at : dict, optional
-        Values of the other columns. By default each has its median, or its most frequent level.
+        The values of the other columns. By default each has its median, or its most frequent level.
     times, q : float or array, optional
         When to take a hazard or odds ratio, or at which quantile to take a time ratio. By default a ratio that is
         constant is given once, and any other along a grid.
     part : str, optional
-        For a doubly censored model: "onset", "event" for the delay, or "total".
-    progressbar : bool
+        In a doubly censored model, "onset", "event" for the delay, or "total".
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
 
     Returns
@@ -80,8 +81,9 @@ def ratio(
 
     Examples
     --------
-    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + ns(age, df=3)", zoo.datasets.load("cgd")))
-    >>> zoo.summarize(zoo.predict.ratio(idata, "age", [5, 20, 30], reference=10))
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + s(karno)", zoo.datasets.load("veteran")))
+    >>> zoo.summarize(zoo.predict.ratio(idata, "karno", [30, 50, 90], reference=70))
     """
     fit = Fit(idata)
     require_factory(fit.description, "which ratio its coefficients are", "Divide two predictions of zoo.predict.")

@@ -37,27 +37,39 @@ def error_density(
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of the error's density, without the intercept, with dims (chain, draw, value).
+    """Compute the density of the regression's error in each posterior draw, without the intercept.
 
-    For `bivariate_aft` there is one for each margin, along the dim margin. Under ``scale=`` it is the density at the
-    means of those covariates, and under ``cure=`` that of the rows that are not cured.
+    Under ``scale=`` it is the density at the means of those covariates, and under ``cure=`` that of the rows that are
+    not cured.
 
     Parameters
     ----------
-    idata
+    idata : InferenceData or DataTree
         A result of `zoo.sample`.
-    values
+    values : array, optional
         Where to evaluate it, on the scale of the regression. By default, a grid over its bulk.
-    part
+    part : str, optional
         For a doubly censored model, "onset" or "event".
-    standardize
+    standardize : bool, default False
         Whether to shift and scale each draw to mean 0 and sd 1, which leaves only its shape.
-    joint
+    joint : bool, default False
         For `bivariate_aft`: the joint density of the two errors, with dims (chain, draw, value, other_value).
-    model
+    model : pm.Model, optional
         As in `survival`. In a model written by hand, the rows must share a location-scale family.
-    progressbar
+    progressbar : bool, default True
         Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataArray
+        With dims (chain, draw, value). For `bivariate_aft` the dim "margin" comes before "value", unless `joint` is
+        set.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("diabetic")))
+    >>> zoo.plot.density(zoo.predict.error_density(idata))
     """
     fit = Fit(idata, model=model, part=part)
     chosen = fit.part(part)
@@ -88,10 +100,37 @@ def effect_density(
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of the density of a cluster effect, with dims (chain, draw, value).
+    """Compute the density of a cluster effect, over the population of clusters.
 
-    `term` chooses among several effects, and defaults to the first. With several cluster terms, `cluster` names one
-    by what stands after its bar, such as "school:child". The rest is as in `error_density`.
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        A result of `zoo.sample`, from a factory's model with a cluster term.
+    values : array, optional
+        Where to evaluate it, on the scale of the regression. By default, a grid over its bulk.
+    part : str, optional
+        In a doubly censored model, "onset" or "event".
+    term : str, optional
+        Which of a cluster's effects, such as "Intercept" or the covariate of a slope. By default, the first.
+    cluster : str, optional
+        With several cluster terms, what stands after the bar of one, such as "school:child".
+    standardize : bool, default False
+        Whether to shift and scale each draw to mean 0 and sd 1, which leaves only its shape.
+    model : pm.Model, optional
+        A copy of the model made by ``pm.do``, to predict with the values that it holds.
+    progressbar : bool, default True
+        Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataArray
+        With dims (chain, draw, value).
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("diabetic")))
+    >>> zoo.plot.density(zoo.predict.effect_density(idata))
     """
     fit = Fit(idata, model=model, part=part)
     chosen = _with_effects(fit, part)
@@ -121,16 +160,40 @@ def effect_density(
 def kendall_tau(
     idata: Result, newdata: Any = None, *, part: str | None = None, model: Any = None, progressbar: bool = True
 ) -> xr.DataArray:
-    """Draws of Kendall's tau between two times in one cluster that have the same covariates.
+    r"""Compute Kendall's tau between two times in one cluster that have the same covariates.
 
-    The dims are (chain, draw), and row too if `newdata` is given. That is needed where tau depends on covariates,
-    as it does with random slopes. `part` is "onset" or "event" in a doubly censored model. For `bivariate_aft`
-    it is between the two members of a pair, and takes no `newdata`.
+    For the times :math:`(T_1, T_2)` of one cluster and :math:`(U_1, U_2)` of another,
 
-    With several cluster terms, the two times share the clusters of all of them.
+    .. math:: \tau = 2 P((T_1 - U_1)(T_2 - U_2) > 0) - 1.
 
-    In `ph` and `po` it does not depend on the baseline. Under a falling Gompertz hazard, those who never have the event
-    are therefore ordered by their errors, and not tied.
+    With several cluster terms, the two times share the clusters of all of them. For `bivariate_aft` they are the two
+    members of a pair. In `ph` and `po`, tau does not depend on the baseline. Under a falling Gompertz hazard, those who
+    never have the event are therefore ordered by their errors, and not tied.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        A result of `zoo.sample`, from a factory's model with clusters or pairs and no cure fraction.
+    newdata : DataFrame, optional
+        The covariates, which are needed where tau depends on them, as with random slopes or a ``frailty_formula``.
+        `bivariate_aft` takes none.
+    part : str, optional
+        In a doubly censored model, "onset" or "event".
+    model : pm.Model, optional
+        A copy of the model made by ``pm.do``, to predict with the values that it holds.
+    progressbar : bool, default True
+        Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataArray
+        With dims (chain, draw), and then "row" if `newdata` is given.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.aft("Surv(time, status) ~ treat + (1 | id)", zoo.datasets.load("diabetic")))
+    >>> zoo.summarize(zoo.predict.kendall_tau(idata))
     """
     fit = Fit(idata, model=model, part=part)
     if isinstance(fit.model, PairedModel):

@@ -35,12 +35,47 @@ def quantile(
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of the time by which a share `q` have had the event, with dims (chain, draw, row).
+    """Predict the time by which a share :math:`q` have had the event. By default it is the median.
 
-    A list for `q` adds the dim "q". With `average`, it is the quantile of the averaged survival curve.
-    With `given` it still counts from 0: subtract that for the time that remains.
-    It is inf where fewer than that share ever have the event, as with a cure fraction or a falling Gompertz hazard.
-    The other arguments are those of `survival`.
+    .. math:: S(t_q) = 1 - q
+
+    It is infinite, with a warning, in draws where fewer than that share ever have the event, as with a cure fraction or
+    a falling Gompertz hazard. With `average` it is the quantile of the averaged survival curve. With `given`, subtract
+    that time for the time that remains.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        A result of `zoo.sample`.
+    newdata : DataFrame, optional
+        A pandas or Polars frame of covariates. By default, the fitted rows.
+    q : float or list of float, default 0.5
+        The share, between 0 and 1.
+    part : str, optional
+        In a doubly censored model, "onset", "event" for the delay, or "total" for their sum.
+    effects : {"marginal", "zero", "fitted"} or dict, optional
+        What becomes of the cluster effects, as in `survival`. By default they are integrated out.
+    average : bool, default False
+        Whether to describe a member drawn at random from the rows. The dim "row" is then left out.
+    given : float or str, optional
+        A time s, or a column of `newdata`, to condition on T > s. Times still count from 0.
+    model : pm.Model, optional
+        Needed for a model written by hand, as in `survival`.
+    progressbar : bool, default True
+        Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataArray
+        With dims (chain, draw, row), and then "q" if that is a list.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> arms = pd.DataFrame({"treat": [0, 1], "karno": 60})
+    >>> zoo.summarize(zoo.predict.quantile(idata, arms, q=[0.25, 0.5]))
     """
     forecast, shares = Forecast.of(idata, newdata, part, effects, given, model), read_numbers("q", q)
     if shares.min() < _SMALLEST_TAIL or shares.max() > 1 - _SMALLEST_TAIL:
@@ -96,10 +131,44 @@ def mean(
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of the mean time, with dims (chain, draw, row). The arguments are those of `survival`.
+    r"""Predict the mean event time, for each posterior draw.
 
-    The mean depends on the tail beyond the follow-up. Where it does not exist it is inf, with a warning.
-    With `given` it is E[T | T > s], which counts from 0: subtract s for the time that remains.
+    .. math:: E(T), \quad \text{or } E(T \mid T > s) \text{ given survival to } s
+
+    The mean depends on the tail beyond the follow-up, which `rmst` does not. It is infinite, with a warning, in draws
+    where it does not exist. With `given`, subtract that time for the time that remains.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        A result of `zoo.sample`.
+    newdata : DataFrame, optional
+        A pandas or Polars frame of covariates. By default, the fitted rows.
+    part : str, optional
+        In a doubly censored model, "onset", "event" for the delay, or "total" for their sum.
+    effects : {"marginal", "zero", "fitted"} or dict, optional
+        What becomes of the cluster effects, as in `survival`. By default they are integrated out.
+    average : bool, default False
+        Whether to describe a member drawn at random from the rows. The dim "row" is then left out.
+    given : float or str, optional
+        A time s, or a column of `newdata`, to condition on T > s. Times still count from 0.
+    model : pm.Model, optional
+        Needed for a model written by hand, as in `survival`.
+    progressbar : bool, default True
+        Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataArray
+        With dims (chain, draw, row).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> model = zoo.aft("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran"), family="weibull")
+    >>> arms = pd.DataFrame({"treat": [0, 1], "karno": 60})
+    >>> zoo.summarize(zoo.predict.mean(zoo.sample(model), arms))
     """
     forecast = Forecast.of(idata, newdata, part, effects, given, model)
 
@@ -129,10 +198,46 @@ def rmst(
     model: Any = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
-    """Draws of the restricted mean survival time, E min(T, horizon), with dims (chain, draw, row).
+    r"""Predict the restricted mean survival time, which is the area under the survival curve up to a horizon.
 
-    A list for `horizon` adds the dim "horizon". With `given` it is E[min(T, horizon) | T > s], and both it and the
-    horizon count from 0: subtract s for the time that remains. The other arguments are those of `survival`.
+    .. math:: E \min(T, \tau) = \int_0^\tau S(t) \, dt
+
+    With `given`, both the result and the horizon still count from 0. Subtract that time for the time that remains.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        A result of `zoo.sample`.
+    newdata : DataFrame, optional
+        A pandas or Polars frame of covariates. By default, the fitted rows.
+    horizon : float or list of float
+        The positive time :math:`\tau`.
+    part : str, optional
+        In a doubly censored model, "onset", "event" for the delay, or "total" for their sum.
+    effects : {"marginal", "zero", "fitted"} or dict, optional
+        What becomes of the cluster effects, as in `survival`. By default they are integrated out.
+    average : bool, default False
+        Whether to describe a member drawn at random from the rows. The dim "row" is then left out.
+    given : float or str, optional
+        A time s, or a column of `newdata`, to condition on T > s. Times still count from 0.
+    model : pm.Model, optional
+        Needed for a model written by hand, as in `survival`.
+    progressbar : bool, default True
+        Whether to show progress if the work takes more than a few seconds.
+
+    Returns
+    -------
+    DataArray
+        With dims (chain, draw, row), and then "horizon" if that is a list.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import aftzoo as zoo
+    >>> idata = zoo.sample(zoo.ph("Surv(time, status) ~ treat + karno", zoo.datasets.load("veteran")))
+    >>> arms = pd.DataFrame({"treat": [0, 1], "karno": 60})
+    >>> days = zoo.predict.rmst(idata, arms, horizon=365)
+    >>> zoo.summarize(days.sel(row=1) - days.sel(row=0))  # The days gained in the first year.
     """
     forecast = Forecast.of(idata, newdata, part, effects, given, model)
     regression, transformation = forecast.parts[-1].regression, LogTime()

@@ -102,13 +102,27 @@ class FrailtyStep(Hamiltonian, MappedStep[Layout]):
 
 
 class FrailtyHamiltonian(FrailtyStep):
-    """Move the coefficients, the baseline, the scale and the tree together, with the frailties integrated out.
+    """Hamiltonian Monte Carlo on the parameters of `zoo.frailty_ph`, with the frailties integrated out.
 
-    A short trajectory visits the rows, and long ones move what is shared by whole clusters. Some moves keep the
-    frailties given, which is better where clusters say little about their own. Any prior on a scalar, the
-    coefficients or the baseline is taken from the model.
+    It is that model's default step, and reads the priors from the model. A short trajectory moves the parameters that
+    need every row. Longer ones move those that need only each cluster's totals. Some further moves hold the frailties
+    fixed, which mixes better where a cluster says little about its own.
 
-    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do. ``vars`` must include the frailties.
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to update, which must include the frailties. By default, all that the step can.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or Generator, optional
+        The step's random numbers. ``pm.sample`` gives each chain its own.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> data = zoo.simulate.frailty("I", n_clusters=50, random_seed=1)
+    >>> model = zoo.frailty_ph("Surv(time, status) ~ w1 + w2 + x + (1 | cluster)", data, frailty_formula="~ x")
+    >>> idata = zoo.sample(model, step=zoo.steps.FrailtyHamiltonian(model=model))
     """
 
     name = "frailty_hamiltonian"
@@ -137,9 +151,31 @@ class FrailtyHamiltonian(FrailtyStep):
 
 
 class FrailtyGibbs(FrailtyStep):
-    """The paper's blocks, each given the others: frailties, regression, splits, scale and precision.
+    """Update `zoo.frailty_ph` in the paper's blocks, each given the others. It is the step of ``method="gibbs"``.
 
-    The arguments are those of `FrailtyHamiltonian`.
+    The frailties, the splits of the tree, the scale and the precision are slice-sampled. The coefficients and the
+    baseline get a short Hamiltonian trajectory.
+
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to update, which must include the frailties. By default, all that the step can.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or Generator, optional
+        The step's random numbers. ``pm.sample`` gives each chain its own.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> data = zoo.simulate.frailty("I", n_clusters=50, random_seed=1)
+    >>> model = zoo.frailty_ph("Surv(time, status) ~ w1 + w2 + x + (1 | cluster)", data, frailty_formula="~ x")
+    >>> idata = zoo.sample(model, step=zoo.steps.FrailtyGibbs(model=model))
+
+    References
+    ----------
+    Zhou, H., Hanson, T., Jara, A. and Zhang, J. Modelling county level breast cancer survival data using a
+    covariate-adjusted frailty proportional hazards model, and its supplement.
     """
 
     name = "frailty_gibbs"

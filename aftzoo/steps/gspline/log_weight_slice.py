@@ -37,10 +37,19 @@ class LogWeightSlice(AnyModelStep):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
     >>> with pm.Model():
     ...     logweights = zoo.IGMRF("logweights", pm.Gamma("smoothing", 2, 0.02))
     ...     pm.Multinomial("counts", 62, pm.math.softmax(logweights), observed=np.full(31, 2))
     ...     idata = pm.sample(step=zoo.steps.LogWeightSlice())
+
+    References
+    ----------
+    Komárek, A. and Lesaffre, E. (2008). Bayesian accelerated failure time model with multivariate doubly
+    interval-censored data and flexible distributional assumptions. Journal of the American Statistical Association.
+    doi:10.1198/016214507000000563.
     """
 
     name = "log_weight_slice"

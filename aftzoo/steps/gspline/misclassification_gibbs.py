@@ -17,11 +17,33 @@ from aftzoo.steps.statistics import LOG_POSTERIOR, declare, is_whole_model
 
 
 class MisclassificationGibbs(EngineStep):
-    """Draw the gap in which each event fell, and then each rate given the reports that were right and wrong.
+    """Update the examiners' sensitivities and specificities in `zoo.misclassified_aft`.
 
-    A Beta prior gets a conjugate draw, and any other gets slice sampling.
+    It draws the two visits between which each event fell, and then each rate given the numbers of right and wrong
+    reports. A Beta prior gets a conjugate draw, and any other gets slice sampling.
 
-    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to update. By default, all that the step can.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or Generator, optional
+        The step's random numbers. ``pm.sample`` gives each chain its own.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> units, visits = zoo.simulate.misclassified(n_clusters=50, random_seed=1)
+    >>> model = zoo.misclassified_aft("~ x1 + x2 + (1 | cluster)", units, visits)
+    >>> with model:
+    ...     steps = [zoo.steps.CollapsedHamiltonian(), zoo.steps.MisclassificationGibbs()]
+    >>> idata = zoo.sample(model, step=steps)
+
+    References
+    ----------
+    García-Zattera, M. J., Jara, A. and Komárek, A. (2016). A flexible AFT model for misclassified clustered
+    interval-censored data. Biometrics 72, 473-483.
     """
 
     name = "misclassification_gibbs"

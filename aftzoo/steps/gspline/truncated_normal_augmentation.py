@@ -35,12 +35,20 @@ class TruncatedNormalAugmentation(AnyModelStep):
 
     Examples
     --------
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
     >>> data = zoo.datasets.load("bcdeter")
     >>> with pm.Model():
     ...     location = pm.Normal("intercept", 3, 2) + pm.Normal("beta") * data.chemo.to_numpy()
     ...     log_time = pm.Normal.dist(location, pm.HalfNormal("sigma"))
     ...     zoo.IntervalCensored("time", log_time, data.lower, data.upper, log=True)
     ...     idata = pm.sample(step=zoo.steps.TruncatedNormalAugmentation())  # NUTS takes sigma.
+
+    References
+    ----------
+    Komárek, A. and Lesaffre, E. (2008). Bayesian accelerated failure time model with multivariate doubly
+    interval-censored data and flexible distributional assumptions. Journal of the American Statistical Association.
+    doi:10.1198/016214507000000563.
     """
 
     name = "truncated_normal_augmentation"

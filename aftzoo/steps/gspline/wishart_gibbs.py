@@ -31,6 +31,9 @@ class WishartGibbs(AnyModelStep):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> import aftzoo as zoo
     >>> with pm.Model():
     ...     covariance = zoo.InverseWishart("covariance", 3, np.eye(2))
     ...     pm.MvNormal("y", np.zeros(2), covariance, observed=[[0.3, 0.5], [-1.0, -0.7], [0.8, 0.1]])

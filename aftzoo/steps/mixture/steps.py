@@ -60,12 +60,29 @@ class _MixtureStep(MappedStep[Layout]):
 
 
 class MixtureGibbs(_MixtureStep):
-    """One sweep of conditional draws, with the telescoping sampler for the number of components.
+    """Update `zoo.mixture_aft` by conditional draws, with the telescoping sampler for the number of components.
 
-    Each row's component and censored time are drawn afresh and then forgotten, so the step leaves the model's own
-    posterior invariant and combines with any other. Conjugate priors get conjugate draws, and others Metropolis moves.
+    It is the step of ``method="gibbs"``. Each row's component and censored time are drawn afresh in each sweep and not
+    kept, so the step combines with any other. Conjugate priors get conjugate draws, and others get Metropolis moves.
 
-    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to update. By default, all that the step can.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or Generator, optional
+        The step's random numbers. ``pm.sample`` gives each chain its own.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.mixture_aft("Surv(time, status) ~ karno", zoo.datasets.load("veteran"))
+    >>> idata = zoo.sample(model, step=zoo.steps.MixtureGibbs(model=model))
+
+    References
+    ----------
+    The telescoping sampler is due to Frühwirth-Schnatter, Malsiner-Walli and Grün (2021).
     """
 
     name = "mixture_gibbs"
@@ -73,13 +90,26 @@ class MixtureGibbs(_MixtureStep):
 
 
 class MixtureCollapsed(_MixtureStep):
-    """Several sweeps of `MixtureGibbs`, each with what slows it integrated out.
+    """Update `zoo.mixture_aft` by several sweeps of `MixtureGibbs`, with further moves that mix faster.
 
-    Components walk, split and merge against the rows' intervals, without labels or imputed times. The coefficients,
-    the components' means and the spread of the effects move without the effects. Under delayed entry nothing is
-    imputed, and every move is against the intervals.
+    It is that model's default step. The components get random walks, splits and merges with the allocations and
+    censored times integrated out. The coefficients, the components' means and the spread of the effects move with the
+    effects integrated out. Under delayed entry nothing is imputed, and every move uses the likelihood of the intervals.
 
-    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to update. By default, all that the step can.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or Generator, optional
+        The step's random numbers. ``pm.sample`` gives each chain its own.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.mixture_aft("Surv(time, status) ~ karno", zoo.datasets.load("veteran"))
+    >>> idata = zoo.sample(model, step=zoo.steps.MixtureCollapsed(model=model))
     """
 
     name = "mixture_collapsed"

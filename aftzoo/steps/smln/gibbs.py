@@ -19,13 +19,31 @@ from aftzoo.steps.smln.step import SMLNStep
 
 
 class SMLNGibbs(SMLNStep):
-    """Update the coefficients, sigma, the shape and a lone cluster effect as Vallejos and Steel do.
+    """Update the coefficients, scale, shape and a single cluster effect of `zoo.smln_aft` as Vallejos and Steel do.
 
-    Every censored time and every mixing variable is drawn afresh and then forgotten, so the step leaves the model's
-    own posterior invariant and combines with any other. Conjugate priors get conjugate draws. Slice sampling serves
-    any other prior, and takes the place of the paper's adaptive random walks.
+    It is the step of ``method="gibbs"``. The censored times and mixing variables are drawn afresh in each sweep and not
+    kept, so the step combines with any other. Conjugate priors get conjugate draws. Slice sampling serves any other
+    prior, and takes the place of the paper's adaptive random walks.
 
-    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to update. By default, all that the step can.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or Generator, optional
+        The step's random numbers. ``pm.sample`` gives each chain its own.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.smln_aft("Surv(time, status) ~ karno", zoo.datasets.load("veteran"), family="logistic")
+    >>> idata = zoo.sample(model, step=zoo.steps.SMLNGibbs(model=model))
+
+    References
+    ----------
+    Vallejos, C. A. and Steel, M. F. J. (2015). Objective Bayesian survival analysis using shape mixtures of log-normal
+    distributions. Journal of the American Statistical Association 110.
     """
 
     name = "smln_gibbs"

@@ -54,12 +54,26 @@ class MetropolisState(StepState):
 
 
 class SMLNMetropolis(SMLNStep):
-    """Move the coefficients, sigma, the shape and a lone cluster effect together, with no latent variables.
+    """Move the coefficients, scale, shape and a single cluster effect of `zoo.smln_aft` together.
 
-    A multivariate t is fitted at the mode and refined in warm-up. It serves as an independent proposal, and as the
-    reference of an elliptical slice move, which takes over where the t fits badly. Any prior is taken from the model.
+    It is that model's default step, and reads the priors from the model. The mixing variables and censored times are
+    integrated out. A multivariate t distribution is fitted at the mode and refined in warm-up. It gives independent
+    Metropolis proposals, and is the reference of an elliptical slice move, which takes over where the t fits badly.
 
-    It takes ``vars``, ``model`` and ``rng``, as PyMC's steps do.
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The variables to update. By default, all that the step can.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or Generator, optional
+        The step's random numbers. ``pm.sample`` gives each chain its own.
+
+    Examples
+    --------
+    >>> import aftzoo as zoo
+    >>> model = zoo.smln_aft("Surv(time, status) ~ karno", zoo.datasets.load("veteran"), family="logistic")
+    >>> idata = zoo.sample(model, step=zoo.steps.SMLNMetropolis(model=model))
     """
 
     name = "smln_metropolis"
