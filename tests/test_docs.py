@@ -1,13 +1,11 @@
 """The examples of the README and the manual run, with short chains."""
 
 import re
+from itertools import dropwhile
 from pathlib import Path
 
-import arviz as az
 import matplotlib
 import matplotlib.pyplot as plt
-import numpy as np
-import pandas as pd
 import pymc as pm
 import pytest
 
@@ -20,9 +18,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page):
-    """The blocks that stand alone, which are those that import the package."""
+    """A page's blocks, which continue each other. A block marked `py` is a fragment or is slow, and is not run."""
     blocks = re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
-    return [block for block in blocks if "import aftzoo" in block]
+    return list(dropwhile(lambda block: "import aftzoo" not in block, blocks))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -47,6 +45,7 @@ def test_examples_run(page, monkeypatch, tmp_path):
     sample, short = pm.sample, {"draws": 100, "tune": 100, "cores": 1, "progressbar": False}
     monkeypatch.setattr(pm, "sample", lambda **kwargs: sample(**kwargs | short))
     monkeypatch.chdir(tmp_path)
+    names = {}
     for block in examples(page):
-        exec(block, {"az": az, "np": np, "pd": pd, "pm": pm, "zoo": zoo})
+        exec(block, names)
     plt.close("all")
