@@ -101,12 +101,18 @@ class Error(Density):
         return Convolution(self, effect)
 
 
-class Convolution(Error):
-    """An error plus an independent effect, by quadrature over the effect."""
+class TabulatedSum(Error):
+    """An error plus an independent effect. Root finding and quadrature call again and again, so each value is kept."""
 
-    def __init__(self, error: Error, effect: Density) -> None:
-        self.error, self.effect = error, effect
+    log_floor = -np.inf  # As `Interpolant` takes it.
+
+    def __init__(self, error: Error) -> None:
+        self.error = error
         self._tables: dict[str, Interpolant] = {}
+
+    @abstractmethod
+    def averaged(self, log_function: Callable) -> Callable[[np.ndarray], np.ndarray]:
+        """The map from a vector x of finite points to log E function(x - effect)."""
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
         return self._tabulated("log_density", x)
@@ -117,21 +123,31 @@ class Convolution(Error):
     def log_survival(self, x: np.ndarray) -> np.ndarray:
         return np.minimum(self._tabulated("log_survival", x), 0)
 
+    def _tabulated(self, method: str, x: np.ndarray) -> np.ndarray:
+        log_function = getattr(self.error, method)
+        if method not in self._tables:
+            centre, spread = self.edges[2], np.ptp(self.edges) / 10
+            self._tables[method] = Interpolant(self.averaged(log_function), centre, spread, self.log_floor)
+        return where_finite(self._tables[method], log_function, x)
+
+
+class Convolution(TabulatedSum):
+    """The sum by adaptive quadrature over the effect."""
+
+    def __init__(self, error: Error, effect: Density) -> None:
+        super().__init__(error)
+        self.effect = effect
+
     @property
     def edges(self) -> np.ndarray:
         ends = self.error.edges[[0, -1]] + self.effect.edges[[0, -1]]
         return np.linspace(ends[0], ends[1], 5)
 
+    def averaged(self, log_function: Callable) -> Callable[[np.ndarray], np.ndarray]:
+        return partial(_integrate, log_function, self.error.edges, self.effect)
+
     def log_mean_exp(self) -> float:
         return self.error.log_mean_exp() + self.effect.log_mean_exp()
-
-    def _tabulated(self, method: str, x: np.ndarray) -> np.ndarray:
-        """Root finding and quadrature call again and again, so each integral is kept."""
-        log_function = getattr(self.error, method)
-        if method not in self._tables:
-            integrate = partial(_integrate, log_function, self.error.edges, self.effect)
-            self._tables[method] = Interpolant(integrate, self.edges[2], np.ptp(self.edges) / 10)
-        return where_finite(self._tables[method], log_function, x)
 
 
 def log_convolution(

@@ -17,8 +17,23 @@ _SHARED_EDGES = np.array([-4.0, 0.0, 4.0])
 
 
 @dataclass(frozen=True)
-class EventTime(TimeDistribution):
-    """The distribution of onset plus delay. Predictors hold the onset's and the delay's along their last axis."""
+class OnsetPlusDelay(TimeDistribution):
+    """The distribution of their sum. Predictors hold the onset's and the delay's along their last axis."""
+
+    onset: TimeDistribution
+    delay: TimeDistribution
+
+    def mean(self, predictor: np.ndarray) -> np.ndarray:
+        return self.onset.mean(predictor[:, 0]) + self.delay.mean(predictor[:, 1])
+
+    def landmarks(self, predictor: np.ndarray) -> np.ndarray:
+        onsets, delays = self.onset.landmarks(predictor[:, 0]), self.delay.landmarks(predictor[:, 1])
+        return np.geomspace(onsets.min(axis=1) + delays.min(axis=1), onsets.max(axis=1) + delays.max(axis=1), 5).T
+
+
+@dataclass(frozen=True)
+class EventTime(OnsetPlusDelay):
+    """The sum by quadrature over the onset, where each follows an accelerated failure time model."""
 
     onset: TransformationModel
     delay: TransformationModel
@@ -37,13 +52,6 @@ class EventTime(TimeDistribution):
     def survival(self, predictor: np.ndarray, times: np.ndarray) -> np.ndarray:
         logs = self._log_joint(predictor, (0.0, np.inf, times, np.inf), _PREDICTION_TOLERANCE, tails=False)
         return np.exp(np.minimum(logs, 0))
-
-    def mean(self, predictor: np.ndarray) -> np.ndarray:
-        return self.onset.mean(predictor[:, 0]) + self.delay.mean(predictor[:, 1])
-
-    def landmarks(self, predictor: np.ndarray) -> np.ndarray:
-        onsets, delays = self.onset.landmarks(predictor[:, 0]), self.delay.landmarks(predictor[:, 1])
-        return np.geomspace(onsets.min(axis=1) + delays.min(axis=1), onsets.max(axis=1) + delays.max(axis=1), 5).T
 
     def _log_joint(self, predictor: np.ndarray, bounds: tuple, tolerance: float, *, tails: bool) -> np.ndarray:
         rows = np.stack(np.broadcast_arrays(*bounds, predictor[..., 0], predictor[..., 1]), axis=-1)

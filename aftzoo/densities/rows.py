@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from aftzoo.densities.base import Error
-from aftzoo.densities.event_time import EventTime
+from aftzoo.densities.event_time import EventTime, OnsetPlusDelay
 from aftzoo.densities.transformation_model import (
     LogTime,
     PlainTime,
@@ -142,7 +142,7 @@ class LocationScaleRows(RowTimes):
 
 
 @dataclass(frozen=True)
-class RowEvents(TimeDistribution):
+class RowEvents(OnsetPlusDelay):
     """`EventTime` for such rows. A predictor holds the row's position twice along its last axis."""
 
     onset: RowTimes
@@ -159,13 +159,6 @@ class RowEvents(TimeDistribution):
 
     def survival(self, predictor: np.ndarray, times: np.ndarray) -> np.ndarray:
         return self._by_kind("survival", predictor, times)
-
-    def mean(self, predictor: np.ndarray) -> np.ndarray:
-        return self.onset.mean(predictor[:, 0]) + self.delay.mean(predictor[:, 1])
-
-    def landmarks(self, predictor: np.ndarray) -> np.ndarray:
-        onsets, delays = self.onset.landmarks(predictor[:, 0]), self.delay.landmarks(predictor[:, 1])
-        return np.geomspace(onsets.min(axis=1) + delays.min(axis=1), onsets.max(axis=1) + delays.max(axis=1), 5).T
 
     def _by_kind(self, method: str, predictor: np.ndarray, *times: Any) -> np.ndarray:
         broadcast = np.broadcast_arrays(predictor[..., 0].astype(int), *times)
