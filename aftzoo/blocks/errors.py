@@ -11,6 +11,7 @@ from aftzoo.blocks.rows import Design, check_design, current_model
 from aftzoo.distributions import IGMRF, Basis, GSpline, gspline_moments
 from aftzoo.distributions.parameters import check_basis
 from aftzoo.priors.choice import Priors
+from aftzoo.priors.gspline import add_smoothing
 
 
 def gspline(
@@ -86,6 +87,5 @@ def _add_logweights(design: Design, role: str, basis: Basis, priors: Priors, n_e
     current_model().add_coord(part.full_name(dim), basis.knots.round(12))
     if priors.replaces(name, part):
         return priors.variable(name, IGMRF.dist(1.0, basis), part, dims=[dim])
-    default = pm.Gamma.dist(2, 2) if basis.prior == "matern" else pm.Gamma.dist(1, 0.005)
-    smoothing = priors.variable(f"{role}_smoothing", default, part, positive=True)
+    smoothing = add_smoothing(role, basis, part, priors)
     return IGMRF(part.full_name(name), smoothing, basis, n_events=n_events, dims=part.full_name(dim))

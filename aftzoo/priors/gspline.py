@@ -29,11 +29,13 @@ def _add_logweights(role: str, part: Submodel, priors: Priors) -> TensorVariable
     basis, name, dim = part.bases[role], f"{role}_logweights", f"{role}_knot"
     pm.modelcontext(None).add_coord(part.full_name(dim), basis.knots.round(12))
     # Smoothing belongs to the default prior, and has nothing to act on once that is replaced.
-    smoothing = 1.0
-    if not priors.replaces(name, part):
-        default = pm.Gamma.dist(2, 2) if basis.prior == "matern" else pm.Gamma.dist(1, 0.005)
-        smoothing = priors.variable(f"{role}_smoothing", default, part, positive=True)
+    smoothing = 1.0 if priors.replaces(name, part) else add_smoothing(role, basis, part, priors)
     return priors.variable(name, IGMRF.dist(smoothing, basis=basis), part, dims=[dim])
+
+
+def add_smoothing(role: str, basis: Basis, part: Submodel, priors: Priors) -> TensorVariable:
+    default = pm.Gamma.dist(2, 2) if basis.prior == "matern" else pm.Gamma.dist(1, 0.005)
+    return priors.variable(f"{role}_smoothing", default, part, positive=True)
 
 
 def guess_gspline(role: str, basis: Basis, scale: float, rng: np.random.Generator) -> Start:

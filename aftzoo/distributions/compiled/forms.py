@@ -1,5 +1,6 @@
 """The distributions that are a location plus a scale times one whose kernel the engine has."""
 
+from collections.abc import Callable, Sequence
 from functools import singledispatch
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pymc.logprob.abstract import _logccdf, _logcdf, _logprob
 from pytensor.graph.op import Op
 from pytensor.tensor import TensorVariable
 
@@ -75,6 +77,14 @@ def _form(op: Op, rv: TensorVariable) -> CompiledForm | None:
 
 register_form = _form.register
 """``@register_form(OpClass)`` on ``f(op, rv)``."""
+
+
+def register_compiled(op_class: type[Op], form_of: Callable[[Any, Sequence[TensorVariable]], CompiledForm]) -> None:
+    """For a random variable whose form, given its op and parameters, is also its log-density and both its tails."""
+    register_form(op_class, lambda op, rv: form_of(op, op.dist_params(rv.owner)))
+    _logprob.register(op_class, lambda op, values, rng, size, *given, **_: form_of(op, given).log_density(values[0]))
+    _logcdf.register(op_class, lambda op, value, rng, size, *given, **_: form_of(op, given).log_below(value))
+    _logccdf.register(op_class, lambda op, value, rng, size, *given, **_: form_of(op, given).log_above(value))
 
 
 def _register_family(distribution: Any, kind: str, is_log: bool = False) -> None:

@@ -6,12 +6,11 @@ from typing import Any
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.logprob.abstract import _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from aftzoo.distributions.compiled.forms import CompiledForm, register_form
+from aftzoo.distributions.compiled.forms import CompiledForm, register_compiled
 from aftzoo.distributions.compiled.kernels import ParametricKernel
 from aftzoo.distributions.parameters import as_float, as_positive
 from aftzoo.distributions.resizing import resizable
@@ -64,22 +63,7 @@ def _form(op: LocationScaleRV, parameters: Sequence[TensorVariable]) -> Compiled
     return CompiledForm(ParametricKernel(op.standard.kind), *parameters)
 
 
-register_form(LocationScaleRV, lambda op, rv: _form(op, op.dist_params(rv.owner)))
-
-
-@_logprob.register(LocationScaleRV)
-def _logp(op: LocationScaleRV, values: list, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
-    return _form(op, parameters).log_density(values[0])
-
-
-@_logcdf.register(LocationScaleRV)
-def _log_cdf(op: LocationScaleRV, value: Any, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
-    return _form(op, parameters).log_below(value)
-
-
-@_logccdf.register(LocationScaleRV)
-def _log_sf(op: LocationScaleRV, value: Any, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
-    return _form(op, parameters).log_above(value)
+register_compiled(LocationScaleRV, _form)
 
 
 @_support_point.register(LocationScaleRV)

@@ -8,12 +8,11 @@ import pytensor.tensor as pt
 from pymc.distributions import transforms
 from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.logprob.abstract import _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from aftzoo.distributions.compiled.forms import CompiledForm, register_form
+from aftzoo.distributions.compiled.forms import CompiledForm, register_compiled
 from aftzoo.distributions.compiled.kernels import ParametricKernel
 from aftzoo.distributions.parameters import as_float, as_positive
 from aftzoo.distributions.resizing import resizable
@@ -118,22 +117,7 @@ def _form(op: SMLNRV, parameters: Sequence[TensorVariable]) -> CompiledForm:
     return CompiledForm(ParametricKernel(standard_error(op.family).kind), *parameters)._replace(is_log=True)
 
 
-register_form(SMLNRV, lambda op, rv: _form(op, op.dist_params(rv.owner)))
-
-
-@_logprob.register(SMLNRV)
-def _logp(op: SMLNRV, values: list, rng: Any, size: Any, *parameters: TensorVariable, **kwargs: Any) -> TensorVariable:
-    return _form(op, parameters).log_density(values[0])
-
-
-@_logcdf.register(SMLNRV)
-def _log_cdf(op: SMLNRV, value: TensorVariable, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
-    return _form(op, parameters).log_below(value)
-
-
-@_logccdf.register(SMLNRV)
-def _log_sf(op: SMLNRV, value: TensorVariable, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
-    return _form(op, parameters).log_above(value)
+register_compiled(SMLNRV, _form)
 
 
 @_support_point.register(SMLNRV)
