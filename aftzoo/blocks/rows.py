@@ -175,7 +175,7 @@ def _arrays(encoded: reading.Design, intervals: reading.Intervals) -> dict[str, 
         "cluster_covariates": encoded.varying * (encoded.cluster >= 0)[:, None],
         "lower": intervals.lower,
         "upper": intervals.upper,
-        "entry": np.zeros(len(intervals)) if intervals.entry is None else intervals.entry,
+        "entry": intervals.followed_from,
     }
 
 

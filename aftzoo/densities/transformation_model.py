@@ -13,6 +13,8 @@ import numpy as np
 from aftzoo.densities.base import Density, Error
 from aftzoo.numerics.quadrature import log_integrals
 
+END_OF_TIME = 1e300  # An event that has not come by this time counts as one that never does.
+
 
 class TimeTransformation(ABC):
     """An increasing map from the times onto the whole real line."""

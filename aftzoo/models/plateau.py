@@ -31,8 +31,7 @@ def warn_if_no_plateau(description: Description) -> None:
 
 def _rates(intervals: Intervals) -> tuple[float, float, float]:
     """When late follow-up starts, and the events for each unit of time at risk before and after."""
-    exits = typical_times(intervals)
-    entries = np.zeros(exits.size) if intervals.entry is None else intervals.entry
+    entries, exits = intervals.followed_from, typical_times(intervals)
     times, is_event = np.sort(exits), ~intervals.right_censored
     at_risk = np.searchsorted(np.sort(entries), times) - np.searchsorted(times, times)
     first, end = entries.min(), times[at_risk >= _LAST_AT_RISK * at_risk.max()][-1]

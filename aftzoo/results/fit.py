@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,11 @@ THINNING = "Thin the draws first, as in idata.sel(draw=slice(None, None, 10))"
 
 def fitted_model(description: Description) -> FittedModel:
     return (PairedModel if isinstance(description.observation, PairedTimes) else FittedModel)(description)
+
+
+def require_max_draws(max_draws: int) -> None:
+    if not isinstance(max_draws, Integral) or max_draws < 1:
+        raise ValueError(f"max_draws must be a positive whole number, not {max_draws!r}.")
 
 
 class Fit:

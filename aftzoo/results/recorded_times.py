@@ -27,9 +27,8 @@ class RecordedTimes:
         sides = [part.family.resolution] if isinstance(part.family, SMLNFamily) else seen.sides or [(0.0, 0.0)]
         margin = PairedTimes.of(description).pairs.margins_of(part.frame) if len(sides) > 1 else 0
         above = np.array(sides)[margin, 1]
-        entry = np.full(len(seen), 0.0 if seen.positive else -np.inf) if seen.entry is None else seen.entry
         # Every time takes the same trip as an event's, up and back down, so that ties stay exact.
-        entry, lower, upper = (time + above - above for time in (entry, seen.lower, seen.upper))
+        entry, lower, upper = (time + above - above for time in (seen.followed_from, seen.lower, seen.upper))
         time = np.where(seen.exact, lower, seen.upper - above)
         return cls(entry, np.where(timed, time, lower), np.where(timed, time, upper))
 

@@ -59,6 +59,11 @@ class Intervals:
         return np.zeros(len(self), dtype=bool) if self.entry is None else self.entry > (0 if self.positive else -np.inf)
 
     @property
+    def followed_from(self) -> np.ndarray:
+        """Each row's entry, which without delayed entry is the lowest bound there is."""
+        return np.full(len(self), 0.0 if self.positive else -np.inf) if self.entry is None else self.entry
+
+    @property
     def is_rounded(self) -> np.ndarray:
         return np.zeros(len(self), dtype=bool) if self.rounded is None else self.rounded
 

@@ -137,8 +137,7 @@ def widen(intervals: Intervals, sides: Any, groups: np.ndarray | None = None) ->
     below, above = sides[0 if groups is None else groups].T
     if sides.any():
         intervals = replace(intervals, sides=tuple(map(tuple, sides.tolist())))
-    earliest = (0.0 if intervals.positive else -np.inf) if intervals.entry is None else intervals.entry
-    lower = np.where(intervals.exact, np.maximum(intervals.lower - below, earliest), intervals.lower)
+    lower = np.where(intervals.exact, np.maximum(intervals.lower - below, intervals.followed_from), intervals.lower)
     upper = np.where(intervals.exact, intervals.upper + above, intervals.upper)
     rounded = intervals.exact & (lower < upper)
     return replace(intervals, lower=lower, upper=upper, rounded=rounded) if rounded.any() else intervals

@@ -15,7 +15,7 @@ def is_timed(part: Submodel) -> np.ndarray:
     seen = part.regression.intervals
     timed = seen.exact | seen.is_rounded
     if isinstance(part.family, SMLNFamily) and (unit := sum(part.family.resolution)):
-        widths, earliest = seen.upper - seen.lower, 0.0 if seen.entry is None else seen.entry
+        widths, earliest = seen.upper - seen.lower, seen.followed_from
         timed = timed | np.isclose(widths, unit, rtol=1e-6, atol=0) | ((seen.lower == earliest) & (widths < unit))
     return timed
 

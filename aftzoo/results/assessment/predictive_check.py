@@ -1,7 +1,6 @@
 """`predictive_check`: replicated times beside the data, in the form that ArviZ's checks read correctly."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
@@ -15,7 +14,7 @@ from aftzoo.results.assessment.criteria import stored_or_computed
 from aftzoo.results.assessment.event_status import event_status, why_no_kaplan_meier
 from aftzoo.results.assessment.replicates import impute, replicate
 from aftzoo.results.assessment.row_likelihood import predictors_in_draw
-from aftzoo.results.fit import Fit
+from aftzoo.results.fit import Fit, require_max_draws
 from aftzoo.results.predictions.forecast import choose_parts
 from aftzoo.spec import OBSERVED, ROW, Draw
 
@@ -79,8 +78,7 @@ def predictive_check(
     """
     if kind not in ("kaplan_meier", "loo_pit"):
         raise ValueError(f"kind must be 'kaplan_meier' or 'loo_pit', not {kind!r}.")
-    if not isinstance(max_draws, Integral) or max_draws < 1:
-        raise ValueError(f"max_draws must be a positive whole number, not {max_draws!r}.")
+    require_max_draws(max_draws)
     fit = _thinned(Fit(idata, model=model, part=part), max_draws)
     fit.require_graph()
     _require_supported(fit, kind)

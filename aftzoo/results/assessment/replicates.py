@@ -8,11 +8,11 @@ import numpy as np
 from aftzoo.data import Intervals
 from aftzoo.densities.row_model import RowModel, Times
 from aftzoo.densities.rows import RowTimes
-from aftzoo.densities.transformation_model import LogTime
+from aftzoo.densities.transformation_model import END_OF_TIME, LogTime
 from aftzoo.numerics.roots import decreasing_roots
+from aftzoo.results.predictions.imputation import LOWEST_LOG, categories, uniform
 
 _ONSETS = 512  # Candidates in an onset's interval, one from each of as many equally likely strata.
-_LOWEST_LOG = -1e6  # The search for a root needs finite values, and no target lies this low.
 _LAST_LOG_TIME = 690.0
 
 
@@ -30,7 +30,10 @@ def times_between(
     transformation = LogTime() if isinstance(distribution, RowModel) else distribution.transformation
     if isinstance(distribution, RowModel):  # Its rows share no transformation, so the search is on the log times.
         landmarks = distribution.common.landmarks(np.median(predictor, keepdims=True).ravel())
-        shift, edges = np.zeros(()), np.log(np.clip([landmarks.min() / 2, landmarks.max()], 1e-300, 1e300))
+        shift, edges = (
+            np.zeros(()),
+            np.log(np.clip([landmarks.min() / 2, landmarks.max()], 1 / END_OF_TIME, END_OF_TIME)),
+        )
 
         def log_survival(x: np.ndarray) -> np.ndarray:
             return distribution.log_survival(predictor, np.exp(np.minimum(x, _LAST_LOG_TIME)))
@@ -47,7 +50,7 @@ def times_between(
     target = np.logaddexp(at_lower + np.log(shares), at_upper + np.log1p(-shares))
 
     def excess(x: np.ndarray) -> np.ndarray:
-        return np.maximum(log_survival(x), _LOWEST_LOG) - target
+        return np.maximum(log_survival(x), LOWEST_LOG) - target
 
     with np.errstate(over="ignore"):
         errors = decreasing_roots(excess, *(np.full(target.shape, edge) for edge in (edges.min(), edges.max())))
@@ -66,7 +69,7 @@ def replicate(
 ) -> list[np.ndarray]:
     """An uncensored time of each row for each submodel, given only that the row entered."""
     return [
-        times_between(distribution, predictor, _entry(seen), np.array(np.inf), _shares(rng, predictor.shape))
+        times_between(distribution, predictor, seen.followed_from, np.array(np.inf), uniform(rng, predictor.shape))
         for distribution, predictor, seen in zip(distributions, predictors, intervals, strict=True)
     ]
 
@@ -82,29 +85,20 @@ def impute(
     first, last = intervals[0].lower[rows], intervals[0].upper[rows]
     own = [predictor[rows] for predictor in predictors]
     if len(intervals) == 1:
-        first = np.maximum(first, _entry(intervals[0])[rows])
-        return [times_between(distributions[0].at(rows), own[0], first, last, _shares(rng, rows.shape))]
+        first = np.maximum(first, intervals[0].followed_from[rows])
+        return [times_between(distributions[0].at(rows), own[0], first, last, uniform(rng, rows.shape))]
     lower, upper = intervals[1].lower[rows, None], intervals[1].upper[rows, None]
-    shares = (np.arange(_ONSETS) + _shares(rng, (len(rows), _ONSETS))) / _ONSETS
+    shares = (np.arange(_ONSETS) + uniform(rng, (len(rows), _ONSETS))) / _ONSETS
     onsets = times_between(distributions[0], own[0][:, None], first[:, None], np.minimum(last[:, None], upper), shares)
-    # Each candidate counts by how well it explains the event. The largest Gumbel-perturbed log-weight is one draw.
+    # Each candidate counts by how well it explains the event.
     with np.errstate(invalid="ignore", divide="ignore"):
         bounds = np.maximum(lower - onsets, 0), np.where(np.isinf(upper), np.inf, upper - onsets)
         logs = np.where(
             bounds[1] > 0, distributions[1].at(rows[:, None]).log_likelihood(own[1][:, None], *bounds), -np.inf
         )
-    chosen = np.arange(len(rows)), np.argmax(logs + rng.gumbel(size=logs.shape), axis=1)
+    chosen = np.arange(len(rows)), categories(logs, rng)
     shortest, longest = (bound[chosen] for bound in bounds)
     return [
         onsets[chosen],
-        times_between(distributions[1].at(rows), own[1], shortest, longest, _shares(rng, rows.shape)),
+        times_between(distributions[1].at(rows), own[1], shortest, longest, uniform(rng, rows.shape)),
     ]
-
-
-def _entry(seen: Intervals) -> np.ndarray:
-    return np.full(len(seen), 0.0 if seen.positive else -np.inf) if seen.entry is None else seen.entry
-
-
-def _shares(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-    """Uniform, and never 0 or 1."""
-    return (rng.integers(2**40, size=shape) + 0.5) / 2**40

@@ -13,7 +13,7 @@ def joined(description: Description) -> Description | None:
     """With one row a subject, from its first entry on. None if a subject has gaps, several events or two clusters."""
     (part,), (subjects, labels) = description.parts, subjects_of(description)
     seen = part.regression.intervals
-    entry = np.full(len(seen), 0.0 if seen.positive else -np.inf) if seen.entry is None else seen.entry
+    entry = seen.followed_from
     order = np.lexsort([entry, subjects])
     is_continued = np.append(np.diff(subjects[order]) == 0, False)
     earlier, later = order[is_continued], order[np.roll(is_continued, 1)]

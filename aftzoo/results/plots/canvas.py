@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -78,11 +77,6 @@ def ratio_axis(ax: "Axes", which: Literal["x", "y"]) -> None:
 def require_few(count: int, remedy: str) -> None:
     if count > MOST_CURVES:
         raise ValueError(f"That would draw {count:,} curves, and at most {MOST_CURVES} can be told apart. {remedy}")
-
-
-def require_max_draws(max_draws: int) -> None:
-    if not isinstance(max_draws, Integral) or max_draws < 1:
-        raise ValueError(f"max_draws must be a positive whole number, not {max_draws!r}.")
 
 
 def curve_labels(columns: Mapping[str, Sequence], fallback: Sequence[str]) -> tuple[str | None, list[str]]:

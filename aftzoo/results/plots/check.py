@@ -13,10 +13,10 @@ from aftzoo.compat import Result
 from aftzoo.data.messages import listing, suggestion
 from aftzoo.observations.epidemic import epidemic_of
 from aftzoo.results.causes import Causes, is_by_cause
-from aftzoo.results.fit import Fit
+from aftzoo.results.fit import Fit, require_max_draws
 from aftzoo.results.plots.aalen_johansen import incidence_overlay
 from aftzoo.results.plots.at_risk import add_numbers_at_risk
-from aftzoo.results.plots.canvas import add_legend, axes_or_new, plain, require_few, require_max_draws, show, style_of
+from aftzoo.results.plots.canvas import add_legend, axes_or_new, plain, require_few, show, style_of
 from aftzoo.results.plots.draws import draw_band
 from aftzoo.results.plots.overlay import SELECTED_TIMES, Curves, Groups, Overlay, times_after_entry
 from aftzoo.results.plots.selection import (

@@ -7,12 +7,11 @@ import numpy as np
 import xarray as xr
 
 from aftzoo.compat import Result
-from aftzoo.results.fit import Fit
+from aftzoo.results.fit import Fit, require_max_draws
 from aftzoo.results.plots.canvas import (
     axes_or_new,
     plain,
     ratio_axis,
-    require_max_draws,
     show,
     style_of,
     styles_by_curve,

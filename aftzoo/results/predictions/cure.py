@@ -8,10 +8,10 @@ from scipy.special import expit
 
 from aftzoo.compat import Result
 from aftzoo.results.fit import Fit
-from aftzoo.results.predictions.curves import TOO_LARGE
+from aftzoo.results.predictions.curves import TOO_LARGE, row_coords
 from aftzoo.results.predictions.forecast import label_frame
 from aftzoo.results.predictions.labels import with_labels
-from aftzoo.spec import CURE, ROW, Draw
+from aftzoo.spec import CURE, Draw
 from aftzoo.terms import Cure
 
 
@@ -60,8 +60,6 @@ def cure_fraction(
     term = next((term for term in part.predictors.get(CURE, ()) if isinstance(term, Cure)), None)
     if term is None:
         raise ValueError('This model has no cure fraction. Give its factory cure="~ 1", or a formula with covariates.')
-    if not isinstance(average, bool | np.bool_):
-        raise TypeError(f"average must be True or False, not {average!r}. To average by group, call once a group.")
     encoder, data = term.encoder_of(part), newdata
     if newdata is None:
         data = part.frame if encoder.columns else part.frame.iloc[:1].reset_index(drop=True)
@@ -71,6 +69,6 @@ def cure_fraction(
         fractions = expit(term.log_odds(part, draw, covariates))
         return fractions.mean() if average else fractions
 
-    coords = {} if average else {ROW: frame.index.to_list()}
+    coords = row_coords(frame, average)
     draws = fit.over_draws(compute, coords, "cure_fraction", progressbar=progressbar, remedy=TOO_LARGE)
     return with_labels(draws, "Cure fraction", frame)

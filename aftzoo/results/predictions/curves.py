@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from aftzoo.compat import Result
@@ -266,16 +267,16 @@ def curve(quantity: str, forecast: Forecast, times: Any, average: bool, progress
             return np.maximum(-evaluate("log_survival"), 0)
         return np.exp(evaluate("log_density") - (evaluate("log_survival") if quantity == "hazard" else 0))
 
-    coords = {**row_coords(forecast, average), TIME: grid}
+    coords = {**row_coords(forecast.frame, average), TIME: grid}
     draws = forecast.fit.over_draws(compute, coords, quantity, progressbar=progressbar, remedy=TOO_LARGE)
     long_name = quantity.replace("_", " ").capitalize() + forecast.condition
     return with_labels(draws, long_name, forecast.frame, time=time_label(description, forecast.parts))
 
 
-def row_coords(forecast: Forecast, average: bool) -> dict[str, Any]:
+def row_coords(frame: pd.DataFrame, average: bool) -> dict[str, Any]:
     if not isinstance(average, bool | np.bool_):
         raise TypeError(f"average must be True or False, not {average!r}. To average by group, call once a group.")
-    return {} if average else {ROW: forecast.frame.index.to_list()}
+    return {} if average else {ROW: frame.index.to_list()}
 
 
 def _read_times(quantity: str, forecast: Forecast, times: Any) -> np.ndarray:

@@ -115,7 +115,7 @@ def event_times(
         forecast.warn_if_before_entry()
         simulate = _new_onsets_and_delays if has_parts else partial(_new_times, fit.description.log)
         compute = partial(_by_batch, forecast, lambda batch, _: simulate(batch, rng))
-    coords = row_coords(forecast, False) | ({PART: _PARTS} if has_parts else {})
+    coords = row_coords(forecast.frame, False) | ({PART: _PARTS} if has_parts else {})
     draws = fit.over_draws(
         compute,
         coords,

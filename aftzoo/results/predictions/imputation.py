@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from aftzoo.densities.rows import transformation_of
-from aftzoo.densities.transformation_model import TimeDistribution
+from aftzoo.densities.transformation_model import END_OF_TIME, TimeDistribution
 from aftzoo.numerics.roots import decreasing_roots
 
-_END_OF_TIME = 1e300
-_LOWEST_LOG = -1e6  # The search for a root needs finite values.
+LOWEST_LOG = -1e6  # The search for a root needs finite values, and no target lies this low.
 _ONSET_TOLERANCE = 1e-3  # Relative to the nearer tail. The quadrature behind an onset's probability aims at as much.
 
 
@@ -30,13 +29,13 @@ def times_within(
     is_never = np.isinf(upper) & positive
     if is_never.any():
         with np.errstate(over="ignore"):
-            is_never &= distribution.log_survival(predictor, np.full(len(upper), _END_OF_TIME)) >= target
+            is_never &= distribution.log_survival(predictor, np.full(len(upper), END_OF_TIME)) >= target
 
     def excess(x: np.ndarray) -> np.ndarray:
         logs = distribution.log_survival(predictor, axis.invert(x))
-        return np.where(is_never, 0, np.maximum(logs - target, _LOWEST_LOG))
+        return np.where(is_never, 0, np.maximum(logs - target, LOWEST_LOG))
 
-    landmarks = axis.read(distribution.landmarks(predictor).clip(1 / _END_OF_TIME if positive else None, _END_OF_TIME))
+    landmarks = axis.read(distribution.landmarks(predictor).clip(1 / END_OF_TIME if positive else None, END_OF_TIME))
     first, last, width = axis.read(lower), axis.read(upper), np.ptp(landmarks, axis=1).clip(min=1e-6)
     low = np.where(np.isfinite(first), first, np.minimum(landmarks.min(axis=1), last - width))
     high = np.where(np.isfinite(last), last, np.maximum(landmarks.max(axis=1), low + width))
@@ -87,6 +86,6 @@ def categories(log_weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.argmax(log_weights + rng.gumbel(size=log_weights.shape), axis=-1)
 
 
-def uniform(rng: np.random.Generator, size: int) -> np.ndarray:
+def uniform(rng: np.random.Generator, size: int | tuple[int, ...]) -> np.ndarray:
     """Never 0 or 1."""
     return (rng.integers(2**40, size=size) + 0.5) / 2**40

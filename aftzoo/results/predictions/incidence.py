@@ -109,7 +109,7 @@ def incidence(
         return softmax(np.log(counts) + sum(_log_chance_of_reaching(*pair) for pair in pairs)) @ curves
 
     first = forecasts[0]
-    draws = causes.over_draws(compute, {**row_coords(first, average), TIME: grid}, progressbar, TOO_LARGE)
+    draws = causes.over_draws(compute, {**row_coords(first.frame, average), TIME: grid}, progressbar, TOO_LARGE)
     frame = frame.rename(columns={CAUSE: f"{CAUSE}_"})
     label = time_label(first.fit.description, first.parts)
     return with_labels(draws, f"Cumulative incidence{first.condition}", frame, time=label)

@@ -15,6 +15,7 @@ from aftzoo.compat import Result, make_result
 from aftzoo.data.formulas.expression import called_name, dotted_name
 from aftzoo.data.formulas.predictors import SPATIAL
 from aftzoo.data.messages import listing, suggestion
+from aftzoo.densities.transformation_model import END_OF_TIME
 from aftzoo.families.own import require_factory
 from aftzoo.results.coefficients import DIFFERENCE
 from aftzoo.results.fit import Fit
@@ -32,7 +33,6 @@ _HAZARDS, _ODDS = "Hazard ratio", "Odds ratio"
 _MOST_VALUES, _FEW_VALUES = 40, 6
 _PROBED_DRAWS = 8
 _CONSTANT = 1e-4  # A log ratio that changes by less with time does so only by numerical error.
-_END_OF_TIME = 1e300
 
 
 def ratio(
@@ -167,7 +167,7 @@ def _shares(idata: Result, rows: pd.DataFrame, part: str | None) -> np.ndarray:
     never = 0.0
     if read_description(idata).log:
         with _extrapolating():
-            never = float(survival(idata, rows, _END_OF_TIME, part, "zero", progressbar=False).max())
+            never = float(survival(idata, rows, END_OF_TIME, part, "zero", progressbar=False).max())
     return (1 - never) * np.linspace(0.05, 0.95, 19)
 
 

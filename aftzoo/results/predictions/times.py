@@ -9,7 +9,7 @@ import xarray as xr
 
 from aftzoo.cautions import AccuracyWarning, warn
 from aftzoo.compat import Result
-from aftzoo.densities.transformation_model import LogTime, PlainTime, TransformationModel
+from aftzoo.densities.transformation_model import END_OF_TIME, LogTime, PlainTime, TransformationModel
 from aftzoo.numerics.interpolation import interpolated
 from aftzoo.numerics.quadrature import log_integrals
 from aftzoo.numerics.roots import decreasing_roots
@@ -19,7 +19,6 @@ from aftzoo.results.predictions.forecast import Batch, Forecast
 from aftzoo.results.predictions.labels import read_numbers, time_label, with_labels
 
 _SMALLEST_TAIL = 1e-6
-_END_OF_TIME = 1e300
 _FEWEST_TO_INTERPOLATE = 100
 
 
@@ -85,12 +84,12 @@ def quantile(
     axis = LogTime() if forecast.parts[0].regression.intervals.positive else PlainTime()
 
     def solve(survival: Callable[[np.ndarray], np.ndarray], landmarks: np.ndarray, may_never_end: bool) -> np.ndarray:
-        may_never_end = may_never_end or landmarks.max() > _END_OF_TIME
+        may_never_end = may_never_end or landmarks.max() > END_OF_TIME
         landmarks = _log_within_floats(landmarks) if isinstance(axis, LogTime) else landmarks
         ends = (landmarks.min(axis=-1, keepdims=True), landmarks.max(axis=-1, keepdims=True))
         low, high = (np.repeat(end, shares.size, axis=-1) for end in ends)
         low = np.where(low < high, low, high - 1)
-        is_never = may_never_end and survival(np.full(low.shape, _END_OF_TIME)) >= 1 - shares
+        is_never = may_never_end and survival(np.full(low.shape, END_OF_TIME)) >= 1 - shares
         roots = decreasing_roots(lambda x: np.where(is_never, 0, survival(axis.invert(x)) - (1 - shares)), low, high)
         return np.where(is_never, np.inf, axis.invert(roots))
 
@@ -288,7 +287,7 @@ def _along_predictor(compute: Callable[[Batch], np.ndarray], batch: Batch) -> np
 
 def _log_within_floats(times: np.ndarray) -> np.ndarray:
     """A draw from a vague prior can put a whole distribution beyond the range of floats."""
-    return np.log(times.clip(1 / _END_OF_TIME, _END_OF_TIME))
+    return np.log(times.clip(1 / END_OF_TIME, END_OF_TIME))
 
 
 def _over_draws(
@@ -300,7 +299,10 @@ def _over_draws(
     progressbar: bool,
     **last_axis: np.ndarray,
 ) -> xr.DataArray:
-    coords = {**row_coords(forecast, average), **{dim: np.atleast_1d(values) for dim, values in last_axis.items()}}
+    coords = {
+        **row_coords(forecast.frame, average),
+        **{dim: np.atleast_1d(values) for dim, values in last_axis.items()},
+    }
     forecast.warn_if_before_entry()
     draws = forecast.fit.over_draws(
         lambda draw: compute(forecast.batches(draw)), coords, name, progressbar=progressbar, remedy=TOO_LARGE
