@@ -114,7 +114,7 @@ def prepare_doubly(
     weights: str | None = None,
     resolution: Resolution = UNEXAMINED,
 ) -> Sample:
-    """Prepare an onset and a later event, whose intervals are on one clock.
+    """Prepare an onset and a later event, whose intervals have one origin.
 
     Where the onset is right-censored the event may lack both bounds, which is read as (0, inf).
     """

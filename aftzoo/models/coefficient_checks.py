@@ -83,7 +83,7 @@ def warn_of_separation(part: Submodel, intervals: Intervals, priors: Priors) -> 
 
 
 def own_intervals(description: Description) -> list[Intervals]:
-    """A second part's intervals are on the onset's clock, so they become the bounds that its delays have."""
+    """A second part's intervals share the onset's origin, so they become the bounds that its delays have."""
     first, *rest = (part.regression.intervals for part in description.parts)
     delays = [replace(one, lower=np.maximum(one.lower - first.upper, 0), upper=one.upper - first.lower) for one in rest]
     return [first, *delays]

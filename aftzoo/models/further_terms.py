@@ -113,7 +113,7 @@ def _baseline_shifts(part: Submodel) -> tuple[Term, ...]:
     baseline = ProportionalFamily.of(part).baseline
     if varying and baseline.kernel.shape:
         raise ValueError(
-            f"{varying[0][0]} needs a baseline that is free to bend, and {baseline.kind!r} has one shape parameter. "
+            f"{varying[0][0]} needs a baseline of flexible shape, and {baseline.kind!r} has one shape parameter. "
             'Use baseline="spline" or "piecewise". For a factor, strata(g) gives each level its own shape.'
         )
     n_patterns = _count_patterns(part, [key for key, _ in strata + varying])

@@ -59,7 +59,7 @@ def round_times(intervals: Intervals, resolution: Any, name: str, groups: np.nda
 
 
 def round_both(onsets: Intervals, events: Intervals, resolution: Any, names: list[str]) -> list[Intervals]:
-    """An onset and a later event, on one clock. `names` are their responses as the user wrote them."""
+    """An onset and a later event, timed from one origin. `names` are their responses as the user wrote them."""
     if resolution is UNEXAMINED:
         return [onsets, events]
     if isinstance(resolution, FittedSides):
@@ -68,7 +68,7 @@ def round_both(onsets: Intervals, events: Intervals, resolution: Any, names: lis
     second, both = choose_sides(resolution, events, None), onsets.exact & events.exact & (events.lower > onsets.lower)
     delays = events.lower[both] - onsets.lower[both]
     if any(first) and np.isclose(sum(first), sum(second)):
-        second = first  # One clock is rounded one way, and that direction does not affect the delays.
+        second = first  # Both are rounded the same way, and that direction does not affect the delays.
     elif not any(first) and any(choose_sides(resolution, Intervals(delays, delays), None)):
         second = choose_sides(resolution, Intervals(delays, delays), f"the delay from {names[0]} to {names[1]}")
     else:

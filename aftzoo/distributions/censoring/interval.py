@@ -51,14 +51,14 @@ def log_window(rv: TensorVariable, lower: Any, upper: Any, width: Any = None) ->
     """
     form = compiled_form(rv)
     if form is None:
-        return symbolic_window(rv, lower, upper, width)
+        return symbolic_log_interval(rv, lower, upper, width)
     if lower is None or upper is None:
         return form.log_above(-np.inf if lower is None else lower) if upper is None else form.log_below(upper)
     width = as_float(upper) - as_float(lower) if width is None else as_float(width)
     return pt.switch(pt.eq(width, 0), -np.inf, form.logs(lower, upper, width))
 
 
-def symbolic_window(rv: TensorVariable, lower: Any, upper: Any, width: Any = None) -> TensorVariable:
+def symbolic_log_interval(rv: TensorVariable, lower: Any, upper: Any, width: Any = None) -> TensorVariable:
     """`log_window` from PyTensor's own operations alone."""
     if lower is None and upper is None:
         lower = -np.inf

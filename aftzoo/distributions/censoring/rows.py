@@ -16,7 +16,13 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
 from aftzoo.distributions.censoring.bounds import Column, current_value, functions_for
-from aftzoo.distributions.censoring.interval import Bound, interior_point, log_window, symbolic_window, to_log_scale
+from aftzoo.distributions.censoring.interval import (
+    Bound,
+    interior_point,
+    log_window,
+    symbolic_log_interval,
+    to_log_scale,
+)
 from aftzoo.distributions.compiled.forms import CompiledForm, compiled_form
 from aftzoo.distributions.times.cured import CuredRV, with_cure
 
@@ -165,7 +171,7 @@ def rows_of_any_kind(
     point = pt.switch(is_exact, end, interior_point(dist))
     density = pm.logp(dist, point) - (point if log else 0.0)
     bounds = (pt.switch(is_exact, *pair) for pair in ((-np.inf, start), (np.inf, end), (1.0, length)))
-    return pt.switch(is_exact, density, (symbolic_window if symbolic else log_window)(dist, *bounds))
+    return pt.switch(is_exact, density, (symbolic_log_interval if symbolic else log_window)(dist, *bounds))
 
 
 def _evaluate_on(

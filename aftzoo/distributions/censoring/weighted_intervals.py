@@ -63,7 +63,7 @@ class WeightedIntervalsAfterOnsetRV(CensoredRV):
 
 
 class WeightedIntervalsAfterOnset(Distribution):
-    """`DoublyCensored`, with the event in `WeightedIntervals` on the onset's clock."""
+    """`DoublyCensored`, with the event in `WeightedIntervals` from the onset's origin."""
 
     rv_type = WeightedIntervalsAfterOnsetRV
     rv_op = WeightedIntervalsAfterOnsetRV.rv_op

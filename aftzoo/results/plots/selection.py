@@ -71,7 +71,7 @@ def epidemic_bounds(epidemic: Epidemic) -> np.ndarray:
 
 
 def epidemic_log_survival(fit: Fit, epidemic: Epidemic, rows: np.ndarray, times: np.ndarray) -> InDraw:
-    """For a (row, time) array of finite times on that clock, given that the event was seen."""
+    """For a (row, time) array of finite times from that origin, given that the event was seen."""
     owner, ends = np.repeat(rows, times.shape[1]), (epidemic.onset_lower[rows, None] + times).ravel()
     until = epidemic.observed_until[owner]
     # Nothing is seen beyond the end of observation. Such entries borrow the whole interval, and are set below.
