@@ -93,7 +93,9 @@ class Design:
             raise ValueError(f"{self!r} has no times to observe. Give its formula a response such as Surv(t, status).")
         names = ["lower", "upper", *["entry"] * (self._response.entry is not None)]
         bounds = {name: self.data(name) for name in names}
-        return IntervalCensored(self.part.full_name(OBSERVED), dist, **bounds, log=log, dims=ROW)
+        times = IntervalCensored(self.part.full_name(OBSERVED), dist, **bounds, log=log, dims=ROW)
+        times.tag.intervals = self.part.regression.intervals  # The checks need to know which were rounded.
+        return times
 
     def set_data(self, newdata: Any, model: pm.Model | None = None) -> None:
         """Put other rows in the model, encoded with the levels and knots of the first ones.

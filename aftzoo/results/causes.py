@@ -11,7 +11,7 @@ from aftzoo.compat import Result
 from aftzoo.data.messages import listing
 from aftzoo.observations import PairedTimes, SingleTime
 from aftzoo.results.fit import THINNING, Fit
-from aftzoo.results.recorded_times import RecordedTimes
+from aftzoo.results.recorded_times import RecordedTimes, with_rounding
 from aftzoo.spec import Draw
 
 CAUSE = "cause"
@@ -40,7 +40,7 @@ class Causes:
         for name, fit in zip(self.names, self.fits, strict=True):
             fit.require_graph()
             _require_event_times(name, fit)
-        self.times = [RecordedTimes.of(fit.fitted, fit.fitted.parts[0]) for fit in self.fits]
+        self.times = [_recorded_times(fit) for fit in self.fits]
         self._require_same_rows()
         self._require_same_draws()
         if max_draws is not None:
@@ -107,13 +107,17 @@ def is_by_cause(results: Any) -> bool:
     return isinstance(results, dict)
 
 
+def _recorded_times(fit: Fit) -> RecordedTimes:
+    description = with_rounding(fit.fitted, fit.source)
+    return RecordedTimes.of(description, description.parts[0])
+
+
 def _require_event_times(name: Hashable, fit: Fit) -> None:
     description = fit.fitted
     if len(description.parts) > 1 or not isinstance(description.observation, SingleTime | PairedTimes):
         reason = "an onset before each event, or fallible reports of it"
-    elif count := RecordedTimes.of(description, description.parts[0]).is_untimed.sum():
+    elif count := _recorded_times(fit).is_untimed.sum():
         reason = f"{count:,} left- or interval-censored events"
-        reason += " (zoo.blocks makes intervals of rounded times, unless it is given resolution=0)" * bool(fit.own)
     elif not description.log:
         raise ValueError(f"Incidence counts from time 0, but the fit of {name!r} has log=False. Fit it without that.")
     else:

@@ -1,16 +1,30 @@
 """The fitted rows as a life table sees them: when each entered, when it left, and whether by an event."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
+from aftzoo.families.own import own_family
 from aftzoo.families.smln import SMLNFamily
 from aftzoo.observations import PairedTimes
 from aftzoo.results.assessment.event_status import is_timed
 from aftzoo.spec import Description, Submodel
 
 _SAME_TIME = 1e-9  # Relative. A recorded time is recovered from its interval only to within rounding error.
+
+
+def with_rounding(description: Description, model: Any) -> Description:
+    """A graph holds a rounded time as a plain interval, so `Design.observe` tags its variable with what it read."""
+    own = own_family(description)
+    if not own or model is None or (read := getattr(model[own.variable].tag, "intervals", None)) is None:
+        return description
+    (part,) = description.parts
+    held = part.regression.intervals
+    if not (np.array_equal(held.lower, read.lower) and np.array_equal(held.upper, read.upper)):
+        return description  # These are other rows, from pm.set_data.
+    regression = replace(part.regression, intervals=replace(held, rounded=read.rounded, sides=read.sides))
+    return replace(description, parts=(replace(part, regression=regression),))
 
 
 @dataclass(frozen=True)

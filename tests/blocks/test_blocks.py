@@ -1,5 +1,6 @@
 """The blocks give the posterior of `zoo.aft`, and follow new rows."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -175,6 +176,43 @@ def test_rounded_times_compare_with_the_factorys():
     fits["blocks"] = zoo.attach(model, make_result({"posterior": groups_of(fits["factory"])["posterior"]}))
     for order in (fits, dict(reversed(fits.items()))):
         assert np.ptp(zoo.compare(order).filter(regex="^elpd(_loo)?$").to_numpy()) < 1e-3
+
+
+def prior_of(model):
+    return zoo.sample_prior(model, 1, random_seed=1)
+
+
+def estimate_drawn(idata, **options):
+    """The name of the nonparametric estimate, and the corners of its line."""
+    ax = zoo.plot.check(idata, **options)
+    plt.close(ax.figure)
+    return ax.get_legend().get_texts()[-1].get_text(), ax.lines[1].get_xydata()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_rounded_times_are_checked_against_kaplan_meier_as_the_factorys_are():
+    data = frame().assign(time=lambda rows: (4 * rows.time).round() / 4)
+    (design, model), expected = by_blocks(RESPONSE, data), estimate_drawn(prior_of(zoo.aft(RESPONSE, data)))[1]
+    assert (design.lower < design.upper).all()
+    prior = prior_of(model)
+    for one in (model, pm.do(model, {"error_scale": 1.0})):
+        name, corners = estimate_drawn(prior, model=one)
+        assert name == "Kaplan-Meier"
+        np.testing.assert_allclose(corners[:-1], expected[:-1])  # The line ends with each model's own grid.
+    status = groups_of(zoo.predictive_check(prior, "kaplan_meier", model=model))["constant_data"]["time"]
+    assert status.to_numpy().tolist() == data["status"].tolist()
+    pm.set_data({"lower": design.lower - 0.5}, model)  # These are censoring intervals.
+    assert estimate_drawn(prior, model=model)[0] == "Turnbull"
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_rounded_times_may_be_competing_causes():
+    data = frame().assign(time=lambda rows: (4 * rows.time).round() / 4)
+    models = {value: by_blocks(f"Surv(time, status == {value}) ~ 1", data)[1] for value in (0, 1)}
+    fits = {cause: prior_of(model) for cause, model in models.items()}
+    incidence = zoo.predict.cumulative_incidence(fits, times=2.0, model=models, average=True)
+    survivals = [zoo.predict.survival(fits[one], times=2.0, model=models[one], average=True) for one in fits]
+    assert incidence.sum().item() == pytest.approx(1 - survivals[0].item() * survivals[1].item(), abs=1e-4)
 
 
 def test_tables_leave_out_the_single_effects():

@@ -46,7 +46,7 @@ weibull = partial(zoo.aft, family="weibull")
         (zoo.aft, "strata(arm)", {}, "share one shape"),
         (zoo.gspline_aft, "strata(arm)", {}, "share one shape"),
         (zoo.gspline_aft, "x", {"cure": "~ 1", "log": False}, "log=False"),
-        (zoo.ph, "tve(x)", {"baseline": "weibull"}, "free to bend"),
+        (zoo.ph, "tve(x)", {"baseline": "weibull"}, "flexible shape"),
         (zoo.ph, "strata(arm)", {"baseline": "piecewise", "cuts": 1}, "single piece"),
         (zoo.ph, "strata(arm, h)", {}, "join their labels"),
         (zoo.mixture_aft, "(1 | h/k)", {}, "use zoo.aft"),
@@ -141,6 +141,8 @@ def test_split_and_unsplit_rows_compare_by_their_subjects():
         name: result_of(zoo.ph("Surv(start, stop, status) ~ tve(x)", rows, subject="id"), draws=60)
         for name, rows in {"whole": whole, "split": split}.items()
     }
+    counts = [zoo.table(fit)[["rows", "subjects", "events"]].iloc[0].tolist() for fit in fits.values()]
+    assert counts == [[12, 12, whole.status.sum()], [24, 12, whole.status.sum()]]
     logs = [logs_of(fit.sel(draw=[0])) for fit in fits.values()]
     assert logs[1].dims == ("subject",)
     np.testing.assert_allclose(*logs, rtol=1e-6)

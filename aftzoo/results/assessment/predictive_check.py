@@ -16,6 +16,7 @@ from aftzoo.results.assessment.replicates import impute, replicate
 from aftzoo.results.assessment.row_likelihood import predictors_in_draw
 from aftzoo.results.fit import Fit, require_max_draws
 from aftzoo.results.predictions.forecast import choose_parts
+from aftzoo.results.recorded_times import with_rounding
 from aftzoo.spec import OBSERVED, ROW, Draw
 
 _MARGIN = 1e-3  # Of the follow-up. Replicates that outlive it are gathered this far beyond its end.
@@ -134,7 +135,7 @@ def _thinned(whole: Fit, most: int) -> Fit:
 
 def _require_supported(fit: Fit, kind: str) -> None:
     observation = fit.description.observation
-    if kind == "kaplan_meier" and (reason := why_no_kaplan_meier(fit.description)):
+    if kind == "kaplan_meier" and (reason := why_no_kaplan_meier(with_rounding(fit.description, fit.source))):
         raise ValueError(
             f"ArviZ's Kaplan-Meier estimate would be wrong here, since the data have {reason}. "
             "zoo.plot.check draws the estimate that allows for that."

@@ -30,7 +30,7 @@ from aftzoo.results.plots.turnbull import Turnbull, delayed_entry_turnbull, turn
 from aftzoo.results.predictions.curves import curve
 from aftzoo.results.predictions.forecast import TOTAL, Batch, Forecast, choose_parts
 from aftzoo.results.predictions.labels import TIME, default_times, time_label
-from aftzoo.results.recorded_times import RecordedTimes
+from aftzoo.results.recorded_times import RecordedTimes, with_rounding
 from aftzoo.results.summaries import bands
 from aftzoo.spec import ROW, Draw
 
@@ -230,7 +230,8 @@ def _recorded(fit: Fit, part: str | None) -> RecordedTimes:
     """As `_intervals`, but with rounded times as they were recorded, which is how Kaplan and Meier count them."""
     if epidemic := epidemic_of(fit.description):
         return RecordedTimes.from_start(*epidemic_bounds(epidemic).T)
-    every = [RecordedTimes.of(fit.description, one) for one in choose_parts(fit, part)]
+    description, names = with_rounding(fit.description, fit.source), [one.name for one in choose_parts(fit, part)]
+    every = [RecordedTimes.of(description, one) for one in description.parts if one.name in names]
     return replace(every[-1], lower=np.minimum(np.max([one.lower for one in every], axis=0), every[-1].upper))
 
 
