@@ -172,10 +172,13 @@ def test_rounded_times_compare_with_the_factorys():
     data = frame().assign(time=lambda rows: (4 * rows.time).round() / 4)
     factory, model = zoo.aft(RESPONSE, data), by_blocks(RESPONSE, data)[1]
     assert factory.aftzoo_description.has_rounded_times
-    fits = {"factory": small.quick(factory, draws=60, tune=30, chains=1, log_likelihood=True)}
-    fits["blocks"] = zoo.attach(model, make_result({"posterior": groups_of(fits["factory"])["posterior"]}))
+    posterior = groups_of(small.quick(factory, draws=60, tune=30, chains=1))["posterior"]
+    # Pareto smoothing jumps where rounding error breaks a tie, so repeated draws are left out.
+    posterior = posterior.isel(draw=np.sort(np.unique(posterior["beta"][0, :, 0], return_index=True)[1]))
+    both = {"factory": factory, "blocks": model}
+    fits = {name: zoo.attach(one, make_result({"posterior": posterior.copy()})) for name, one in both.items()}
     for order in (fits, dict(reversed(fits.items()))):
-        assert np.ptp(zoo.compare(order).filter(regex="^elpd(_loo)?$").to_numpy()) < 1e-3
+        assert np.ptp(zoo.compare(order).filter(regex="^elpd(_loo)?$").to_numpy()) < 1e-8
 
 
 def prior_of(model):
