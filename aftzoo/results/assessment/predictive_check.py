@@ -75,7 +75,7 @@ def predictive_check(
     ...     az.plot_loo_pit(check, y="time")
     ... else:
     ...     az.plot_loo_pit(check)
-    ...     az.plot_ppc_censored(zoo.predictive_check(idata, "kaplan_meier"))
+    ...     az.plot_ppc_censored(zoo.predictive_check(idata, "kaplan_meier"), num_samples=40)
     """
     if kind not in ("kaplan_meier", "loo_pit"):
         raise ValueError(f"kind must be 'kaplan_meier' or 'loo_pit', not {kind!r}.")
