@@ -19,6 +19,10 @@ LUNG = "Surv(time, status) ~ treat + squamous + smallcell + adeno + karno + mont
         ("diabetic", "Surv(time, status) ~ treat * laser + eye + age + risk + (1 | id)", 394, 239),
         ("kidney", "Surv(time, status) ~ age + female + disease + (1 | id)", 76, 18),
         ("bcdeter", "Interval(lower, upper) ~ chemo", 95, 37),
+        ("bmt", "Surv(time, status) ~ disease + fab + age + female + methotrexate + (1 | hospital)", 137, 54),
+        ("lung", "Surv(time, status) ~ age + female", 228, 63),
+        ("mgus2", "Surv(time, cause == 'progression') ~ age + female", 1384, 1384 - 115),
+        ("mgus2", "Surv(time, cause == 'death') ~ age + female", 1384, 1384 - 860),
     ],
 )
 def test_ready_to_fit(name, formula, n_rows, n_censored):
