@@ -128,6 +128,13 @@ def test_check_averages_the_model_over_each_group(result_of, data, kind, part):
     assert legend_of(ax) == ["high", "low", "Model", "Turnbull"]
 
 
+def test_the_legend_of_three_groups_covers_no_curve(result_of, data):
+    ax = zoo.plot.check(result_of("plain"), np.arange(len(data)) % 3, at_risk=True)
+    ax.figure.canvas.draw()
+    legend = ax.get_legend().get_window_extent()
+    assert ax.bbox.x1 <= legend.x0 < legend.x1 <= ax.figure.bbox.x1
+
+
 def numbers_at_risk(ax):
     """The ticks, and a line of counts for each group."""
     counts = [int(text.get_text()) for text in ax.texts if text.xycoords[0] == "data"]

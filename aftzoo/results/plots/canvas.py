@@ -92,7 +92,7 @@ def curve_labels(columns: Mapping[str, Sequence], fallback: Sequence[str]) -> tu
 def add_legend(ax: "Axes", handles: Sequence, labels: Sequence[str], title: str | None, *, own_figure: bool) -> None:
     """A large legend goes beside the axes. In a figure of our own, the figure grows to make room."""
     texts = [plain(label, 40) for label in labels]
-    is_large = len(texts) > 6 or max(map(len, texts)) > 30
+    is_large = len(texts) > 4 or max(map(len, texts)) > 30
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "fontsize": "small"} if is_large else {}
     legend = ax.legend(handles, texts, title=title and plain(title, 40), frameon=False, alignment="left", **place)
     figure: Any = ax.figure
