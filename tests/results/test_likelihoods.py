@@ -189,7 +189,7 @@ def test_a_row_censored_at_zero_adds_nothing(data):
 
 
 def test_high_pareto_k_names_the_remedy(data):
-    with pytest.warns(UserWarning, match=r'Pareto k is above .* level="cluster"'):
+    with pytest.warns(UserWarning, match=r'Pareto k is above .* level="cluster".* zoo.reloo'):
         zoo.criteria(hand_set_result(MODELS["normal"](data), draws=200, spread=0.5))
 
 

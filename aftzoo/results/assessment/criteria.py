@@ -306,8 +306,9 @@ def warn_if_unreliable(description: Description, elpd: Elpd, call: str, subject:
         remedy = f'{remedy} Give it level="cluster", and the cluster column in group=.'
     if (unit == ROW or is_subjects(description, str(unit))) and _can_leave_out_clusters(description):
         remedy = (
-            "This happens when a cluster has few rows and its own effect. Leave out whole clusters instead: "
-            f'{call}level="cluster"), or az.loo(zoo.log_likelihood(idata, level="cluster")). For rows, use zoo.kfold.'
+            "If the clusters are small, their effects cause this, so leave out whole clusters instead: "
+            f'{call}level="cluster"), or az.loo(zoo.log_likelihood(idata, level="cluster")). Otherwise refit without '
+            f"each of those {unit}s, which zoo.reloo does, or use zoo.kfold if they are many."
         )
     warn(
         f"Pareto k is above {elpd.good_k:.2f} for {count} of {elpd.values.size} {unit}s, so {subject} unreliable. "
