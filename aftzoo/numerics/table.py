@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from aftzoo.numerics.compiler.jit import inline, jit
+from aftzoo.numerics.compiler.simd import WIDTH, broadcast, load, store
 from aftzoo.numerics.mixture import (
     Mixture,
     exact_log_density,
@@ -47,7 +48,7 @@ def make_table(knots: np.ndarray, sd: float) -> Table:
     cells_per_knot = math.ceil(_CELLS_PER_SD * spacing / sd)
     width = spacing / cells_per_knot
     reach = math.ceil(_REACH * sd / width)
-    while 2 * reach % cells_per_knot:  # Whole stretches between knots make the sums a product of matrices.
+    while 2 * reach % cells_per_knot:  # The sums take whole stretches between knots.
         reach += 1
     n_cells = 2 * reach + cells_per_knot * (knots.size - 1) + 2
     return Table(
@@ -79,21 +80,31 @@ def set_weights(table: Table, logweights: np.ndarray) -> None:
     """Tabulate the mixture with weights softmax(logweights)."""
     log_total = normalise(logweights, table.weights)
     cells, stencil, stretch = table.cells, table.stencil, table.cells_per_knot * N_TERMS
-    n_stretches = stencil.size // stretch
-    shifted = np.zeros((logweights.size + n_stretches - 1, n_stretches))
-    for j in range(logweights.size):
-        table.mixture.log_weights[j] = logweights[j] - log_total
-        for k in range(n_stretches):
-            shifted[j + k, k] = table.weights[j]
-    np.dot(shifted, stencil.reshape((n_stretches, stretch)), cells[N_TERMS:-N_TERMS].reshape((len(shifted), stretch)))
-    cells[-N_TERMS] = 0
-    passed, j = 0.0, 0
-    first_beyond = 1 + stencil.size // N_TERMS
-    for cell in range(first_beyond, cells.size // N_TERMS):
-        if cell == first_beyond + j * table.cells_per_knot:
-            passed += table.weights[j]
-            j += 1
-        cells[cell * N_TERMS] += passed
+    weights, n_stretches = table.weights, stencil.size // stretch
+    padded = np.zeros(weights.size + 2 * n_stretches + 4)
+    for j in range(weights.size):
+        table.mixture.log_weights[j], padded[n_stretches + j] = logweights[j] - log_total, weights[j]
+    # Four stretches between knots at a time, each from its end, so that what overruns one is overwritten.
+    for b in range(0, weights.size + n_stretches - 1, 4):
+        for i in range((stretch - 1) // WIDTH * WIDTH, -1, -WIDTH):
+            first = second = third = fourth = broadcast(0)
+            for k in range(n_stretches):
+                piece, j = load(stencil, k * stretch + i), np.uint64(n_stretches + b - k)
+                first += padded[j] * piece
+                second += padded[j + np.uint64(1)] * piece
+                third += padded[j + np.uint64(2)] * piece
+                fourth += padded[j + np.uint64(3)] * piece
+            at = N_TERMS + b * stretch + i
+            store(cells, at, first)
+            store(cells, at + stretch, second)
+            store(cells, at + 2 * stretch, third)
+            store(cells, at + 3 * stretch, fourth)
+    cells[-N_TERMS:] = 0
+    passed, first_beyond = 0.0, N_TERMS + stencil.size
+    for j in range(weights.size):
+        passed += weights[j]
+        for at in range(first_beyond + j * stretch, min(first_beyond + (j + 1) * stretch, cells.size), N_TERMS):
+            cells[np.uint64(at)] += passed
 
 
 @jit

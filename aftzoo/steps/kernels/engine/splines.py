@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from aftzoo.numerics.compiler.jit import inline, inner, leaf
-from aftzoo.numerics.table import N_TERMS, moments, prepare_quantiles, set_weights
+from aftzoo.numerics.table import moments, prepare_quantiles, set_weights
+from aftzoo.numerics.table_gradient import pull_back_cells
 from aftzoo.steps.kernels.engine.state import LogWeights, Spline, State
 
 
@@ -40,28 +41,10 @@ def add_log_sd_gradient(spline: Spline, amount: float) -> None:
         gradient[j] += amount * spline.table.weights[j] * excess / (2 * sd**2)
 
 
-@inner
+@leaf
 def pull_back_table(state: State, d: int) -> float:
-    """Carry the gradient in the table's coefficients back through `set_weights`, to the log-weights."""
     spline = state.splines[d]
-    table, cell_gradient, gradient = spline.table, spline.cell_gradient, spline.logweights.gradient
-    stencil, weights, stretch = table.stencil, table.weights, table.cells_per_knot * N_TERMS
-    n_stretches = stencil.size // stretch
-    by_stretch = cell_gradient[N_TERMS:-N_TERMS].reshape((weights.size + n_stretches - 1, stretch))
-    shifted = np.empty((len(by_stretch), n_stretches))
-    np.dot(by_stretch, stencil.reshape((n_stretches, stretch)).T, shifted)
-    beyond, cell, average = 0.0, cell_gradient.size // N_TERMS - 1, 0.0
-    for j in range(weights.size - 1, -1, -1):
-        while cell > (j + n_stretches) * table.cells_per_knot:
-            beyond += cell_gradient[cell * N_TERMS]
-            cell -= 1
-        total = beyond
-        for k in range(n_stretches):
-            total += shifted[j + k, k]
-        gradient[j] += weights[j] * total
-        average += weights[j] * total
-    for j in range(weights.size):
-        gradient[j] -= weights[j] * average
+    pull_back_cells(spline.table, spline.cell_gradient, spline.logweights.gradient)
     return 0.0
 
 
