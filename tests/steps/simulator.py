@@ -62,6 +62,9 @@ MODELS = {
     "no_effects": lambda frame=FRAME: single(frame, "x + w"),
     "gspline": lambda frame=FRAME: single(frame, "x + (1 | g)", **density_priors("effect")),
     "normal": lambda frame=FRAME: single(frame, "x + (1 | g)", "normal", effect_sd=pm.Uniform.dist(0, 1)),
+    "inverse_gamma": lambda frame=FRAME: single(
+        frame, "x + (1 | g)", "normal", effect_sd=zoo.SqrtInverseGamma.dist(2, 0.2)
+    ),
     "slopes": lambda frame=FRAME: single(frame, "x + (1 + x + w | g)", effect_cov=wishart(3)),
     "swapped": lambda frame=FRAME: single(
         frame,

@@ -5,20 +5,26 @@ from functools import cache
 import numpy as np
 import pytest
 
+from aftzoo import Basis
 from aftzoo.steps import CollapsedHamiltonian
-from aftzoo.steps.engine import collapsed_hamiltonian, modes
-from aftzoo.steps.engine.schedule import WHOLE
+from aftzoo.steps.engine import collapsed_hamiltonian, modes, schedule
+from aftzoo.steps.kernels.engine.state import ABSENT
+from aftzoo.steps.kernels.gspline.reshaping import SHAPE, SPREAD, TAIL
 from tests.joint import assert_detected, assert_invariant
 from tests.steps.simulator import MODELS, Simulator
 
 N_CHAINS, LENGTH = 150, 6
-# The function behind each move, and some variables that only it then changes.
+# The kind of each move's proposals, whose density they change, and some variables that only the move then changes.
 MOVES = {
-    "empty knots": ("redraw_empty_knots", ["error_logweights", "error_smoothing"]),
-    "reshape": ("reshape_effects", ["effect_logweights", "effect_smoothing", "effect_scale"]),
-    "jump": ("jump_in_spread", ["effect_scale", "beta"]),
+    "empty knots": (None, None, ["error_logweights", "error_smoothing"]),
+    "error's tail": (TAIL, "error", ["error_logweights"]),
+    "error's shape": (SHAPE, "error", ["error_logweights", "error_smoothing", "error_scale", "error_location"]),
+    "effect's tail": (TAIL, "effect", ["effect_logweights"]),
+    "effect's tail, not summed": (TAIL, "effect", ["effect_logweights"]),
+    "effect's shape": (SHAPE, "effect", ["effect_logweights", "effect_smoothing", "effect_scale"]),
+    "spread": (SPREAD, "effect", ["error_scale", "effect_s"]),
 }
-OTHERS = "slice_logweights", "slice_weights", "draw_smoothing", "redraw_effects"
+OTHERS = "slice_given", "slice_weights", "draw_smoothing", "redraw_effects"
 
 
 @cache
@@ -26,30 +32,42 @@ def simulator(name):
     return Simulator(MODELS[name](), 2000)
 
 
-def alone(move, name, monkeypatch):
-    """A tuned step that makes only this move."""
-    own = simulator(name).reseeded()
-    step, point = CollapsedHamiltonian(model=own.model, rng=1), own.simulate(own.points[0])
-    while not step.warmups or step.warmups[WHOLE].scalar_covariance is None:
-        point = step.step(point)[0]
+def alone(move, name, monkeypatch, spoil=lambda density: density):
+    """A step that makes only this move."""
+    kind, role, _ = MOVES[move]
+
+    def only_this(*given):
+        own = [pair for pair in modes.plan_reshaping(*given) if (pair[0].group == ABSENT) == (role == "error")]
+        return [(spoil(density), np.full(8, kind)) for density, kinds in own if kind in kinds.tolist()]
+
     monkeypatch.setattr(collapsed_hamiltonian, "plan", lambda *_: [])
-    monkeypatch.setattr(collapsed_hamiltonian, "sums_out", lambda *_: False)
-    monkeypatch.setattr(modes, "_WELL_INFORMED", np.inf)
-    monkeypatch.setattr(modes, "_ROUGH", 3.0)  # Inside the prior's range, so that the bound on the smoothing counts.
-    for function in {*OTHERS, *(function for function, _ in MOVES.values())} - {MOVES[move][0]}:
+    monkeypatch.setattr(schedule, "sums_out", lambda *_: False)
+    monkeypatch.setattr(schedule, "plan_reshaping", only_this)
+    monkeypatch.setattr(modes, "_WELL_INFORMED", 0.0 if "not summed" in move else np.inf)
+    monkeypatch.setattr(modes, "_RAGGED", 0.0)
+    # The first is inside the prior's range, so that the bound on the smoothing counts.
+    monkeypatch.setattr(modes, "_ROUGH", 3.0 if kind is None else 0.0)
+    for function in OTHERS:
         monkeypatch.setattr(modes, function, lambda *_: None)
-    return step
+    return CollapsedHamiltonian(model=simulator(name).model, rng=1)
 
 
-@pytest.mark.parametrize("name", ["gspline", pytest.param("model_i", marks=pytest.mark.slow)])
-@pytest.mark.parametrize("move", MOVES)
+CASES = [
+    *((move, "gspline") for move in MOVES),
+    ("spread", "inverse_gamma"),
+    *(pytest.param(move, "model_i", marks=pytest.mark.slow) for move in MOVES),
+    *(pytest.param(move, "late_entry", marks=pytest.mark.slow) for move in ("error's tail", "spread")),
+]
+
+
+@pytest.mark.parametrize(("move", "name"), CASES)
 def test_a_move_is_invariant(move, name, monkeypatch):
     step, own, changed = alone(move, name, monkeypatch), simulator(name), set()
     assert_invariant(own.z_scores([step], N_CHAINS, LENGTH, tune=0), N_CHAINS)
     for point in map(own.simulate, own.points[:10]):
         own.show_data(step)
         changed |= {key for key, value in step.step(point)[0].items() if not np.allclose(value, point[key])}
-    assert all(any(variable in key for key in changed) for variable in MOVES[move][1])
+    assert all(any(variable in key for key in changed) for variable in MOVES[move][2])
 
 
 def test_empty_knots_under_too_tight_a_prior_are_detected(monkeypatch):
@@ -60,7 +78,17 @@ def test_empty_knots_under_too_tight_a_prior_are_detected(monkeypatch):
     assert_detected(simulator("gspline").z_scores([step], N_CHAINS, LENGTH, tune=0), N_CHAINS)
 
 
-def test_shapes_from_too_wide_a_prior_are_detected(monkeypatch):
-    step, right = alone("reshape", "gspline", monkeypatch), modes.reshape_effects
-    monkeypatch.setattr(modes, "reshape_effects", lambda *given: right(*given[:3], 1.5 * given[3], *given[4:]))
+@pytest.mark.parametrize("move", ["effect's shape", "error's tail"])
+def test_proposals_from_too_wide_a_prior_are_detected(move, monkeypatch):
+    step = alone(move, "gspline", monkeypatch, lambda one: one._replace(axes=2 * one.axes, duals=one.duals / 2))
     assert_detected(simulator("gspline").z_scores([step], N_CHAINS, LENGTH, tune=0), N_CHAINS)
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_tail_is_proposed_from_its_conditional_prior(side):
+    basis, tail = Basis(), [slice(0, 6), slice(-6, None)][side]
+    axes = modes._tail_axes(basis)[0][side, :6]
+    axes = axes - axes[:, [15]]  # A constant changes no weight.
+    precision = (basis.penalty.T @ basis.penalty)[tail, tail]
+    np.testing.assert_allclose(np.delete(axes, tail, axis=1), 0, atol=1e-8)
+    np.testing.assert_allclose(axes[:, tail].T @ axes[:, tail], np.linalg.inv(precision))

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from aftzoo.steps import CollapsedHamiltonian
 from aftzoo.steps.engine import collapsed_hamiltonian, modes, summed, summed_grid
-from aftzoo.steps.engine.schedule import SUMMED, WHOLE, sums_out
+from aftzoo.steps.engine.schedule import SUMMED, WHOLE, choose_moves
 from aftzoo.steps.kernels.engine.summed_target import evaluate_summed
 from aftzoo.steps.kernels.engine.target import find_position
 from tests.joint import assert_detected, assert_invariant
@@ -84,7 +84,7 @@ def test_the_sum_is_the_integral_over_a_normal_effect(monkeypatch):
 def z_scores(name, monkeypatch, coarse):
     """Of the summed move alone. A coarse grid is far from the integral, and leaves many effects beyond its ends."""
     monkeypatch.setattr(collapsed_hamiltonian, "plan", lambda *_: [(SUMMED, "full")])
-    for move in ("update_penalties", "update_effects", "jump_in_spread"):
+    for move in ("update_penalties", "update_effects", "reshape"):
         monkeypatch.setattr(modes, move, lambda *_: None)
     if coarse:
         choose = summed.choose_grid
@@ -113,7 +113,7 @@ def test_warm_up_sums_out_a_lone_intercept_under_a_rough_error(name, can):
     own = Simulator(MODELS[name](), 2)
     step = CollapsedHamiltonian(model=own.model, rng=1)
     step.step(own.simulate(own.points[0]))
-    scalars, index = step.warmups[WHOLE].geometry.typical_scalars, step.workspace.scalars.index("error_smoothing")
+    geometry, blocks = step.warmups[WHOLE].geometry, {name: one.block for name, one in step.trajectories.items()}
     for smoothing in (0.5, 200):
-        scalars[index] = smoothing
-        assert sums_out(step.trajectories[WHOLE].block, step.warmups) == (can and smoothing < 1)
+        geometry.typical_scalars[step.workspace.scalars.index("error_smoothing")] = smoothing
+        assert choose_moves(blocks[WHOLE], blocks.get(SUMMED), geometry).is_summed == (can and smoothing < 1)

@@ -14,6 +14,8 @@ from aftzoo.terms import NormalGroup
 from aftzoo.terms.baseline_shift import BaselineShift
 from aftzoo.terms.penalised import PenalisedLocation
 
+_FEW_ROWS = 1000
+
 
 class Block:
     """A block of the delay alone takes the onsets as they are, which makes its steps several times cheaper.
@@ -76,6 +78,11 @@ class Block:
             n_weights, n_events = own.basis.n_knots, max(np.sum(~own.part.regression.intervals.right_censored), 1)
             knees[scalars.index(own.smoothing)] = np.sqrt(n_weights / n_events) / (2 * n_weights) ** 0.25 / 2
         return knees * ((scalars.lower == 0) & (scalars.upper == np.inf))
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the data are so few that proposals from a density's prior often suit them."""
+        return bool(self.space.repeats.size < _FEW_ROWS)
 
     def latent(self, place: slice) -> slice:
         """The same coordinates, counted from the first latent one."""

@@ -12,10 +12,10 @@ from aftzoo.steps.base import StepState
 from aftzoo.steps.engine import modes
 from aftzoo.steps.engine.approach import approach
 from aftzoo.steps.engine.block import Block
-from aftzoo.steps.engine.geometry import first_geometry, make_metric
+from aftzoo.steps.engine.geometry import Geometry, first_geometry, make_metric
 from aftzoo.steps.engine.layout import Layout
 from aftzoo.steps.engine.log_posterior import LogPosterior, movable_rates
-from aftzoo.steps.engine.schedule import DELAY, SUMMED, WHOLE, plan, sums_out
+from aftzoo.steps.engine.schedule import DELAY, SUMMED, WHOLE, Choices, choose_moves, plan
 from aftzoo.steps.engine.step import EngineStep
 from aftzoo.steps.engine.summed import SummedTrajectories
 from aftzoo.steps.engine.summed_grid import can_sum
@@ -75,6 +75,7 @@ class CollapsedHamiltonian(Hamiltonian, EngineStep):
     def set_up(self, model: pm.Model, names: Sequence[str]) -> None:
         super().set_up(model, names)
         self.warmups: dict[str, Warmup] = {}
+        self.choices: Choices | None = None
         rates = movable_rates(self.layout)
         if is_whole_model(model, [*names, *rates]):
             self.log_posterior = LogPosterior(model, self.layout)
@@ -102,14 +103,14 @@ class CollapsedHamiltonian(Hamiltonian, EngineStep):
         if space.is_doubly:
             space.locate_onsets()
         warmup = self.warmups[WHOLE]
-        summed = self.trajectories[SUMMED].block.stages.groups if sums_out(whole.block, self.warmups) else []
-        latent = [g for g in range(len(space.state.groups)) if g not in summed]
-        for g in latent:
-            modes.update_effects(whole.block, g, warmup.geometry, rng)
-            modes.jump_in_spread(whole, g, warmup, rng)
+        choices = self._choose(warmup.geometry)
+        for g in choices.latent:
+            modes.update_effects(space, g, rng)
+        for density, kinds in choices.reshapings:
+            modes.update_density(space, density, kinds, rng)
         moves = [
             (name, self.trajectories[name].follow(self.warmups[name], kind, self.tune, self.target_accept, rng))
-            for name, kind in plan(whole.block, self.warmups, self.tune, rng)
+            for name, kind in plan(whole.block, self.warmups, choices, self.tune, rng)
         ]
         space.store(point, rng)
         known = self.trajectories[moves[-1][0]].log_density[0] if moves else None
@@ -119,6 +120,12 @@ class CollapsedHamiltonian(Hamiltonian, EngineStep):
             warmup.kinetic_energy,
             lambda: self.log_posterior(space, point, known),
         )
+
+    def _choose(self, geometry: Geometry) -> Choices:
+        if self.choices is None or self.choices.geometry is not geometry:
+            summed = self.trajectories.get(SUMMED)
+            self.choices = choose_moves(self.trajectories[WHOLE].block, summed and summed.block, geometry)
+        return self.choices
 
     def _begin(self) -> None:
         space, whole = self.workspace, self.trajectories[WHOLE]

@@ -1,19 +1,22 @@
 """Which trajectories a draw gets. After warm-up the choice ignores the chain's state, so it biases nothing."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from aftzoo.steps.engine.block import Block
-from aftzoo.steps.engine.geometry import Kind, spiky_errors
+from aftzoo.steps.engine.geometry import Geometry, Kind, spiky_errors
+from aftzoo.steps.engine.modes import plan_reshaping
 from aftzoo.steps.engine.warmup import Warmup
+from aftzoo.steps.kernels.gspline.reshaping import Density
 
 WHOLE, DELAY, SUMMED = "whole", "delay", "summed"
 
-# The leapfrog steps of an average kept draw. Small data get more, as PyMC's own cost for a draw is fixed.
+# The most leapfrog steps of an average draw. Small data get more, as PyMC's own cost for a draw is fixed.
 _INTERVAL_STEPS = 200_000
 _FEWEST_STEPS = 110
-_WARMUP_SHARE = 0.5
+_WARMUP_SHARE = 0.5  # Of the draws of warm-up that get those trajectories.
 _EARLY_DRAWS = 50  # Until then each draw gets a trajectory, to leave the start behind.
 _STIFF = 2.5  # The ratio of step sizes from which the log-weights hold the rest back.
 # Up to this influence between an onset and its delay, knowing the onsets hardly narrows the delay's parameters.
@@ -26,21 +29,40 @@ _MOST_INFORMATION = 300.0  # Where a cluster's rows say this many times more tha
 _SHORT_STEPS = 8
 
 
-def sums_out(whole: Block, warmups: Mapping[str, Warmup]) -> bool:
+@dataclass(frozen=True)
+class Choices:
+    """The moves that suit one geometry."""
+
+    geometry: Geometry
+    is_summed: bool
+    latent: list[int]  # The groups whose effects no trajectory sums out.
+    reshapings: list[tuple[Density, np.ndarray]]
+    spiky: list[int]
+    has_loose_onsets: bool
+
+
+def choose_moves(whole: Block, summable: Block | None, geometry: Geometry) -> Choices:
+    summed = summable.stages.groups if summable and sums_out(whole, geometry) else []
+    latent = [g for g in range(len(whole.groups)) if g not in summed]
+    is_loose = bool(geometry.influence.size and geometry.influence.mean() < _LOOSE_ONSETS)
+    reshapings = plan_reshaping(whole, geometry, summed)
+    return Choices(geometry, bool(summed), latent, reshapings, spiky_errors(whole, geometry), is_loose)
+
+
+def sums_out(whole: Block, geometry: Geometry) -> bool:
     """Under an error with sharp peaks, each latent effect sits on one of them, and together they pin its shape.
 
     Under a smooth error, a step that sums the effects out costs more than it gains.
     """
-    if SUMMED not in warmups or (s := whole.submodels[-1]) not in whole.stages.logweights:
+    if (s := whole.submodels[-1]) not in whole.stages.logweights:
         return False
-    geometry = warmups[WHOLE].geometry
     effects, smoothing = geometry.typical_effects[-1][-1], whole.space.state.logweights[s].smoothing
     information = effects.var() * geometry.rows[s].sum() / effects.size
     return bool(geometry.typical_scalars[smoothing] < _PEAKED and information < _MOST_INFORMATION)
 
 
 def plan(
-    whole: Block, warmups: Mapping[str, Warmup], tune: bool, rng: np.random.Generator
+    whole: Block, warmups: Mapping[str, Warmup], choices: Choices, tune: bool, rng: np.random.Generator
 ) -> Iterator[tuple[str, Kind]]:
     """The block and the kind of each trajectory."""
     if not whole.space.layout.may_be_spiky:
@@ -48,22 +70,23 @@ def plan(
             yield WHOLE, "full"
         return
     n_intervals = whole.space.state.submodels[0].row.size
-    budget = max(_INTERVAL_STEPS / n_intervals, _FEWEST_STEPS) * (_WARMUP_SHARE if tune else 1)
-    geometry, budgets = warmups[WHOLE].geometry, {WHOLE: budget}
-    spiky = spiky_errors(whole, geometry)
-    if is_summed := sums_out(whole, warmups):
+    budget = max(_INTERVAL_STEPS / n_intervals, _FEWEST_STEPS)
+    budgets = {WHOLE: budget}
+    if choices.is_summed:
         budgets = {WHOLE: budget / 2}
-    elif DELAY in warmups and (np.mean(geometry.influence) < _LOOSE_ONSETS or 1 in spiky):
+    elif DELAY in warmups and (choices.has_loose_onsets or 1 in choices.spiky):
         budgets = {WHOLE: budget / 2, DELAY: _DELAY_STEPS * budget}
-    if 0 in spiky:
+    if 0 in choices.spiky:
         for _ in range(_SPIKE_TRAJECTORIES):
             yield WHOLE, "spikes"
     for block, steps in budgets.items():
         full, regression = warmups[block].full, warmups[block].regression
-        if tune or regression.settled > _STIFF * full.settled:
-            yield block, "regression"
         is_early = tune and full.iteration < _EARLY_DRAWS
-        for _ in range(1 if is_early else full.count(steps, tune, rng, most=1 if tune else 2)):
+        is_skipped = tune and not is_early and rng.random() > _WARMUP_SHARE
+        # Large data can hold a density for long in a mode that is too stiff for full trajectories.
+        if not is_skipped and (tune or not whole.is_small or regression.settled > _STIFF * full.settled):
+            yield block, "regression"
+        if is_early or (not is_skipped and full.count(steps, tune, rng)):
             yield block, "full"
-    if is_summed:
+    if choices.is_summed:
         yield SUMMED, "full"

@@ -12,7 +12,6 @@ from aftzoo.steps.engine.warmup import Warmup
 from aftzoo.steps.hmc import Transition, move_to, transition
 from aftzoo.steps.kernels.engine.target import Posterior, Transform, add_row_squares, evaluate, find_position
 from aftzoo.steps.kernels.leapfrog import NO_RECORD, Metric, Record, Target
-from aftzoo.steps.kernels.line_jumps import jump_along
 
 _RECORD_INTERVAL = 0.3  # Gradients that are closer in time than this say much the same.
 
@@ -66,13 +65,6 @@ class Trajectories:
             if move.is_plain and learns:
                 warmup.add_trajectory(self.block, metric, record, self.row_squares)
         return move
-
-    def jump(self, geometry: Geometry, direction: np.ndarray, n_jumps: int, rng: np.random.Generator) -> None:
-        """Metropolis proposals along a line through the scalars' coordinates."""
-        self.adopt(geometry)
-        position = np.zeros(self.block.size)
-        find_position(self.posterior, position)
-        jump_along(self.target, position, direction, n_jumps, rng)
 
     def _blank_record(self, n_steps: int, step_size: float) -> Record:
         block, stride = self.block, max(int(_RECORD_INTERVAL / step_size), 1)

@@ -16,7 +16,7 @@ from aftzoo.steps.step_size import StepSizeAdaptation
 
 _FIRST_WINDOW = 8
 _WINDOW_GROWTH = 0.2
-_FEWEST_DRAWS, _FEWEST_ENDS = 4, 30
+_FEWEST_DRAWS = 4
 # The share of its evidence that the geometry keeps from one window to the next.
 _MEMORY = 0.5
 # A gradient counts with at most this many times the median squared length. One from a rare stiff corner
@@ -50,8 +50,6 @@ class Warmup:
     window_end: int = _FIRST_WINDOW
     evidence: float = 0.0  # Roughly, the number of independent gradients behind the geometry.
     window: Accepted = field(default_factory=Accepted)
-    ends: list[np.ndarray] = field(default_factory=list)  # The scalars' coordinates after the later trajectories.
-    scalar_covariance: np.ndarray | None = None  # Of those.
     kinetic_energy: float = 0.0  # Where the last trajectory ended. Not every draw has one.
 
     def add_onset_proposals(self, log_ratios: np.ndarray) -> None:
@@ -71,18 +69,10 @@ class Warmup:
         window.sums = [new + old for new, old in zip(news, window.sums or [0 * new for new in news], strict=True)]
         if self.full.iteration >= self.window_end and len(window.positions) >= _FEWEST_DRAWS:
             self._update_geometry(block, metric)
-            if block.space.layout.may_be_spiky:
-                self._update_covariance(block)
-            else:
+            if not block.space.layout.may_be_spiky:
                 self._update_duration(block, metric)
             self.window = Accepted()
             self.window_end = self.full.iteration + max(_FIRST_WINDOW, int(_WINDOW_GROWTH * self.full.iteration))
-
-    def _update_covariance(self, block: Block) -> None:
-        news = [path[0, : block.free.size] for path in self.window.positions]
-        self.ends = self.ends[len(news) // 3 :] + news
-        if len(self.ends) >= _FEWEST_ENDS:
-            self.scalar_covariance = np.atleast_2d(np.cov(self.ends, rowvar=False))
 
     def _update_duration(self, block: Block, metric: Metric) -> None:
         """A trajectory must be long enough to cross the coordinate that is widest for its curvature."""

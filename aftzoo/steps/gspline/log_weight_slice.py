@@ -11,7 +11,7 @@ from aftzoo.steps.graph_moves.logweights import LogWeightMove
 from aftzoo.steps.graph_moves.step import AnyModelStep
 from aftzoo.steps.kernels.conditionals import update_positive
 from aftzoo.steps.kernels.engine.splines import spline_mean
-from aftzoo.steps.kernels.engine.state import Spline
+from aftzoo.steps.kernels.engine.state import LogWeights
 from aftzoo.steps.kernels.gspline.augmentation import allocate, augment
 from aftzoo.steps.kernels.gspline.logweights import slice_logweights
 
@@ -79,24 +79,27 @@ class LogWeightSlice(AnyModelStep):
 
 def slice_weights(space: Workspace, d: int, directions: np.ndarray, rng: np.random.Generator) -> None:
     """Update the log-weights of spline `d`. Needs current tables, centres and delays, and leaves them out of date."""
-    spline = space.state.splines[d]
+    spline, own = space.state.splines[d], space.state.logweights[d]
     if d < len(space.layout.parts):
-        _slice_given(augment(space.state, d, rng)[1], spline, space.values, directions, rng)
+        slice_given(count_components(augment(space.state, d, rng)[1], own), own, space.values, directions, rng)
         return
     # The effects stay where they are before centring, so the likelihood does not change.
     group = next(group for group in space.state.groups if group.spline == d)
     raw = group.effects[0] + spline_mean(spline, space.values)
-    _slice_given(allocate(spline.table, raw / space.values[spline.scale], rng), spline, space.values, directions, rng)
+    counts = count_components(allocate(spline.table, raw / space.values[spline.scale], rng), own)
+    slice_given(counts, own, space.values, directions, rng)
     set_weights(spline.table, spline.logweights.values)
     group.effects[0] = raw - spline_mean(spline, space.values)
     space.free.update(next(one.effects for one in space.layout.groups if one.spline == d))
 
 
-def _slice_given(
-    components: np.ndarray, spline: Spline, values: np.ndarray, directions: np.ndarray, rng: np.random.Generator
+def count_components(components: np.ndarray, own: LogWeights) -> np.ndarray:
+    return np.bincount(components, minlength=own.values.size).astype(float)
+
+
+def slice_given(
+    counts: np.ndarray, own: LogWeights, values: np.ndarray, directions: np.ndarray, rng: np.random.Generator
 ) -> None:
-    own = spline.logweights
-    counts = np.bincount(components, minlength=own.values.size).astype(float)
     precision = values[own.smoothing] * own.penalty.T @ own.penalty
     slice_logweights(own.values, counts, own.prior_mean, precision, directions, rng)
 

@@ -10,6 +10,7 @@ from aftzoo.numerics.compiler.containers import KnowsItsType
 from aftzoo.numerics.compiler.jit import inline, inner, is_finite, jit
 from aftzoo.numerics.compiler.kernel import call
 from aftzoo.numerics.table import quantile
+from aftzoo.steps.kernels.arrays import total_of
 from aftzoo.steps.kernels.engine.blends import weigh_logs
 from aftzoo.steps.kernels.engine.splines import spline_mean
 from aftzoo.steps.kernels.engine.state import ABSENT, Group, Stage, State, run
@@ -86,18 +87,35 @@ def redraw_onsets(likelihood: Likelihood, rng: np.random.Generator) -> np.ndarra
 
 
 @inner
+def _felt_by(likelihood: Likelihood, first: int, is_rough: np.bool_) -> range:
+    """Set the intervals, and return the submodels that feel a change to this one. A delay feels its onset."""
+    run(likelihood.state, likelihood.predictors)
+    if first == 0 and (not is_rough or likelihood.state.submodels[0].spline == ABSENT):
+        run(likelihood.state, likelihood.onsets)
+    return range(first, first + 1 if is_rough else len(likelihood.state.submodels))
+
+
+@inner
 def cluster_log_likelihoods(likelihood: Likelihood, g: int, is_rough: np.bool_) -> np.ndarray:
     """The rough ones are a quick stand-in, from the first submodel that feels the group."""
     state, group = likelihood.state, likelihood.state.groups[g]
-    run(state, likelihood.predictors)
-    totals, first = np.zeros(group.effects.shape[1]), group.submodel
-    if first == 0 and (not is_rough or state.submodels[0].spline == ABSENT):
-        run(state, likelihood.onsets)
-    for s in range(first, first + 1 if is_rough else len(state.submodels)):  # A delay feels the onset's effects too.
+    totals = np.zeros(group.effects.shape[1])
+    for s in _felt_by(likelihood, group.submodel, is_rough):
         logs = _log_likelihoods(state, likelihood.rough_logs[s] if is_rough else likelihood.logs[s])
         for i in range(logs.size):
-            totals[group.cluster[i]] += logs[i]
+            totals[np.uint64(group.cluster[i])] += logs[i]
     return totals
+
+
+@inner
+def total_log_likelihood(likelihood: Likelihood, first: int, is_rough: np.bool_) -> float:
+    """As the sum of `cluster_log_likelihoods`, for a submodel and any that follows it."""
+    total = 0.0
+    for s in _felt_by(likelihood, first, is_rough):
+        total += total_of(
+            _log_likelihoods(likelihood.state, (likelihood.rough_logs if is_rough else likelihood.logs)[s])
+        )
+    return total
 
 
 @inner
