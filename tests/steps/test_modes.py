@@ -24,7 +24,7 @@ MOVES = {
     "effect's shape": (SHAPE, "effect", ["effect_logweights", "effect_smoothing", "effect_scale"]),
     "spread": (SPREAD, "effect", ["error_scale", "effect_s"]),
 }
-OTHERS = "slice_given", "slice_weights", "draw_smoothing", "redraw_effects"
+OTHERS = "slice_given", "slice_weights", "draw_smoothing", "redraw_effects", "update_outlying_onsets"
 
 
 @cache
@@ -92,3 +92,16 @@ def test_a_tail_is_proposed_from_its_conditional_prior(side):
     precision = (basis.penalty.T @ basis.penalty)[tail, tail]
     np.testing.assert_allclose(np.delete(axes, tail, axis=1), 0, atol=1e-8)
     np.testing.assert_allclose(axes[:, tail].T @ axes[:, tail], np.linalg.inv(precision))
+
+
+def test_the_onsets_effects_alone_are_proposed_given_the_delays(monkeypatch):
+    own = simulator("model_d")
+    monkeypatch.setattr(collapsed_hamiltonian, "plan", lambda *_: [])
+    monkeypatch.setattr(modes, "update_density", lambda *_: None)
+    right = modes.update_effects
+    monkeypatch.setattr(modes, "update_effects", lambda space, g, _, rng: right(space, g, 1, rng))
+    step = CollapsedHamiltonian(model=own.model, rng=1)
+    assert_invariant(own.z_scores([step], N_CHAINS, LENGTH, tune=0), N_CHAINS)
+    point = own.simulate(own.points[0])
+    own.show_data(step)
+    np.testing.assert_array_equal(step.step(point)[0]["event_effect"], point["event_effect"])

@@ -22,12 +22,17 @@ class Block:
 
     In a position the shared parameters come first: all the scalars, the log-weights and the free covariances. The
     latent ones follow: the effects and the onsets.
+
+    A block whose effects are summed out has a rough error, whose weights it holds by their square roots.
     """
 
-    def __init__(self, space: Workspace, submodels: Sequence[int]) -> None:
+    def __init__(self, space: Workspace, submodels: Sequence[int], is_summed: bool = False) -> None:
         layout, state, stages = space.layout, space.state, Stages(space.state, submodels)
         self.space, self.stages, self.submodels = space, stages, list(submodels)
-        self.logweights = [state.logweights[w] for w in stages.logweights]
+        self.is_summed = is_summed
+        self.rough = [w for w in stages.logweights if is_summed and w == state.submodels[submodels[-1]].spline]
+        self.smooth = [w for w in stages.logweights if w not in self.rough]
+        self.logweights = [state.logweights[w] for w in self.smooth]
         self.groups = [state.groups[g] for g in stages.groups]
         terms = [state.terms[t] for t in stages.terms]
         self.n_held = [min((term.first for term in terms if term.group == g), default=0) for g in stages.groups]
@@ -47,6 +52,7 @@ class Block:
 
         self.size = space.scalars.size
         self.weights = [self._take(own.values.size - 1) for own in self.logweights]
+        self.root_weights = [self._take(state.logweights[w].values.size) for w in self.rough]
         orders = [len(state.groups[g].root) * (layout.groups[g].covariance in space.free) for g in stages.groups]
         self.roots = [self._take(order * (order + 1) // 2) for order in orders]
         self.n_shared = self.size
@@ -54,7 +60,7 @@ class Block:
         self.onsets = self._take(space.order.size * stages.has_onsets)
         self.moving = np.concatenate([self.free, np.ones(self.n_shared - self.free.size, dtype=bool)])
         # The inverse of each penalty, on log-weights that sum to zero: it maps independent terms to log-weights.
-        self.unpenalise = [np.linalg.pinv(_proper(layout.weights[w].basis).penalty) for w in stages.logweights]
+        self.unpenalise = [np.linalg.pinv(_proper(layout.weights[w].basis).penalty) for w in self.smooth]
 
     @cached_property
     def knees(self) -> np.ndarray:

@@ -90,22 +90,24 @@ class CollapsedHamiltonian(Hamiltonian, EngineStep):
             if space.is_doubly:
                 found[DELAY] = Trajectories(Block(space, [1]))
             if can_sum(last := found.get(DELAY, found[WHOLE]).block):
-                found[SUMMED] = SummedTrajectories(last)
+                found[SUMMED] = SummedTrajectories(Block(space, last.submodels, is_summed=True))
         return found
 
     def update(self, point: Point) -> Mapping[str, Any]:
         space, rng, whole = self.load(point), self.rng, self.trajectories[WHOLE]
         if not self.warmups:
             self._begin()
+        warmup = self.warmups[WHOLE]
+        choices = self._choose(warmup.geometry)
+        if 0 in choices.spiky:
+            modes.update_outlying_onsets(space, rng)
         if space.is_doubly:
             self._redraw_onsets()
         modes.update_penalties(space, rng)
         if space.is_doubly:
             space.locate_onsets()
-        warmup = self.warmups[WHOLE]
-        choices = self._choose(warmup.geometry)
-        for g in choices.latent:
-            modes.update_effects(space, g, rng)
+        for g, n_terms in choices.latent:
+            modes.update_effects(space, g, n_terms, rng)
         for density, kinds in choices.reshapings:
             modes.update_density(space, density, kinds, rng)
         moves = [

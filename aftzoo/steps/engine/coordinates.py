@@ -11,26 +11,38 @@ from aftzoo.steps.engine.geometry import Geometry, linear_columns, weight_axes
 from aftzoo.steps.engine.hierarchies import approximate_hierarchies
 from aftzoo.steps.engine.linked_effects import NO_LINKS, approximate_penalised, link_effects
 from aftzoo.steps.kernels.engine import effect_reparameterisation as of_effects
-from aftzoo.steps.kernels.engine import hierarchy
+from aftzoo.steps.kernels.engine import hierarchy, root_weights
 from aftzoo.steps.kernels.engine import reparameterisation as maps
 from aftzoo.steps.kernels.engine.gspline_onsets import prepare_onset_quantiles
-from aftzoo.steps.kernels.engine.reparameterisation import Bounds, EffectApproximation, Reparameterisation, WeightAxes
+from aftzoo.steps.kernels.engine.reparameterisation import (
+    Bounds,
+    EffectApproximation,
+    Reparameterisation,
+    RootWeights,
+    WeightAxes,
+)
 from aftzoo.steps.kernels.engine.target import Transform
 
 Function = Callable[..., float]
 
+_ROWS_A_SQUARE = 4.0  # So a weight's coordinate turns from its log to its root where it stands for two rows.
 _VECTOR, _MATRIX, _STACK = np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 0))
 _NO_AXES = WeightAxes(0, 0, _MATRIX, _MATRIX, _VECTOR)
+_NO_ROOTS = RootWeights(0, 0, 0.0, _VECTOR, _VECTOR)
 _NO_EFFECTS = EffectApproximation(0, 0, 0, 0, _STACK, _MATRIX, np.zeros(0, np.int64), _STACK, _STACK, _MATRIX, NO_LINKS)
 
 
 def reparameterise(block: Block, geometry: Geometry) -> Reparameterisation:
     weights = []
-    for k, w in enumerate(block.stages.logweights):
+    for k, w in enumerate(block.smooth):
         values, vectors = weight_axes(geometry.weights[k], block.unpenalise[k])
         axes = block.unpenalise[k] @ vectors
         matrices = np.array(axes.T, order="C"), np.array(np.linalg.pinv(axes), order="C")
         weights.append(WeightAxes(w, block.weights[k].start, *matrices, values))
+    roots = [
+        RootWeights(w, at.start, block.space.repeats.size / _ROWS_A_SQUARE, np.zeros(1), np.zeros(at.stop - at.start))
+        for w, at in zip(block.rough, block.root_weights, strict=True)
+    ]
     effects = [_approximate_effects(block, geometry, k) for k in range(len(block.groups))]
     effects = link_effects(block, geometry, effects)
     state, scalars, plain = block.space.state, block.space.scalars, block.free.copy()
@@ -40,6 +52,7 @@ def reparameterise(block: Block, geometry: Geometry) -> Reparameterisation:
     return Reparameterisation(
         bounds,
         Items(weights, like=_NO_AXES),
+        Items(roots, like=_NO_ROOTS),
         Items(effects, like=_NO_EFFECTS),
         approximate_hierarchies(block, geometry),
     )
@@ -49,7 +62,7 @@ def transforms(block: Block, example: Reparameterisation) -> Items[Transform]:
     """In order: each may read what those before it have set."""
     stages, state, found = block.stages, block.space.state, []
 
-    def add(number: int, *own: Function, around: tuple[Function | None, ...] | None = None, of: int = 0) -> None:
+    def add(number: int, *own: Function | None, around: tuple[Function | None, ...] | None = None, of: int = 0) -> None:
         arguments = state, example, 0, _VECTOR
         kernels = Kernel(own[0], *arguments), Kernel(own[1], *arguments), Kernel(own[2], *arguments, _VECTOR)
         before, after = (stages.stage(function, of) for function in around or (None, None))
@@ -60,6 +73,8 @@ def transforms(block: Block, example: Reparameterisation) -> Items[Transform]:
         add(h, hierarchy.set_hierarchy, hierarchy.find_hierarchy, hierarchy.pull_back_hierarchy)
     for k in range(len(block.logweights)):
         add(k, maps.set_logweights, maps.find_logweights, maps.pull_back_logweights)
+    for k in range(len(block.rough)):
+        add(k, root_weights.set_root_weights, root_weights.find_root_weights, root_weights.pull_back_root_weights)
     for d in stages.splines:
         add(d, maps.set_spline, maps.find_spline, maps.pull_back_spline)
     for s in _shifted_locations(block):
@@ -67,14 +82,8 @@ def transforms(block: Block, example: Reparameterisation) -> Items[Transform]:
     for k, g in enumerate(stages.groups):
         if block.roots[k].stop > block.roots[k].start:
             add(k, of_effects.set_free_root, of_effects.find_free_root, of_effects.pull_back_free_root)
-        add(
-            k,
-            of_effects.set_effects,
-            of_effects.find_effects,
-            of_effects.pull_back_effects,
-            around=stages.root_of(g),
-            of=g,
-        )
+        own = of_effects.set_effects, of_effects.find_effects, of_effects.pull_back_effects
+        add(k, *((None, None, None) if block.is_summed else own), around=stages.root_of(g), of=g)
     if stages.has_onsets:
         around = (prepare_onset_quantiles, None) if stages.is_tabulated else None
         add(block.onsets.start, maps.set_onsets, maps.find_onsets, maps.pull_back_onsets, around=around)

@@ -19,6 +19,7 @@ WALL_CURVATURE = 0.02
 LOGISTIC_CURVATURE = 1 / 3
 # Onsets with less influence mix well by their own proposals, and keep their quantiles during a trajectory.
 _LEAST_INFLUENCE = 0.25
+_FIRST_ROOT_CURVATURE, _LEAST_ROOT_CURVATURE = 20.0, 0.05
 _SPIKY = 3.0  # Under this smoothing of differences, a density has gaps.
 
 # A full trajectory moves all but the log-weights of spiky errors. The second kind moves no log-weights, and the last
@@ -76,6 +77,9 @@ def first_geometry(block: Block) -> Geometry:
         shared[place, place], shared[own.smoothing, own.smoothing] = np.eye(place.stop - place.start), 10.0
         w = softmax(own.values)
         weights.append(0.3 * n_rows * unpenalise.T @ (np.diag(w) - np.outer(w, w)) @ unpenalise)
+    for w, place in zip(block.rough, block.root_weights, strict=True):
+        own = [*range(place.start, place.stop), space.state.logweights[w].smoothing]
+        shared[own, own] = _FIRST_ROOT_CURVATURE
     is_wide = np.flatnonzero((block.knees > 0) | space.scalars.is_parent)
     shared[is_wide, is_wide] = 1.0
     latent = np.ones(block.size - block.n_shared)
@@ -113,7 +117,7 @@ def make_metric(block: Block, geometry: Geometry, kind: Kind) -> Metric:
     """The mass matrix is the curvature, so that no direction oscillates much faster than a radian a unit of time."""
     mass, spiky = geometry.shared.copy(), spiky_errors(block, geometry)
     is_weight, is_spiky, shapes_onset = np.zeros((3, block.n_shared), dtype=bool)
-    for k, (w, own) in enumerate(zip(block.stages.logweights, block.logweights, strict=True)):
+    for k, (w, own) in enumerate(zip(block.smooth, block.logweights, strict=True)):
         place, (values, vectors) = block.weights[k], weight_axes(geometry.weights[k], block.unpenalise[k])
         axes = block.unpenalise[k] @ vectors / np.sqrt(prior_precision(own, geometry.typical_scalars) + values)
         mass[place, place] += WALL_CURVATURE * axes.T @ axes
@@ -121,6 +125,8 @@ def make_metric(block: Block, geometry: Geometry, kind: Kind) -> Metric:
         is_spiky[place] = is_spiky[own.smoothing] = w in spiky
         if w == 0 and block.space.layout.has_gspline_errors:
             shapes_onset[place] = shapes_onset[[own.smoothing, block.space.state.splines[0].scale]] = True
+    for place in block.root_weights:
+        mass[place, place] += _LEAST_ROOT_CURVATURE * np.eye(place.stop - place.start)
     moves = block.moving & {"full": ~is_spiky, "regression": ~is_weight, "spikes": shapes_onset}[kind]
     latent = geometry.latent**-0.5 * (kind != "spikes")
     latent[block.latent(block.onsets)] *= geometry.influence > _LEAST_INFLUENCE

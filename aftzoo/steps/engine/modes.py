@@ -1,7 +1,7 @@
 """The moves between the modes that a G-spline's posterior may have, which trajectories seldom cross."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cache
 
 import numpy as np
@@ -17,7 +17,7 @@ from aftzoo.steps.gspline.log_weight_slice import (
     slice_given,
     slice_weights,
 )
-from aftzoo.steps.kernels.engine.latent import redraw_effects
+from aftzoo.steps.kernels.engine.latent import redraw_effects, redraw_onsets
 from aftzoo.steps.kernels.engine.state import ABSENT, Group, LogWeights
 from aftzoo.steps.kernels.gspline.augmentation import augment
 from aftzoo.steps.kernels.gspline.empty_knots import redraw_empty_knots
@@ -26,19 +26,20 @@ from aftzoo.steps.kernels.gspline.reshaping import SHAPE, SPREAD, TAIL, Density,
 
 _ROUGH = 20.0  # With less smoothing than this, slices move the log-weights further than trajectories do.
 _RAGGED = 1.0
+_ONSET_ROUNDS = 4
 _EFFECT_PROPOSALS, _TAILS, _ERROR_SHAPES, _EFFECT_SHAPES, _SPREADS = 2, 6, 16, 5, 8
 _SPACING = 1.8  # Of the normal scores that are summed, in their posterior sds.
 # Where a cluster's rows say this many times more than its prior, they pin its effect, and so the effects' density.
 _WELL_INFORMED = 2.0
 
 
-def update_penalties(space: Workspace, rng: np.random.Generator) -> None:
+def update_penalties(space: Workspace, rng: np.random.Generator, splines: Sequence[int] | None = None) -> None:
     """The moves of rough log-weights keep the smoothing low, which may therefore decide whether they run."""
     layout, is_stale = space.layout, False
-    for d, (names, spline) in enumerate(zip(layout.splines, space.state.splines, strict=True)):
-        is_error = d < len(layout.parts)
+    for d in range(len(layout.splines)) if splines is None else splines:
+        names, is_error = layout.splines[d], d < len(layout.parts)
         can_slice = layout.has_papers_location and (layout.can_impute or not is_error)
-        if names.logweights in space.free and can_slice and space.values[spline.logweights.smoothing] < _ROUGH:
+        if names.logweights in space.free and can_slice and space.values[space.state.logweights[d].smoothing] < _ROUGH:
             directions, is_stale = LogWeightSlice.directions(names.basis), True
             if is_error and names.basis.is_proper:
                 _update_rough_error(space, d, directions, rng)
@@ -50,6 +51,13 @@ def update_penalties(space: Workspace, rng: np.random.Generator) -> None:
         space.refresh()
 
 
+def update_outlying_onsets(space: Workspace, rng: np.random.Generator) -> None:
+    """The weight of an onset error's lesser peak and the few onsets on it follow each other in small steps."""
+    for _ in range(_ONSET_ROUNDS):
+        redraw_onsets(space.likelihood, rng)
+        update_penalties(space, rng, [0])
+
+
 def _update_rough_error(space: Workspace, d: int, directions: np.ndarray, rng: np.random.Generator) -> None:
     own = space.state.logweights[d]
     counts = count_components(augment(space.state, d, rng)[1], own)
@@ -58,10 +66,10 @@ def _update_rough_error(space: Workspace, d: int, directions: np.ndarray, rng: n
         slice_given(counts, own, space.values, directions, rng)
 
 
-def update_effects(space: Workspace, g: int, rng: np.random.Generator) -> None:
-    """Proposals for single clusters. Needs the onsets' log-odds."""
+def update_effects(space: Workspace, g: int, n_terms: int, rng: np.random.Generator) -> None:
+    """Proposals for the first effects of single clusters. Needs the onsets' log-odds."""
     if space.layout.may_be_spiky or space.state.groups[g].spline != ABSENT:
-        redraw_effects(space.likelihood, g, _EFFECT_PROPOSALS, rng)
+        redraw_effects(space.likelihood, g, n_terms, _EFFECT_PROPOSALS, rng)
 
 
 def update_density(space: Workspace, density: Density, kinds: np.ndarray, rng: np.random.Generator) -> None:

@@ -22,7 +22,8 @@ _STIFF = 2.5  # The ratio of step sizes from which the log-weights hold the rest
 # Up to this influence between an onset and its delay, knowing the onsets hardly narrows the delay's parameters.
 _LOOSE_ONSETS = 0.2
 _DELAY_STEPS = 2.0  # They cost a third as much as those of the whole model.
-_SPIKE_TRAJECTORIES = 2
+_SPIKE_TRAJECTORIES = 1
+_SUMMED_TRAJECTORIES = 2  # A peak drifts slowly along the knots, and one long trajectory would need smaller steps.
 _PEAKED = 5.0  # A typical smoothing.
 _MOST_INFORMATION = 300.0  # Where a cluster's rows say this many times more than its prior, no grid is fine enough.
 # One short trajectory across a normal posterior gives independent means, but not independent variances.
@@ -35,7 +36,7 @@ class Choices:
 
     geometry: Geometry
     is_summed: bool
-    latent: list[int]  # The groups whose effects no trajectory sums out.
+    latent: list[tuple[int, int]]  # Groups, each with the number of its effects that no trajectory sums out.
     reshapings: list[tuple[Density, np.ndarray]]
     spiky: list[int]
     has_loose_onsets: bool
@@ -43,7 +44,7 @@ class Choices:
 
 def choose_moves(whole: Block, summable: Block | None, geometry: Geometry) -> Choices:
     summed = summable.stages.groups if summable and sums_out(whole, geometry) else []
-    latent = [g for g in range(len(whole.groups)) if g not in summed]
+    latent = [(g, n) for g, group in enumerate(whole.groups) if (n := len(group.effects) - (g in summed))]
     is_loose = bool(geometry.influence.size and geometry.influence.mean() < _LOOSE_ONSETS)
     reshapings = plan_reshaping(whole, geometry, summed)
     return Choices(geometry, bool(summed), latent, reshapings, spiky_errors(whole, geometry), is_loose)
@@ -86,7 +87,9 @@ def plan(
         # Large data can hold a density for long in a mode that is too stiff for full trajectories.
         if not is_skipped and (tune or not whole.is_small or regression.settled > _STIFF * full.settled):
             yield block, "regression"
-        if is_early or (not is_skipped and full.count(steps, tune, rng)):
+        if choices.is_summed and not tune and choices.spiky == whole.smooth:  # Shorter ones then move all the same.
+            yield block, "regression"
+        elif is_early or (not is_skipped and full.count(steps, tune, rng)):
             yield block, "full"
-    if choices.is_summed:
+    for _ in range(choices.is_summed * (1 if tune else _SUMMED_TRAJECTORIES)):
         yield SUMMED, "full"

@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aftzoo.numerics.compiler.containers import Items
-from aftzoo.numerics.compiler.kernel import Kernel
 from aftzoo.numerics.compiler.progress import announcing_compilation
 from aftzoo.numerics.compiler.simd_single import WIDTH
 from aftzoo.steps.engine.block import Block
@@ -14,10 +12,9 @@ from aftzoo.steps.engine.summed_grid import Grid, build_summed, choose_grid, gri
 from aftzoo.steps.engine.trajectories import Trajectories
 from aftzoo.steps.engine.warmup import Warmup
 from aftzoo.steps.hmc import Transition
-from aftzoo.steps.kernels.engine.effect_reparameterisation import set_effects
 from aftzoo.steps.kernels.engine.state import run
 from aftzoo.steps.kernels.engine.summed_target import DENSITY, choose_points, evaluate_summed
-from aftzoo.steps.kernels.engine.target import Posterior, find_position
+from aftzoo.steps.kernels.engine.target import find_position
 from aftzoo.steps.kernels.leapfrog import Metric, Target
 from aftzoo.steps.kernels.scalar_prior import log_prior
 
@@ -46,16 +43,6 @@ class SummedTrajectories(Trajectories):
         return SummedWarmup(first_geometry(self.block))
 
     def make_target(self) -> Target:
-        posterior, position = self.posterior, np.zeros(0)
-        arguments = posterior.state, posterior.reparam, 0, position
-        of_effects, nothing = Kernel(set_effects, *arguments).address, Kernel(None, *arguments)
-        shared = [  # The effects' transform keeps only the stages that set their root.
-            one._replace(forward=nothing, inverse=nothing, pull_back=Kernel(None, *arguments, position))
-            if one.forward.address == of_effects
-            else one
-            for one in posterior.transforms
-        ]
-        self.posterior = Posterior(**posterior._asdict() | {"transforms": Items(shared)})
         assert self.grid is not None
         self.summed = build_summed(self.block, self.posterior, self.grid)
         with announcing_compilation():  # Only warm-up shows whether this is needed.
@@ -76,6 +63,8 @@ class SummedTrajectories(Trajectories):
         if warmup.grid != self.grid:
             self.grid, self.geometry = warmup.grid, None
         self.adopt(geometry)
+        for own in self.posterior.reparam.root_weights:
+            own.excess[0] = rng.normal(0, 2 / np.sqrt(own.size))
         summed, start, gradient = self.summed, np.zeros(block.size), np.empty(block.size)
         find_position(self.posterior, start)
         points, exact = self._place_grids(old), self._exact_log_density()

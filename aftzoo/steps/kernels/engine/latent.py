@@ -119,7 +119,7 @@ def total_log_likelihood(likelihood: Likelihood, first: int, is_rough: np.bool_)
 
 
 @inner
-def _draw_from_prior(state: State, group: Group, rng: np.random.Generator) -> None:
+def _draw_from_prior(state: State, group: Group, n_drawn: int, rng: np.random.Generator) -> None:
     effects, (n_terms, n_clusters) = group.effects, group.effects.shape
     if group.spline != ABSENT:
         spline = state.splines[group.spline]
@@ -128,7 +128,7 @@ def _draw_from_prior(state: State, group: Group, rng: np.random.Generator) -> No
             effects[0, c] = scale * quantile(table, -math.inf, math.inf, logistic_draw(rng)) - mean
         return
     for c in range(n_clusters):
-        for j in range(n_terms - 1, -1, -1):
+        for j in range(n_drawn - 1, -1, -1):
             value = rng.standard_normal()
             for k in range(j + 1, n_terms):
                 value -= group.root[k, j] * effects[k, c]
@@ -142,8 +142,8 @@ def _copy_cluster(target: np.ndarray, source: np.ndarray, c: int) -> None:
 
 
 @jit
-def redraw_effects(likelihood: Likelihood, g: int, n_proposals: int, rng: np.random.Generator) -> None:
-    """Propose each cluster's effects from their prior, with the onsets' quantiles held.
+def redraw_effects(likelihood: Likelihood, g: int, n_terms: int, n_proposals: int, rng: np.random.Generator) -> None:
+    """Propose each cluster's first `n_terms` effects from their prior given the rest, with the onsets' quantiles held.
 
     The prior cancels against the proposal, which leaves the ratio of the cluster's likelihoods. That is split into
     two tests (delayed acceptance), whose product is exact. The first spares hopeless proposals the slow exact sums.
@@ -155,7 +155,7 @@ def redraw_effects(likelihood: Likelihood, g: int, n_proposals: int, rng: np.ran
     effects, kept = group.effects, group.effects.copy()
     current, rough = cluster_log_likelihoods(likelihood, g, exactly), cluster_log_likelihoods(likelihood, g, roughly)
     for _ in range(n_proposals):
-        _draw_from_prior(state, group, rng)
+        _draw_from_prior(state, group, n_terms, rng)
         screened = cluster_log_likelihoods(likelihood, g, roughly)
         for c in range(current.size):
             if not rough[c] - screened[c] < rng.standard_exponential():

@@ -4,6 +4,7 @@
   without dragging the fitted mean and variance along.
 - Log-weights are held along axes on which prior and likelihood are both diagonal, and are standardised by the sum of
   their curvatures. The smoothing is then free of the axes that the data do not see.
+- Those of a rough error are held by their square roots, as in `root_weights`, while effects are summed out.
 - An sd that may be zero is held through a softplus. On the log scale its posterior has a long tail and a steep wall.
 - Coefficients whose prior has hyperparameters are partly non-centred, as in `hierarchy`.
 - Effects are partly non-centred, as in `effect_reparameterisation`, and onsets are held by their log-odds.
@@ -34,6 +35,16 @@ class WeightAxes(NamedTuple):
     axes: np.ndarray  # (axis, knot)
     duals: np.ndarray  # duals @ axes.T is the identity.
     curvature: np.ndarray
+
+
+class RootWeights(NamedTuple):
+    """As in `root_weights`."""
+
+    logweights: int
+    start: int
+    size: float  # The typical sum of the squares.
+    excess: np.ndarray  # One entry: the log of their sum over that. Its sd is 2 / sqrt(size).
+    derivatives: np.ndarray  # Workspace.
 
 
 class Links(NamedTuple):
@@ -84,6 +95,7 @@ class Hierarchy(NamedTuple):
 class Reparameterisation(NamedTuple):
     bounds: Bounds
     weights: Sequence[WeightAxes]
+    root_weights: Sequence[RootWeights]
     effects: Sequence[EffectApproximation]
     hierarchies: Sequence[Hierarchy]  # One at most.
 
