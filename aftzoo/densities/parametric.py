@@ -9,14 +9,14 @@ import numpy as np
 from aftzoo.densities.base import Density, Error
 from aftzoo.densities.normal_mixture import NormalMixture
 from aftzoo.densities.smooth_sum import smooth_sum
-from aftzoo.numerics.standard_error import StandardError
+from aftzoo.numerics.standard_error import StandardDistribution
 
 
 @dataclass(frozen=True)
 class ParametricError(Error):
     """`scale` times a standard error."""
 
-    standard: StandardError
+    standard: StandardDistribution
     scale: float
     shape: float = 1.0
 

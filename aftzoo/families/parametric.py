@@ -14,7 +14,7 @@ from aftzoo.densities.parametric import ParametricError
 from aftzoo.densities.transformation_model import LogTime, TransformationModel
 from aftzoo.distributions.times.location_scale import LocationScale
 from aftzoo.families.engine_family import EngineFamily, ErrorKernel
-from aftzoo.numerics.standard_error import StandardError
+from aftzoo.numerics.standard_error import StandardDistribution
 from aftzoo.priors.choice import Priors
 from aftzoo.priors.rough_fit import RoughFit
 from aftzoo.spec import LOCATION, Draw, Predictor, Start, Submodel
@@ -24,8 +24,8 @@ SCALE = "error_scale"
 
 
 @dataclass(frozen=True)
-class ParametricFamily(EngineFamily, StandardError):
-    """A subclass gives what `StandardError` asks for, and if it has a shape, its name, its prior and a guess at it.
+class ParametricFamily(EngineFamily, StandardDistribution):
+    """A subclass gives what `StandardDistribution` asks for, and for any shape its name, its prior and a guess at it.
 
     Its kernel's body is `aftzoo.numerics.intervals.fill_intervals`. The PyMC graph, the engine and the predictions all
     call that one kernel.

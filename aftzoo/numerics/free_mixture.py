@@ -30,7 +30,7 @@ def tabulate(means: np.ndarray, sd: float, log_weights: np.ndarray) -> Table:
         raise ValueError("A normal mixture has undefined parameters, or components too narrow for their distance.")
     start, n_cells = lowest - (_REACH + 2) / cells_per_unit, int(span) + 2 * _REACH + 6
     # The density and its first two derivatives at each edge, in units of a cell.
-    height, slope, bend = np.zeros(n_cells + 1), np.zeros(n_cells + 1), np.zeros(n_cells + 1)
+    height, slope, curvature = np.zeros(n_cells + 1), np.zeros(n_cells + 1), np.zeros(n_cells + 1)
     for j in range(means.size):
         if log_weights[j] > _LOG_INVISIBLE:
             place = (means[j] - start) * cells_per_unit
@@ -38,38 +38,40 @@ def tabulate(means: np.ndarray, sd: float, log_weights: np.ndarray) -> Table:
             shift = (place - int(place)) * _STEP
             # A shifted bell is the unshifted one times a geometric series.
             factor = _STEP * math.exp(log_weights[j] + normal_log_density(shift) + shift * _OFFSETS[0])
-            _add_bell(height[first:], slope[first:], bend[first:], shift, factor)
+            _add_bell(height[first:], slope[first:], curvature[first:], shift, factor)
     mixture = Mixture(means, sd, log_weights, np.empty(means.size))
     unused, guide = np.empty(0), np.zeros(GUIDE_SIZE + 1)
-    table = Table(mixture, unused, start, cells_per_unit, 0, unused, _quintics(height, slope, bend), guide)
+    table = Table(mixture, unused, start, cells_per_unit, 0, unused, _quintics(height, slope, curvature), guide)
     prepare_quantiles(table)
     return table
 
 
 @inline
-def _add_bell(height: np.ndarray, slope: np.ndarray, bend: np.ndarray, shift: float, factor: float) -> None:
+def _add_bell(height: np.ndarray, slope: np.ndarray, curvature: np.ndarray, shift: float, factor: float) -> None:
     ratio = math.exp(shift * _STEP)
     for k in range(_OFFSETS.size):
         z, value = _OFFSETS[k] - shift, factor * _BELL[k]
         height[k] += value
         slope[k] -= _STEP * z * value
-        bend[k] += _STEP**2 * (z * z - 1) * value
+        curvature[k] += _STEP**2 * (z * z - 1) * value
         factor *= ratio
 
 
 @jit
-def _quintics(height: np.ndarray, slope: np.ndarray, bend: np.ndarray) -> np.ndarray:
+def _quintics(height: np.ndarray, slope: np.ndarray, curvature: np.ndarray) -> np.ndarray:
     cells, passed = np.zeros((height.size - 1) * N_TERMS), 0.0
     for i in range(height.size - 1):
         # Hermite's rule gives the cell's mass from its two edges.
-        rise = (height[i] + height[i + 1]) / 2 + (slope[i] - slope[i + 1]) / 10 + (bend[i] + bend[i + 1]) / 120
+        rise = (
+            (height[i] + height[i + 1]) / 2 + (slope[i] - slope[i + 1]) / 10 + (curvature[i] + curvature[i + 1]) / 120
+        )
         value_miss = rise - height[i] - slope[i] / 2
-        slope_miss, bend_miss = height[i + 1] - height[i] - slope[i], slope[i + 1] - slope[i]
+        slope_miss, curvature_miss = height[i + 1] - height[i] - slope[i], slope[i + 1] - slope[i]
         at = i * N_TERMS
         cells[at], cells[at + 1], cells[at + 2] = passed, height[i], slope[i] / 2
-        cells[at + 3] = 10 * value_miss - 4 * slope_miss + bend_miss / 2
-        cells[at + 4] = -15 * value_miss + 7 * slope_miss - bend_miss
-        cells[at + 5] = 6 * value_miss - 3 * slope_miss + bend_miss / 2
+        cells[at + 3] = 10 * value_miss - 4 * slope_miss + curvature_miss / 2
+        cells[at + 4] = -15 * value_miss + 7 * slope_miss - curvature_miss
+        cells[at + 5] = 6 * value_miss - 3 * slope_miss + curvature_miss / 2
         passed += rise
     return cells
 

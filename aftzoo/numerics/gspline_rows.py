@@ -83,7 +83,7 @@ def _read_rows(table: Table, work: np.ndarray) -> None:
         is_trusted, share = (size > TRUSTED) & (low <= high), table.cells_per_unit / size
         has_strays |= any_of(~is_trusted)
         store(work[LOGS], i, where(is_trusted, log(size), math.nan))
-        store(work[IN_LOW], i, share * where(is_exact, first.bend * table.cells_per_unit, -first.slope))
+        store(work[IN_LOW], i, share * where(is_exact, first.curvature * table.cells_per_unit, -first.slope))
         store(work[IN_HIGH], i, share * last.slope)
     for i in range(work.shape[1] if has_strays else 0):
         if math.isnan(work[LOGS, i]):

@@ -46,8 +46,10 @@ def band(components: Components, x: float) -> tuple[int, int, int, float]:
 @inline
 def component_cdf(components: Components, j: int, cell: int, t: float) -> tuple[float, float, float]:
     """The CDF of a component within the `band`, and its first two derivatives."""
-    value, slope, bend = polynomial(components.stencil, np.uint64((cell - j * components.cells_per_knot) * N_TERMS), t)
-    return value, slope * components.cells_per_unit, bend * components.cells_per_unit**2
+    value, slope, curvature = polynomial(
+        components.stencil, np.uint64((cell - j * components.cells_per_knot) * N_TERMS), t
+    )
+    return value, slope * components.cells_per_unit, curvature * components.cells_per_unit**2
 
 
 @inline

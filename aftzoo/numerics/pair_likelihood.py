@@ -78,10 +78,10 @@ def pair_likelihood(
                 logs[i] -= log_total
             for m in range(2):
                 scale = scalars[n_coefs + 2 + m]
-                pull = -count * scores[m] / scale
+                in_location = -count * scores[m] / scale
                 for p in range(n_coefs):
-                    slopes[p] += pull * rows.columns[i, m, p]
-                slopes[n_coefs + m] += pull
+                    slopes[p] += in_location * rows.columns[i, m, p]
+                slopes[n_coefs + m] += in_location
                 slopes[n_coefs + 2 + m] -= count * scores[2 + m] / scale
                 if rows.lower[i, m] == rows.upper[i, m]:
                     logs[i] -= math.log(scale)

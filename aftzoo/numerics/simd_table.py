@@ -15,7 +15,7 @@ class Reading(NamedTuple):
     t: Vector  # The position in the cell. The derivatives are in it too.
     cdf: Vector
     slope: Vector
-    bend: Vector
+    curvature: Vector
 
 
 @simd
@@ -75,5 +75,5 @@ def invert(table: Table, at: Vector, probability: Vector) -> Vector:
     for _ in range(2):  # Halley's method triples the correct digits.
         here = _read(table.cells, at, t)
         excess = here.cdf - probability
-        t -= excess * here.slope / (here.slope * here.slope - 0.5 * excess * here.bend)
+        t -= excess * here.slope / (here.slope * here.slope - 0.5 * excess * here.curvature)
     return table.start + (at * (1 / N_TERMS) + _clip(t, 1.0)) * (1 / table.cells_per_unit)

@@ -10,11 +10,11 @@ TINY_WIDTH = 1e-6
 _EDGES = np.array([-8.0, -2.5, 0.0, 2.5, 8.0])
 
 
-class StandardError:
+class StandardDistribution:
     """The distribution of Z, with location 0 and scale 1. One without a shape ignores that argument."""
 
     kind: ClassVar[str]
-    by_kind: ClassVar[dict[str, type["StandardError"]]] = {}  # Defining a family enters it here.
+    by_kind: ClassVar[dict[str, type["StandardDistribution"]]] = {}  # Defining a family enters it here.
     log_probabilities: ClassVar[Any]  # As `ErrorKernel` describes it.
     is_normal: ClassVar[bool] = False
     has_signed_shape: ClassVar[bool] = False

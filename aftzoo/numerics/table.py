@@ -68,11 +68,15 @@ def _hermite_coefficients(edges: np.ndarray) -> np.ndarray:
     width = edges[1] - edges[0]
     left, right = edges[:-1], edges[1:]
     slope = width * np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi)
-    bend = -width * edges * slope
+    curvature = -width * edges * slope
     rise = np.where(left >= 0, ndtr(-left) - ndtr(-right), ndtr(right) - ndtr(left))
-    misses = [rise - slope[:-1] - bend[:-1] / 2, slope[1:] - slope[:-1] - bend[:-1], bend[1:] - bend[:-1]]
+    misses = [
+        rise - slope[:-1] - curvature[:-1] / 2,
+        slope[1:] - slope[:-1] - curvature[:-1],
+        curvature[1:] - curvature[:-1],
+    ]
     highest = np.linalg.solve([[1, 1, 1], [3, 4, 5], [6, 12, 20]], misses)
-    return np.column_stack([ndtr(left), slope[:-1], bend[:-1] / 2, *highest])
+    return np.column_stack([ndtr(left), slope[:-1], curvature[:-1] / 2, *highest])
 
 
 @jit
@@ -186,9 +190,9 @@ def invert(table: Table, probability: float) -> float:
     at = np.uint64(cell * N_TERMS)
     t = (probability - cells[at]) / (cells[at + np.uint64(N_TERMS)] - cells[at])
     for _ in range(2):  # Halley's method triples the correct digits.
-        value, slope, bend = polynomial(cells, at, t)
+        value, slope, curvature = polynomial(cells, at, t)
         excess = value - probability
-        t -= excess * slope / (slope * slope - 0.5 * excess * bend)
+        t -= excess * slope / (slope * slope - 0.5 * excess * curvature)
     t = t if t > 0 else 0.0
     return table.start + (cell + (t if t < 1 else 1.0)) / table.cells_per_unit
 

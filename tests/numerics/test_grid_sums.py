@@ -11,7 +11,7 @@ from aftzoo.densities.normal_mixture import NormalMixture
 from aftzoo.densities.parametric import ParametricError
 from aftzoo.densities.transformation_model import LogTime, TransformationModel
 from aftzoo.numerics.grid_sums import grid_sums
-from aftzoo.numerics.standard_error import StandardError
+from aftzoo.numerics.standard_error import StandardDistribution
 
 NODES = np.linspace(-4, 4, 32)
 BUMPY = NormalMixture(np.array([-0.5, 0.0, 0.6]), 0.15, np.log([0.3, 0.5, 0.2]))
@@ -52,7 +52,7 @@ def test_an_impossible_cluster_has_no_probability():
 
 
 def error_of(name):
-    return BUMPY if name == "mixture" else ParametricError(StandardError.by_kind[name](), 0.4, 3.0)
+    return BUMPY if name == "mixture" else ParametricError(StandardDistribution.by_kind[name](), 0.4, 3.0)
 
 
 def by_rows(error, rows, effects, log_weights):

@@ -11,7 +11,7 @@ from numba import types
 from aftzoo.numerics.compiler.linking import Link
 from aftzoo.numerics.gspline_rows import fill_gspline_rows, logweights_gradient, pack_table
 from aftzoo.numerics.located_rows import HIGH, IN_HIGH, IN_LOW, LOGS, LOW, carry_back, end_of_run, standardise
-from aftzoo.numerics.standard_error import StandardError
+from aftzoo.numerics.standard_error import StandardDistribution
 
 # A graph's arrays may have any strides, and its constants cannot be written.
 _GIVEN, _GIVEN_MATRIX = (types.Array(types.float64, ndim, "A", readonly=True) for ndim in (1, 2))
@@ -25,8 +25,8 @@ class ParametricKernel:
     kind: str
 
     @property
-    def standard(self) -> type[StandardError]:
-        return StandardError.by_kind[self.kind]
+    def standard(self) -> type[StandardDistribution]:
+        return StandardDistribution.by_kind[self.kind]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from aftzoo.distributions.compiled.forms import CompiledForm, register_compiled
 from aftzoo.distributions.compiled.kernels import ParametricKernel
 from aftzoo.distributions.parameters import as_float, as_positive
 from aftzoo.distributions.resizing import resizable
-from aftzoo.numerics.standard_error import StandardError
+from aftzoo.numerics.standard_error import StandardDistribution
 
 
 @resizable
@@ -24,10 +24,12 @@ class LocationScaleRV(SymbolicRandomVariable):
     name = "LocationScale"
     extended_signature = "[rng],[size],(),(),()->[rng],()"
     _print_name = ("LocationScale", "\\operatorname{LocationScale}")
-    standard: StandardError
+    standard: StandardDistribution
 
     @classmethod
-    def rv_op(cls, *parameters: Any, standard: StandardError, size: Any = None, rng: Any = None) -> TensorVariable:
+    def rv_op(
+        cls, *parameters: Any, standard: StandardDistribution, size: Any = None, rng: Any = None
+    ) -> TensorVariable:
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         location, scale, shape = inner = [parameter.type() for parameter in parameters]
         batch = implicit_size_from_params(*inner, ndims_params=cls.ndims_params) if rv_size_is_none(size) else size
@@ -54,7 +56,7 @@ class LocationScale(Distribution):
     rv_op = LocationScaleRV.rv_op
 
     @classmethod
-    def dist(cls, standard: StandardError, location: Any, scale: Any, shape: Any = 1.0, /, **kwargs: Any) -> Any:
+    def dist(cls, standard: StandardDistribution, location: Any, scale: Any, shape: Any = 1.0, /, **kwargs: Any) -> Any:
         shape = as_float(shape) if standard.has_signed_shape else as_positive(shape, "shape")
         return super().dist([as_float(location), as_positive(scale, "scale"), shape], standard=standard, **kwargs)
 

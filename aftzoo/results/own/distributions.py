@@ -23,7 +23,7 @@ from aftzoo.distributions import Basis, BivariateGSplineRV, ExponentialPowerRV, 
 from aftzoo.distributions.censoring.rows import take_rows
 from aftzoo.distributions.times.location_scale import LocationScaleRV
 from aftzoo.graphs.values import INTERPRETED, Function, Values
-from aftzoo.numerics.standard_error import StandardError
+from aftzoo.numerics.standard_error import StandardDistribution
 from aftzoo.spec import Draw
 
 # From each op's parameters: the standard error's kind, and the location, scale and any shape.
@@ -66,7 +66,7 @@ def reader_of(values: Values, dist: TensorVariable, log: bool, intervals: Interv
     for family, convert in (_OF_TIMES if is_of_time else _OF_VALUES).items():
         if isinstance(op, family):
             kind, location, scale, shape = (*convert(*op.dist_params(dist.owner)), pt.ones(()))[:4]
-            return scaled(partial(_parametric, StandardError.by_kind[kind]()), location, scale, shape[..., None])
+            return scaled(partial(_parametric, StandardDistribution.by_kind[kind]()), location, scale, shape[..., None])
     return _GraphReader(values, dist, is_of_time, intervals)
 
 
@@ -74,7 +74,7 @@ def _gspline(basis: Basis, logweights: np.ndarray, scale: float) -> Error:
     return NormalMixture(scale * basis.knots, scale * basis.sd, logweights - np.logaddexp.reduce(logweights))
 
 
-def _parametric(standard: StandardError, shape: np.ndarray, scale: float) -> Error:
+def _parametric(standard: StandardDistribution, shape: np.ndarray, scale: float) -> Error:
     return ParametricError(standard, scale, float(shape[0]))
 
 

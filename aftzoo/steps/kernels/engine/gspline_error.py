@@ -44,7 +44,7 @@ def _add_exact(spline: Spline, x: Vector, weight: Vector) -> tuple[Vector, Vecto
     height = here.slope * spline.table.cells_per_unit
     share = where(height > TRUSTED, weight / here.slope, 0)
     scatter(spline.cell_gradient, here, broadcast(0), share)
-    return height, share * here.bend * spline.table.cells_per_unit
+    return height, share * here.curvature * spline.table.cells_per_unit
 
 
 @simd
