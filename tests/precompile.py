@@ -52,7 +52,7 @@ def compile_group(number):
             has_gibbs = description.has_plain_intervals and assignment_of(description).gibbs
             for method in ["auto", "gibbs"] if has_gibbs else ["auto"]:
                 small.quick(model, method=method, draws=3, tune=3, chains=1, log_likelihood=True)
-        if number == 0:  # Only a longer warm-up chooses the moves between modes, and the summed one.
+        if number == 0:  # Only a longer warm-up chooses the summed move.
             small.quick(gspline.MODELS["gspline"](), draws=3, tune=100, chains=1)
 
 

@@ -93,11 +93,11 @@ def set_weights(table: Table, logweights: np.ndarray) -> None:
         for i in range((stretch - 1) // WIDTH * WIDTH, -1, -WIDTH):
             first = second = third = fourth = broadcast(0)
             for k in range(n_stretches):
-                piece, j = load(stencil, k * stretch + i), np.uint64(n_stretches + b - k)
-                first += padded[j] * piece
-                second += padded[j + np.uint64(1)] * piece
-                third += padded[j + np.uint64(2)] * piece
-                fourth += padded[j + np.uint64(3)] * piece
+                piece, knot = load(stencil, k * stretch + i), np.uint64(n_stretches + b - k)
+                first += padded[knot] * piece
+                second += padded[knot + np.uint64(1)] * piece
+                third += padded[knot + np.uint64(2)] * piece
+                fourth += padded[knot + np.uint64(3)] * piece
             at = N_TERMS + b * stretch + i
             store(cells, at, first)
             store(cells, at + stretch, second)

@@ -125,8 +125,8 @@ class CollapsedHamiltonian(Hamiltonian, EngineStep):
 
     def _choose(self, geometry: Geometry) -> Choices:
         if self.choices is None or self.choices.geometry is not geometry:
-            summed = self.trajectories.get(SUMMED)
-            self.choices = choose_moves(self.trajectories[WHOLE].block, summed and summed.block, geometry)
+            summable = self.trajectories[SUMMED].block if SUMMED in self.trajectories else None
+            self.choices = choose_moves(self.trajectories[WHOLE].block, summable, geometry)
         return self.choices
 
     def _begin(self) -> None:

@@ -78,8 +78,8 @@ def first_geometry(block: Block) -> Geometry:
         w = softmax(own.values)
         weights.append(0.3 * n_rows * unpenalise.T @ (np.diag(w) - np.outer(w, w)) @ unpenalise)
     for w, place in zip(block.rough, block.root_weights, strict=True):
-        own = [*range(place.start, place.stop), space.state.logweights[w].smoothing]
-        shared[own, own] = _FIRST_ROOT_CURVATURE
+        places = [*range(place.start, place.stop), space.state.logweights[w].smoothing]
+        shared[places, places] = _FIRST_ROOT_CURVATURE
     is_wide = np.flatnonzero((block.knees > 0) | space.scalars.is_parent)
     shared[is_wide, is_wide] = 1.0
     latent = np.ones(block.size - block.n_shared)
