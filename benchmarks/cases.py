@@ -63,6 +63,10 @@ CASES: dict[str, Callable[[Reader], pm.Model]] = {
     ),
     "pairs_density": lambda read: zoo.bivariate_aft(EMERGENCE + "1", read("caries_pairs"), log=False, **PAIRS),
     "pairs_doubly": lambda read: zoo.bivariate_aft(DECAY, read("caries_pairs"), onset=EMERGENCE + "Girl", **PAIRS),
+    "sim_travellers": lambda read: zoo.doubly_aft(
+        "Interval(ulo, uhi)", "Interval(vlo, vhi) ~ 1", read("sim_travellers")
+    ),
+    "nycH1N1": lambda read: zoo.doubly_aft("Interval(EL, ER)", "Interval(SL, SR) ~ 1", read("nycH1N1")),
     "caries_model_i": lambda read: zoo.doubly_aft(*CARIES, read("caries")),
     "caries_model_d": lambda read: zoo.doubly_aft(*CARIES, read("caries"), effects="correlated"),
 }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from cases import CASES, reader
-from timing import QUIET, compile_steps, diagnostics, peak_gigabytes, timed
+from timing import QUIET, compile_steps, diagnostics, peak_gigabytes, timed, watching_memory
 
 import aftzoo as zoo
 from aftzoo.steps.starts import dispersed_starts
@@ -23,8 +23,9 @@ def measure(case: str, method: str, options: argparse.Namespace) -> dict[str, An
         model = CASES[case](reader(options.folder))
     except FileNotFoundError as error:
         return {"note": f"skipped, for want of {error.filename}"}
-    found = _nutpie(model, options) if method == "nutpie" else _own_steps(model, method, options)
-    return found | {"gigabytes": peak_gigabytes(options.cores if options.cores > 1 else 0)}
+    with watching_memory() as readings:
+        found = _nutpie(model, options) if method == "nutpie" else _own_steps(model, method, options)
+    return found | {"gigabytes": max(*readings, peak_gigabytes())}
 
 
 def _own_steps(model: pm.Model, method: str, options: argparse.Namespace) -> dict[str, Any]:
@@ -38,6 +39,8 @@ def _own_steps(model: pm.Model, method: str, options: argparse.Namespace) -> dic
     else:
         lengths = {name: value for name in ("draws", "tune") if (value := getattr(options, name))}
     idata, times = timed(zoo.sample, model, method, **settings | lengths | {"cores": options.cores})
+    if options.save:
+        zoo.save(idata, options.save)
     return times | {"draws": idata["posterior"].sizes["draw"], "scalars": diagnostics(model, idata["posterior"])}
 
 

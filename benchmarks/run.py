@@ -76,6 +76,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--tune", type=int, help='of "auto"')
     parser.add_argument("--cores", type=int, default=1)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--save", type=Path, help="a netCDF file for the last fit")
     parser.add_argument("--out", type=Path, help="a file to which each fit adds a line of JSON, with every variable")
     return parser
 

@@ -4,25 +4,46 @@ import logging
 import os
 import resource
 import sys
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import arviz as az
 import numpy as np
+import psutil
 import pymc as pm
 
 import aftzoo as zoo
 
 QUIET = {"cores": 1, "progressbar": False, "random_seed": 1, "compute_convergence_checks": False}
+_SECONDS_A_READING = 3.0
 
 logging.getLogger("pymc").setLevel(logging.ERROR)
 
 
-def peak_gigabytes(workers: int = 0) -> float:
-    """So far. With workers it is an upper bound, as the memory that they share counts once for each."""
-    own, child = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return (own + workers * child) / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+def peak_gigabytes() -> float:
+    """Of this process, so far."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+@contextmanager
+def watching_memory() -> Iterator[list[float]]:
+    """Fills a list with the gigabytes of this process and its workers. On Linux, what they share counts once."""
+    readings, is_done, own = [0.0], threading.Event(), psutil.Process()
+
+    def watch() -> None:
+        while not is_done.wait(_SECONDS_A_READING):
+            with suppress(psutil.Error):  # A worker may end meanwhile.
+                sizes = [one.memory_full_info() for one in (own, *own.children(recursive=True))]
+                readings.append(sum(getattr(size, "pss", size.rss) for size in sizes) / 1e9)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield readings
+    finally:
+        is_done.set()
 
 
 def timed(function: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[Any, dict[str, float]]:
