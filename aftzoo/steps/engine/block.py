@@ -87,8 +87,8 @@ class Block:
 
     @property
     def is_small(self) -> bool:
-        """Whether the data are so few that proposals from a density's prior often suit them."""
-        return bool(self.space.repeats.size < _FEW_ROWS)
+        """Whether the data are so few that proposals from a density's prior are cheap, and often suit them."""
+        return bool(max(self.space.repeats.size, self.space.state.submodels[0].row.size) < _FEW_ROWS)
 
     def latent(self, place: slice) -> slice:
         """The same coordinates, counted from the first latent one."""
