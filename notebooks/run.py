@@ -12,15 +12,16 @@ from nbclient import NotebookClient
 
 NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 
-# Progress bars and the paths in warnings mean nothing on a saved page.
+# Progress bars and the paths in warnings mean nothing on a saved page. MPLBACKEND would lose the figures.
 _PRELUDE = """
+%matplotlib inline
 import functools, logging, warnings
-import pymc, rich.progress
+import aftzoo, rich.progress
 
 def _with(function, **fixed):
     return functools.wraps(function)(lambda *args, **kwargs: function(*args, **kwargs | fixed))
 
-pymc.sample = _with(pymc.sample, progressbar=False, **{lengths})
+aftzoo.sample = _with(aftzoo.sample, progressbar=False, **{lengths})
 rich.progress.Progress.__init__ = _with(rich.progress.Progress.__init__, disable=True)
 warnings.formatwarning = lambda message, category, *_: f"{{category.__name__}}: {{message}}\\n"
 warnings.filterwarnings("ignore", module="pytensor")

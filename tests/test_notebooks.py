@@ -15,7 +15,7 @@ def pictures(notebook):
 @pytest.mark.examples
 @pytest.mark.quick
 def test_it_runs_and_draws_what_was_saved(path):
-    assert pictures(execute(path, draws=100, tune=60)) >= pictures(nbformat.read(path, as_version=4)) > 0
+    assert pictures(execute(path, draws=100, tune=60, chains=2)) >= pictures(nbformat.read(path, as_version=4)) > 0
 
 
 def test_it_was_saved_after_one_run_from_the_top(path):
