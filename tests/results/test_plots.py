@@ -8,6 +8,7 @@ from scipy import stats
 
 import aftzoo as zoo
 from aftzoo.results.fit import Fit
+from aftzoo.results.plots.canvas import ratio_axis
 from aftzoo.results.plots.check import cox_snell_intervals
 from tests.results.helpers import hand_set_result, make_data
 
@@ -95,6 +96,15 @@ def test_the_forest_selects_terms_and_leaves_out_a_spline(data):
     assert labels(["C(id)", "arm"]) == [*sites, "arm[T.low]"]
     assert labels(sites[2]) == sites[2:3]
     assert len(labels("ns(x,df=2)")) == 2
+
+
+def test_a_ratio_axis_has_enough_ticks_and_no_more():
+    ax = pyplot.subplots()[1]
+    for low in (0.011, 0.13, 0.26, 0.55, 0.9):
+        for span in (1.2, 4.9, 5.1, 7, 14.9, 15.1, 100, 600, 1100, 1e6):
+            ax.set_xlim(low, low * span)
+            ratio_axis(ax, "x")
+            assert 3 <= sum(low <= tick <= low * span for tick in ax.get_xticks()) <= 9, (low, span)
 
 
 def test_one_curve_has_no_legend(result_of):
