@@ -137,6 +137,9 @@ def test_bayes_factors_need_the_same_data_and_improper_priors():
 
     normal, laplace = evidence(), evidence(family="laplace")
     assert zoo.bayes_factor(normal, laplace) == (normal.log - laplace.log, np.hypot(normal.error, laplace.error))
+    assert repr(normal) == f"MarginalLikelihood(log={normal.log:.3f}, error={normal.error:.2g})"
+    factor = zoo.bayes_factor(normal, laplace)._replace(log=2.41987654, error=0.01123456)
+    assert repr(factor) == "BayesFactor(log=2.420, error=0.011)"
     for options, message in [
         ({"resolution": 0.1}, "different data"),
         ({"formula": "Interval(lo, hi) ~ 1"}, r"improper prior of beta\[x\]"),

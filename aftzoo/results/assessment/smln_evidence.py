@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,8 +39,11 @@ class MarginalLikelihood:
 
     log: float
     error: float
-    _data: str = field(repr=False)
-    _improper: tuple[str, ...] = field(repr=False)
+    _data: str
+    _improper: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return _rounded(self)
 
 
 class BayesFactor(NamedTuple):
@@ -48,6 +51,13 @@ class BayesFactor(NamedTuple):
 
     log: float
     error: float
+
+    def __repr__(self) -> str:
+        return _rounded(self)
+
+
+def _rounded(estimate: MarginalLikelihood | BayesFactor) -> str:
+    return f"{type(estimate).__name__}(log={estimate.log:.3f}, error={estimate.error:.2g})"
 
 
 def marginal_likelihood(
