@@ -90,7 +90,10 @@ def own_description(model: pm.Model, variable: TensorVariable) -> Description:
 
 
 def reported_names(model: pm.Model, draws: xr.Dataset) -> tuple[str, ...]:
-    """The variables whose convergence matters: all but log-weights, onsets, latent layers and large arrays."""
+    """The variables whose convergence matters: all but log-weights, onsets, latent layers and large arrays.
+
+    As in a factory's model, it also leaves out what a block samples in place of the quantity that it reports.
+    """
     doubly = [one for one in model.observed_RVs if isinstance(one.owner.op, DOUBLY)]
     positions = used([one.owner.inputs[2] for one in doubly], model.free_RVs)
 
@@ -98,7 +101,8 @@ def reported_names(model: pm.Model, draws: xr.Dataset) -> tuple[str, ...]:
         is_field = variable in model.free_RVs and isinstance(variable.owner.op, IGMRFRV | BivariateIGMRFRV)
         is_latent = getattr(variable.tag, "is_latent", False) or variable.name.endswith("_offset")
         size = draws[variable.name].size / (draws.sizes.get("chain", 1) * draws.sizes.get("draw", 1) or 1)
-        return is_field or is_latent or variable in positions or size > _MOST_REPORTED
+        is_internal = getattr(variable.tag, "is_internal", False)
+        return is_field or is_latent or is_internal or variable in positions or size > _MOST_REPORTED
 
     return tuple(one.name for one in model.unobserved_RVs if one.name in draws and not is_layer(one))
 

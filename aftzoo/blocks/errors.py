@@ -74,6 +74,7 @@ def gspline(
     with design.priors(priors) as chosen:
         default = chosen.rule.effect_scale(part) if size else chosen.rule.error_scale(part)
         scale = chosen.variable(f"{role}_scale", default, part, positive=True)
+        scale.tag.is_internal = True  # It trades off against the weights, so only the sd has a meaning.
         logweights = _add_logweights(design, role, basis, chosen, size or design.n_events)
     centre, sd = gspline_moments(logweights, basis)
     pm.Deterministic(part.full_name(f"{role}_sd"), scale * sd)
@@ -88,4 +89,5 @@ def _add_logweights(design: Design, role: str, basis: Basis, priors: Priors, n_e
     if priors.replaces(name, part):
         return priors.variable(name, IGMRF.dist(1.0, basis), part, dims=[dim])
     smoothing = add_smoothing(role, basis, part, priors)
+    smoothing.tag.is_internal = True
     return IGMRF(part.full_name(name), smoothing, basis, n_events=n_events, dims=part.full_name(dim))

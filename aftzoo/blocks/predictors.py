@@ -100,6 +100,7 @@ def _add_intercept(design: Design, priors: Priors, at_means: TensorVariable | No
     if at_means is None or priors.replaces(REPORTED_INTERCEPT, part):
         return priors.variable(REPORTED_INTERCEPT, default, part)
     centred = priors.variable(CENTRED_INTERCEPT, default, part)
+    centred.tag.is_internal = True
     return pm.Deterministic(part.full_name(REPORTED_INTERCEPT), centred - at_means)
 
 

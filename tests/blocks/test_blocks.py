@@ -218,8 +218,7 @@ def test_rounded_times_may_be_competing_causes():
     assert incidence.sum().item() == pytest.approx(1 - survivals[0].item() * survivals[1].item(), abs=1e-4)
 
 
-def test_tables_leave_out_the_single_effects():
+def test_tables_leave_out_the_single_effects_and_the_internal_variables():
     model = by_blocks(RESPONSE + " + (1 | g)", frame())[1]
     names = reported_names(model, groups_of(zoo.sample_prior(model, 2, random_seed=1))["prior"])
-    assert "effect_sd" in names
-    assert "effect" not in names
+    assert set(names) == {"beta", "intercept", "effect_sd", "error_sd"}
