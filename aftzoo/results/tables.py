@@ -71,6 +71,8 @@ def table(
         lines[one.label] |= _counts(fit, one.part)
     for label, quantity, owner, draws in _parameters(fit) if terms is None else ():
         if any(owner is one for one in parts) or owner is None:
+            if owner and len(parts) == 1 and not fit.own:  # As with the coefficients, a lone submodel goes unnamed.
+                label = label.removeprefix(owner.full_name(""))
             # A covariate may have the name of a parameter, such as "shape".
             label += " (parameter)" * (label in lines)
             lines[label] = _line(quantity, draws, prob, interval, False) | _counts(fit, owner or parts[-1])

@@ -43,7 +43,15 @@ def test_each_submodel_has_its_own_lines_and_counts(data):
     table = zoo.table(idata)
     assert list(table.loc[["onset: x", "event: x"], "events"]) == [18, np.isfinite(data["vhi"]).sum()]
     assert (table.loc["onset_effect_sd", "clusters"], table.loc["event: x", "clusters"]) == (6, pd.NA)
-    assert list(zoo.table(idata, part="event").index) == ["x", "arm[T.low]", "event_intercept", "event_error_sd"]
+    assert list(zoo.table(idata, part="event").index) == ["x", "arm[T.low]", "intercept", "error_sd"]
+
+
+def test_a_delay_without_an_onset_regression_goes_unnamed(data):
+    model = zoo.aft(EVENT, data, onset=ONSET.split("~")[0])
+    idata = hand_set_result(model, log_likelihood=False)
+    table = zoo.table(idata)
+    assert list(table.index) == ["x", "arm[T.low]", "intercept", "error_sd"]
+    assert table.loc["intercept", "median"] == groups_of(idata)["posterior"]["event_intercept"].median()
 
 
 def test_a_model_written_by_hand_has_its_parameters_as_they_are():
