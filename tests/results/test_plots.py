@@ -51,6 +51,8 @@ def test_a_curve_starts_at_time_zero_only_where_its_value_there_is_known(result_
 
     idata = result_of("plain")
     assert start(1 - zoo.predict.survival(idata, NEW, [1, 2, 3])) == [0, 0]
+    with_samples = zoo.plot.curves(zoo.predict.survival(idata, NEW, [1, 2, 3]), n_samples=2)
+    assert [list(line.get_xydata()[0]) for line in with_samples.lines] == [[0, 1]] * 6
     assert start(zoo.predict.survival(idata, NEW, [5, 6, 7]))[0] == 5
     assert start(zoo.predict.hazard(idata, NEW, [1, 2, 3]))[0] == 1
     assert start(zoo.predict.survival(result_of("values"), NEW, [1, 2, 3]))[0] == 1
@@ -105,6 +107,9 @@ def test_a_ratio_axis_has_enough_ticks_and_no_more():
             ax.set_xlim(low, low * span)
             ratio_axis(ax, "x")
             assert 3 <= sum(low <= tick <= low * span for tick in ax.get_xticks()) <= 9, (low, span)
+    ax.set_xlim(0.48, 1.8)
+    ratio_axis(ax, "x")
+    assert np.isclose(ax.get_xticks(), 1).any()
 
 
 def test_one_curve_has_no_legend(result_of):

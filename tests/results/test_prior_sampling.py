@@ -41,7 +41,7 @@ def test_single_curves_are_draws():
     draws = zoo.predict.survival(zoo.sample_prior(FACTORIES["aft"].plain(), 5), frame()[:2], [3.0, 1.0, 2.0])
     lines = zoo.plot.curves(draws, n_samples=3).lines
     assert len(lines) == 2 * (3 + 1)
-    np.testing.assert_array_equal(lines[5].get_ydata(), draws.sortby("time")[0, 2, 1])
+    np.testing.assert_array_equal(lines[5].get_ydata(), [1, *draws.sortby("time").values[0, 2, 1]])
     plt.close("all")
 
 

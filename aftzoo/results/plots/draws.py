@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _CURVE = "aftzoo curve"  # Marks our lines, so that a second call on the same axes carries on their colours and legend.
 _MOST_NAMED = 5
+_Curves = TypeVar("_Curves", xr.DataArray, xr.Dataset)
 
 
 def curves(
@@ -131,18 +132,21 @@ def draw_curves(
     return ax
 
 
-def _from_time_zero(summary: xr.Dataset, value: float) -> xr.Dataset:
+def _from_time_zero(curves: _Curves, value: float) -> _Curves:
     """A longer stretch than between the other times would be drawn straight where nothing was computed."""
-    times = summary[TIME].to_numpy()
+    times = curves[TIME].to_numpy()
     if not 0 < times[0] <= 1.001 * np.diff(times).max(initial=0):
-        return summary
-    start = xr.full_like(summary.isel({TIME: [0]}), value).assign_coords({TIME: [0.0]})
-    return xr.concat([start, summary], TIME, data_vars="all", coords="minimal", compat="override", join="exact")
+        return curves
+    start = xr.full_like(curves.isel({TIME: [0]}), value).assign_coords({TIME: [0.0]})
+    return xr.concat([start, curves], TIME, data_vars="all", coords="minimal", compat="override", join="exact")
 
 
 def _draw_samples(ax: "Axes", draws: xr.DataArray, along: str, count: int, style: dict[str, Any]) -> None:
     """Evenly spaced over all the chains."""
-    draws = draws.sortby(along).transpose(..., along)
+    draws = draws.sortby(along)
+    if along == TIME and AT_TIME_ZERO in draws.attrs:
+        draws = _from_time_zero(draws, draws.attrs[AT_TIME_ZERO])
+    draws = draws.transpose(..., along)
     values = draws.to_numpy().reshape(-1, draws.sizes[along])
     chosen = np.unique(np.linspace(0, len(values) - 1, count).astype(int))
     ax.plot(draws[along], values[chosen].T, color=style["color"], linewidth=0.6, alpha=0.5)
