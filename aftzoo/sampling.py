@@ -146,7 +146,8 @@ def draw(
     starts = kwargs["initvals"] = [{**start, **own} for start, own in zip(dispersed, own_starts, strict=True)]
     if steps:
         share_target_accept(steps, model, kwargs)
-        points = [precompile(steps, model, start) for start in (starts if isinstance(given, Sequence) else starts[:1])]
+        checked = starts if isinstance(given, Sequence) else starts[:1]
+        points = [precompile(steps, model, start, shows_progress(kwargs)) for start in checked]
         kwargs["step"] = steps
         if kwargs.get("trace") is None:
             kwargs["trace"] = shared_trace(model, kwargs["var_names"], points[0])

@@ -13,7 +13,7 @@ from aftzoo.steps.accessors import Point
 from aftzoo.steps.base import Step
 
 
-def precompile(steps: Sequence[Step], model: pm.Model, start: Mapping[str, Any]) -> Point:
+def precompile(steps: Sequence[Step], model: pm.Model, start: Mapping[str, Any], progressbar: bool = False) -> Point:
     """Returns the start as a whole point."""
     point = make_initial_point_fn(model=model, overrides=dict(start), jitter_rvs=set())(0)
     for variable in model.free_RVs:
@@ -21,7 +21,7 @@ def precompile(steps: Sequence[Step], model: pm.Model, start: Mapping[str, Any])
             raise SamplingError(
                 f"A chain cannot start with {variable.name} outside its prior's support. Correct its entry in initvals."
             )
-    with announcing_compilation():
+    with announcing_compilation(progressbar):
         for step in steps:
             state = step.sampling_state
             step.update(dict(point))  # Unlike `step`, this lets Ctrl-C stop a compilation.

@@ -1,13 +1,15 @@
 """Compiled code on disk: stale files are ignored and pruned, and no folder is no error."""
 
 import importlib.util
+import logging
 import sys
 
 import numba
 import pytest
+from rich.console import Console
 
 import aftzoo as zoo
-from aftzoo.numerics.compiler import cache
+from aftzoo.numerics.compiler import cache, progress
 
 pytestmark = pytest.mark.quick
 
@@ -74,3 +76,18 @@ def test_without_a_writable_folder_it_compiles_and_names_the_setting(load, tmp_p
         module = load()
     assert module.scaled(module.Box(3.0)) == 6
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.parametrize("progressbar", [True, False])
+def test_only_a_compilation_is_announced(progressbar, load, monkeypatch, capsys, caplog):
+    console = Console(force_terminal=True, force_interactive=True)
+    monkeypatch.setattr(progress, "Console", lambda: console)
+    caplog.set_level(logging.INFO, "pymc.aftzoo")
+    for is_first in (True, False):
+        module = load()
+        module.scaled.py_func.__module__ = "aftzoo.kernel"
+        caplog.clear()
+        with progress.announcing_compilation(progressbar):
+            module.scaled(module.Box(3.0))
+        assert ("Compiling aftzoo's samplers" in caplog.text) == is_first
+        assert ("Compiling function 1" in capsys.readouterr().out) == (is_first and progressbar)
