@@ -7,7 +7,7 @@ import pytest
 
 from aftzoo import Basis
 from aftzoo.steps import CollapsedHamiltonian
-from aftzoo.steps.engine import collapsed_hamiltonian, modes, schedule
+from aftzoo.steps.engine import collapsed_hamiltonian, modes, reshaping, schedule
 from aftzoo.steps.kernels.engine.state import ABSENT
 from aftzoo.steps.kernels.gspline.reshaping import SHAPE, SPREAD, TAIL
 from tests.joint import assert_detected, assert_invariant
@@ -37,14 +37,14 @@ def alone(move, name, monkeypatch, spoil=lambda density: density):
     kind, role, _ = MOVES[move]
 
     def only_this(*given):
-        own = [pair for pair in modes.plan_reshaping(*given) if (pair[0].group == ABSENT) == (role == "error")]
+        own = [pair for pair in reshaping.plan_reshaping(*given) if (pair[0].group == ABSENT) == (role == "error")]
         return [(spoil(density), np.full(8, kind)) for density, kinds in own if kind in kinds.tolist()]
 
     monkeypatch.setattr(collapsed_hamiltonian, "plan", lambda *_: [])
     monkeypatch.setattr(schedule, "sums_out", lambda *_: False)
     monkeypatch.setattr(schedule, "plan_reshaping", only_this)
-    monkeypatch.setattr(modes, "_WELL_INFORMED", 0.0 if "not summed" in move else np.inf)
-    monkeypatch.setattr(modes, "_RAGGED", 0.0)
+    monkeypatch.setattr(reshaping, "_WELL_INFORMED", 0.0 if "not summed" in move else np.inf)
+    monkeypatch.setattr(reshaping, "_RAGGED", 0.0)
     # The first is inside the prior's range, so that the bound on the smoothing counts.
     monkeypatch.setattr(modes, "_ROUGH", 3.0 if kind is None else 0.0)
     for function in OTHERS:
@@ -87,7 +87,7 @@ def test_proposals_from_too_wide_a_prior_are_detected(move, monkeypatch):
 @pytest.mark.parametrize("side", [0, 1])
 def test_a_tail_is_proposed_from_its_conditional_prior(side):
     basis, tail = Basis(), [slice(0, 6), slice(-6, None)][side]
-    axes = modes._tail_axes(basis)[0][side, :6]
+    axes = reshaping._tail_axes(basis)[0][side, :6]
     axes = axes - axes[:, [15]]  # A constant changes no weight.
     precision = (basis.penalty.T @ basis.penalty)[tail, tail]
     np.testing.assert_allclose(np.delete(axes, tail, axis=1), 0, atol=1e-8)
@@ -97,7 +97,7 @@ def test_a_tail_is_proposed_from_its_conditional_prior(side):
 def test_the_onsets_effects_alone_are_proposed_given_the_delays(monkeypatch):
     own = simulator("model_d")
     monkeypatch.setattr(collapsed_hamiltonian, "plan", lambda *_: [])
-    monkeypatch.setattr(modes, "update_density", lambda *_: None)
+    monkeypatch.setattr(collapsed_hamiltonian, "update_density", lambda *_: None)
     right = modes.update_effects
     monkeypatch.setattr(modes, "update_effects", lambda space, g, _, rng: right(space, g, 1, rng))
     step = CollapsedHamiltonian(model=own.model, rng=1)

@@ -84,8 +84,9 @@ def test_the_sum_is_the_integral_over_a_normal_effect(monkeypatch):
 def z_scores(name, monkeypatch, coarse):
     """Of the summed move alone. A coarse grid is far from the integral, and leaves many effects beyond its ends."""
     monkeypatch.setattr(collapsed_hamiltonian, "plan", lambda *_: [(SUMMED, "full")])
-    for move in ("update_penalties", "update_effects", "update_density", "update_outlying_onsets"):
+    for move in ("update_penalties", "update_effects", "update_outlying_onsets"):
         monkeypatch.setattr(modes, move, lambda *_: None)
+    monkeypatch.setattr(collapsed_hamiltonian, "update_density", lambda *_: None)
     if coarse:
         choose = summed.choose_grid
         monkeypatch.setattr(summed_grid, "_PHASES", 1)

@@ -15,6 +15,7 @@ from aftzoo.steps.engine.block import Block
 from aftzoo.steps.engine.geometry import Geometry, first_geometry, make_metric
 from aftzoo.steps.engine.layout import Layout
 from aftzoo.steps.engine.log_posterior import LogPosterior, movable_rates
+from aftzoo.steps.engine.reshaping import update_density
 from aftzoo.steps.engine.schedule import DELAY, SUMMED, WHOLE, Choices, choose_moves, plan
 from aftzoo.steps.engine.step import EngineStep
 from aftzoo.steps.engine.summed import SummedTrajectories
@@ -37,7 +38,8 @@ class CollapsedHamiltonian(Hamiltonian, EngineStep):
     It is the default step of `zoo.aft`, `zoo.ph`, `zoo.po`, `zoo.gspline_aft`, `zoo.doubly_aft` and
     `zoo.misclassified_aft`. Censored times and mixture components are integrated out, and the priors are read from the
     model. Warm-up adapts a reparameterisation, a dense mass matrix and the trajectory length. Single onsets, and
-    effects that may have several modes, also get Metropolis proposals from their priors.
+    effects that may have several modes, also get Metropolis proposals from their priors. So do the tails and the shape
+    of a G-spline.
 
     Under the papers' prior a G-spline may have sharp peaks, and then gets further moves. Some trajectories hold the
     log-weights fixed, so that the other parameters keep mixing. Where smoothing is weak, each log-weight is also
@@ -109,7 +111,7 @@ class CollapsedHamiltonian(Hamiltonian, EngineStep):
         for g, n_terms in choices.latent:
             modes.update_effects(space, g, n_terms, rng)
         for density, kinds in choices.reshapings:
-            modes.update_density(space, density, kinds, rng)
+            update_density(space, density, kinds, rng)
         moves = [
             (name, self.trajectories[name].follow(self.warmups[name], kind, self.tune, self.target_accept, rng))
             for name, kind in plan(whole.block, self.warmups, choices, self.tune, rng)

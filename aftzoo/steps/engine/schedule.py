@@ -7,7 +7,7 @@ import numpy as np
 
 from aftzoo.steps.engine.block import Block
 from aftzoo.steps.engine.geometry import Geometry, Kind, spiky_errors
-from aftzoo.steps.engine.modes import plan_reshaping
+from aftzoo.steps.engine.reshaping import plan_reshaping
 from aftzoo.steps.engine.warmup import Warmup
 from aftzoo.steps.kernels.gspline.reshaping import Density
 
@@ -22,7 +22,6 @@ _STIFF = 2.5  # The ratio of step sizes from which the log-weights hold the rest
 # Up to this influence between an onset and its delay, knowing the onsets hardly narrows the delay's parameters.
 _LOOSE_ONSETS = 0.2
 _DELAY_STEPS = 2.0  # They cost a third as much as those of the whole model.
-_SPIKE_TRAJECTORIES = 1
 _SUMMED_TRAJECTORIES = 2  # A peak drifts slowly along the knots, and one long trajectory would need smaller steps.
 _PEAKED = 5.0  # A typical smoothing.
 _MOST_INFORMATION = 300.0  # Where a cluster's rows say this many times more than its prior, no grid is fine enough.
@@ -78,8 +77,7 @@ def plan(
     elif DELAY in warmups and (choices.has_loose_onsets or 1 in choices.spiky):
         budgets = {WHOLE: budget / 2, DELAY: _DELAY_STEPS * budget}
     if 0 in choices.spiky:
-        for _ in range(_SPIKE_TRAJECTORIES):
-            yield WHOLE, "spikes"
+        yield WHOLE, "spikes"
     for block, steps in budgets.items():
         full, regression = warmups[block].full, warmups[block].regression
         is_early = tune and full.iteration < _EARLY_DRAWS
@@ -87,8 +85,8 @@ def plan(
         # Large data can hold a density for long in a mode that is too stiff for full trajectories.
         if not is_skipped and (tune or not whole.is_small or regression.settled > _STIFF * full.settled):
             yield block, "regression"
-        if choices.is_summed and not tune and choices.spiky == whole.smooth:  # Shorter ones then move all the same.
-            yield block, "regression"
+        if choices.is_summed and not tune and choices.spiky == whole.smooth:
+            yield block, "regression"  # A full one would hold every log-weight too, and needs smaller steps.
         elif is_early or (not is_skipped and full.count(steps, tune, rng)):
             yield block, "full"
     for _ in range(choices.is_summed * (1 if tune else _SUMMED_TRAJECTORIES)):

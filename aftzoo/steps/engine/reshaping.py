@@ -1,0 +1,88 @@
+"""Which densities get Metropolis proposals for their tails, their shape and their share of the variance."""
+
+import math
+from collections.abc import Collection
+from functools import cache
+
+import numpy as np
+
+from aftzoo.distributions import Basis
+from aftzoo.steps.engine.block import Block
+from aftzoo.steps.engine.geometry import Geometry
+from aftzoo.steps.engine.workspace import Workspace
+from aftzoo.steps.kernels.engine.state import ABSENT, Group, LogWeights
+from aftzoo.steps.kernels.gspline.normal_scores import SPAN
+from aftzoo.steps.kernels.gspline.reshaping import SHAPE, SPREAD, TAIL, Density, reshape
+
+_TAILS, _ERROR_SHAPES, _EFFECT_SHAPES, _SPREADS = 6, 16, 5, 8  # Proposals in a draw.
+_RAGGED = 1.0  # A typical smoothing.
+_SPACING = 1.8  # Of the normal scores that are summed, in their posterior sds.
+# Where a cluster's rows say this many times more than its prior, they pin its effect, and so the effects' density.
+_WELL_INFORMED = 2.0
+
+
+def update_density(space: Workspace, density: Density, kinds: np.ndarray, rng: np.random.Generator) -> None:
+    reshape(space.likelihood, space.parameters, density, rng.permutation(kinds), rng)
+    if density.spline == ABSENT:  # The precision of normal effects follows their sd.
+        space.refresh()
+
+
+def plan_reshaping(whole: Block, geometry: Geometry, summed: Collection[int]) -> list[tuple[Density, np.ndarray]]:
+    """The densities that get proposals under this geometry, each with their kinds.
+
+    `summed` are the groups whose effects a trajectory sums out, under an error with sharp peaks.
+    """
+    space, state, found = whole.space, whole.space.state, []
+    owners = [(s, ABSENT, submodel.spline) for s, submodel in enumerate(state.submodels) if submodel.spline != ABSENT]
+    owners += [(one.submodel, g, one.spline) for g, one in enumerate(state.groups) if _spread_of(space, one) != ABSENT]
+    is_small = space.layout.may_be_spiky and whole.is_small
+    for s, g, d in owners:
+        basis = space.layout.splines[d].basis if d in whole.stages.logweights else None
+        basis = basis if basis and basis.is_proper else None
+        information = np.inf if g == ABSENT or g in summed else _information(space, state.groups[g], geometry)
+        # The sums see only one submodel. Many delays would not allow new effects for all their onsets at once.
+        is_weak = information < _WELL_INFORMED and (whole.is_small or s == whole.submodels[-1])
+        counts = {
+            SPREAD: _SPREADS * (is_weak and _has_mode_near_zero(whole, state.groups[g])),
+            SHAPE: bool(basis) * (_ERROR_SHAPES * is_small if g == ABSENT else _EFFECT_SHAPES * is_weak),
+            TAIL: _TAILS * bool(basis and basis.prior != "matern" and _is_smooth(state.logweights[d], geometry)),
+        }
+        if (kinds := np.repeat(list(counts), list(counts.values()))).size:
+            n_points = math.ceil(SPAN / _SPACING * math.sqrt(1 + information)) if is_weak else 1
+            found.append((Density(s, g, d, n_points, *_tail_axes(basis)), kinds))
+    return found
+
+
+@cache
+def _tail_axes(basis: Basis | None) -> tuple[np.ndarray, np.ndarray]:
+    """The axes and duals of a `Density`."""
+    if basis is None:
+        return np.zeros((0, 0, 0)), np.zeros((0, 0, 0))
+    penalty = basis.penalty
+    terms = np.array([np.linalg.qr(columns[:, :-1])[0].T for columns in (penalty, penalty[:, ::-1])])
+    return np.ascontiguousarray(terms @ np.linalg.pinv(penalty).T), np.ascontiguousarray(terms @ penalty)
+
+
+def _is_smooth(own: LogWeights, geometry: Geometry) -> bool:
+    """The tails of a rough density are as ragged as the rest, so that its prior proposes nothing useful."""
+    return bool(geometry.typical_scalars[own.smoothing] > _RAGGED)
+
+
+def _has_mode_near_zero(whole: Block, group: Group) -> bool:
+    """The papers' inverse gamma priors give the effects' spread one, beside the mode that the data favour."""
+    index, error = _spread_of(whole.space, group), whole.space.state.submodels[group.submodel]
+    is_free = error.spline != ABSENT and whole.free[error.scale] and whole.free[index]
+    return bool(is_free and whole.space.prior.inverse_square[index] > 0)
+
+
+def _spread_of(space: Workspace, group: Group) -> int:
+    """The scalar that sets the spread of a lone effect of clusters, or ABSENT."""
+    if len(group.effects) > 1 or not group.cluster.size:
+        return ABSENT
+    return group.sd if group.spline == ABSENT else space.state.splines[group.spline].scale
+
+
+def _information(space: Workspace, group: Group, geometry: Geometry) -> float:
+    """What a cluster's rows say about its effect, as a multiple of what its prior says."""
+    variance = geometry.typical_scalars[_spread_of(space, group)] ** 2
+    return float(variance * geometry.rows[group.submodel].sum() / group.effects.size)
