@@ -5,6 +5,8 @@ import sys
 from typing import Any
 
 import pymc as pm
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.util.inspect import stringify_signature
 
 import aftzoo
@@ -14,6 +16,10 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 include_patterns = ["index.rst", "README.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build"]
 html_theme, html_title, html_show_copyright = "furo", "aftzoo", False
+html_static_path, html_css_files = ["manual.css"], ["manual.css"]
+html_math_renderer = "mathml"
+smartquotes_action = "De"  # Quotes stay straight, so that an option can be pasted into Python.
+toc_object_entries_show_parents = "hide"
 myst_heading_anchors = 3
 nb_execution_mode = "off"
 default_role = "py:obj"
@@ -48,6 +54,15 @@ def link_public_name(app: Any, env: Any, node: Any, text: Any) -> Any:
     return env.get_domain("py").resolve_xref(env, node["refdoc"], app.builder, "obj", target, node, text)
 
 
+def write_mathml(writer: Any, node: nodes.Element) -> None:
+    """Browsers draw MathML themselves, whereas Sphinx's default, MathJax, shows raw LaTeX without a network."""
+    block = isinstance(node, nodes.math_block)
+    for formula in node.astext().split("\n\n"):
+        writer.body.append(tex2mathml(formula, as_block=block))
+    raise nodes.SkipNode
+
+
 def setup(app: Any) -> None:
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("autodoc-process-signature", own_signature)
     app.connect("missing-reference", link_public_name)
