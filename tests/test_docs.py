@@ -35,7 +35,8 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
-    assert [name for name in zoo.__all__ if not re.search(rf":: aftzoo\.{name}\b", text)] == []
+    names = [*zoo.__all__, *(f"steps.{name}" for name in zoo.steps.__all__)]
+    assert [name for name in names if not re.search(rf":: aftzoo\.{name}\b", text)] == []
 
 
 @pytest.mark.examples
