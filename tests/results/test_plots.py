@@ -128,6 +128,17 @@ def test_the_forest_shows_each_coefficient(result_of, kind, transform, name):
     assert ax.get_xlabel().startswith(name)
 
 
+def test_the_ticks_of_a_vague_priors_forest_do_not_overlap(data):
+    model = zoo.aft("Interval(lower, upper) ~ x", data, family="weibull")
+    idata = hand_set_result(model, draws=200, log_likelihood=False)
+    idata["posterior"]["beta"].values[0, :, 0] = np.linspace(-16, 16, 200)
+    ax = zoo.plot.forest(idata)
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent().padded(4) for label in ax.get_xticklabels()]
+    assert len(boxes) > 2
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
 def test_influence_names_the_most_influential_row_first(result_of):
     table = zoo.influence(result_of("plain", 200))
     assert zoo.plot.influence(result_of("plain", 200)).texts[0].get_text() == table["kl"].idxmax()
@@ -141,6 +152,16 @@ def test_check_averages_the_model_over_each_group(result_of, data, kind, part):
     start = [] if kind == "values" else [1]
     np.testing.assert_allclose(ax.lines[1].get_ydata(), [*start, *expected.mean(["chain", "draw"])])
     assert legend_of(ax) == ["high", "low", "Model", "Turnbull"]
+
+
+def test_check_keeps_the_order_of_a_factors_levels(data):
+    doses = pd.Categorical(np.repeat(["none", "high", "low"], [4, 6, 8]), ["none", "low", "high"])
+    model = zoo.aft(
+        "Surv(time, status) ~ dose", data.assign(time=2 + data["x"], status=1, dose=doses), family="weibull"
+    )
+    ax = zoo.plot.check(hand_set_result(model, log_likelihood=False), "dose", at_risk=True)
+    assert legend_of(ax)[:3] == ["none", "low", "high"]
+    assert list(numbers_at_risk(ax)[1][:, 0]) == [4, 8, 6]
 
 
 def test_the_legend_of_three_groups_covers_no_curve(result_of, data):

@@ -70,7 +70,8 @@ def ratio_axis(ax: "Axes", which: Literal["x", "y"]) -> None:
     axis, (low, high) = (ax.xaxis, ax.get_xlim()) if which == "x" else (ax.yaxis, ax.get_ylim())
     steps = (1, 1.5, 2, 3, 5, 7) if high / low < 15 else (1, 2, 5) if high / low < 1000 else (1,)
     even = ticker.MaxNLocator(7, steps=[1, 2, 5, 10])  # These steps put a tick at 1.
-    axis.set_major_locator(even if high / low < 5 else ticker.LogLocator(subs=steps))
+    most = 5 if high / low > 1e6 else None  # Over many powers of ten the labels are long.
+    axis.set_major_locator(even if high / low < 5 else ticker.LogLocator(subs=steps, numticks=most))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(ticker.NullLocator())
 

@@ -30,6 +30,7 @@ from aftzoo.results.plots.turnbull import Turnbull, delayed_entry_turnbull, turn
 from aftzoo.results.predictions.curves import curve
 from aftzoo.results.predictions.forecast import TOTAL, Batch, Forecast, choose_parts
 from aftzoo.results.predictions.labels import TIME, default_times, time_label
+from aftzoo.results.predictions.ratios import factor_levels
 from aftzoo.results.recorded_times import RecordedTimes, with_rounding
 from aftzoo.results.summaries import bands
 from aftzoo.spec import ROW, Draw
@@ -250,6 +251,10 @@ def _groups(fit: Fit, frame: pd.DataFrame, by: Any) -> tuple[str | None, Groups]
     if np.shape(labels) != (len(frame),) or pd.isna(pd.Series(labels)).any():
         raise ValueError(f"by must be a column's name, or {len(frame):,} labels with none missing, one a fitted row.")
     codes, levels = pd.factorize(pd.Series(labels), sort=True)
+    if isinstance(by, str) and not fit.own:
+        # A result's frame has no categories, so the factor's order comes from the formula.
+        order = np.argsort(pd.Index(factor_levels(fit, by)).get_indexer(levels), kind="stable")
+        codes, levels = np.argsort(order)[codes], levels[order]
     require_few(len(levels), "Group a continuous column first, as in by=pd.qcut(data['age'], 3).")
     name = getattr(labels, "name", None)
     texts = [show(level) for level in levels]

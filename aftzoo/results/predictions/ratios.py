@@ -210,6 +210,11 @@ def _fitted_values(fit: Fit, name: str) -> tuple[list[Any], Any, bool]:
 def _levels(fit: Fit, name: str) -> list[Any]:
     """With the reference first, if the column is a factor or is not numeric. Otherwise none."""
     column = fit.description.sample.frame[name]
+    return factor_levels(fit, name) or ([] if column.dtype.kind in "iuf" else sorted(column.unique().tolist()))
+
+
+def factor_levels(fit: Fit, name: str) -> list[Any]:
+    """In the order in which the formula codes the column. There are none if it is not a factor there."""
     encoders = [part.regression.encoder for part in fit.description.parts]
     for encoder in [*encoders, *(extra for one in encoders for extra in one.extras.values())]:
         if encoder.role == SPATIAL and encoder.grouping == (name,):
@@ -219,7 +224,7 @@ def _levels(fit: Fit, name: str) -> list[Any]:
             coded = tree.args[0] if isinstance(tree, ast.Call) and called_name(tree) == "C" else tree
             if factor.levels is not None and dotted_name(coded) == name:
                 return list(factor.levels)
-    return [] if column.dtype.kind in "iuf" else sorted(column.unique().tolist())
+    return []
 
 
 def _median(column: pd.Series) -> Any:
