@@ -1,6 +1,7 @@
 """Sphinx's settings. Its source folder is the project's root, so that links work in the manual as in the repository."""
 
 import inspect
+import re
 import sys
 from typing import Any
 
@@ -57,7 +58,8 @@ def link_public_name(app: Any, env: Any, node: Any, text: Any) -> Any:
 def write_mathml(writer: Any, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, whereas Sphinx's default, MathJax, shows raw LaTeX without a network."""
     block = isinstance(node, nodes.math_block)
-    for formula in node.astext().split("\n\n"):
+    text = re.sub(r"frac(\d)(\d)", r"frac{\1}{\2}", node.astext())  # Docutils would read the digits as one number.
+    for formula in text.split("\n\n"):
         writer.body.append(tex2mathml(formula, as_block=block))
     raise nodes.SkipNode
 
