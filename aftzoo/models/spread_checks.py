@@ -49,7 +49,7 @@ def warn_if_priors_decide(model: pm.Model, posterior: xr.Dataset) -> None:
             shown = ", ".join(f"{floor.labels[j]} (median {medians[j]:.2g})" for j in np.flatnonzero(held))
             warn(
                 f"The paper's default prior {name} ~ {distribution_text(model[name], model)} rules out small values, "
-                f"and it, more than the data, holds up {shown}. That overstates the spread, and can widen the "
+                f"and it, more than the data, decides {shown}. That can misstate the spread and the "
                 f'intervals of coefficients. Give a prior that allows them: priors={{"{name}": '
                 f"{_remedy(name, sizes)}}}.",
                 PriorWarning,
