@@ -56,7 +56,7 @@ def judge(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def main() -> int:
-    settings = {"summarize": summarise, "chains": 1, "tune": 200, "compute_convergence_checks": False}
+    settings = {"summarize": summarise, "chains": 1, "compute_convergence_checks": False}
     cells = {
         name: partial(
             zoo.study,
@@ -64,6 +64,7 @@ def main() -> int:
             simulator.simulate,
             random_seed=seed,
             draws=DRAWS * simulator.thinning,
+            tune=simulator.tune,
             **settings,
         )
         for seed, (name, simulator) in enumerate(SIMULATORS.items())

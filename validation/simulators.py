@@ -22,8 +22,8 @@ VISITS = np.arange(0.4, 4.1, 0.4)
 CUTS = [0.5, 1.5]
 GRID = zoo.Basis(n_knots=15, spacing=0.6, sd=0.4)
 REGRESSION = "x1 + x2 + (1 | cluster)"
-# A chain can stay for hundreds of draws where a G-spline has all its weight on an outer knot, or where it has not.
-LONG = 5
+# The papers' prior gives a G-spline several modes, so those chains have the default length.
+DEFAULT_LENGTH = {"thinning": 5, "tune": 500}
 Rng = np.random.Generator
 
 
@@ -31,6 +31,7 @@ class Simulator(NamedTuple):
     simulate: Callable[..., Any]
     model: Callable[[Any], pm.Model]
     thinning: int = 1
+    tune: int = 200
 
 
 def _priors(*names: str) -> dict[str, Any]:
@@ -213,9 +214,9 @@ def _frailty_priors() -> dict[str, Any]:
 
 
 SIMULATORS = {
-    "gspline_aft": Simulator(gspline, _clustered(zoo.gspline_aft, _gspline_priors)),
-    "doubly_aft": Simulator(doubly, _doubly_model, LONG),
-    "misclassified_aft": Simulator(misclassified, _misclassified_model, LONG),
+    "gspline_aft": Simulator(gspline, _clustered(zoo.gspline_aft, _gspline_priors), **DEFAULT_LENGTH),
+    "doubly_aft": Simulator(doubly, _doubly_model, **DEFAULT_LENGTH),
+    "misclassified_aft": Simulator(misclassified, _misclassified_model, **DEFAULT_LENGTH),
     "bivariate_aft": Simulator(bivariate, _bivariate_model),
     "mixture_aft": Simulator(mixture, _clustered(zoo.mixture_aft, _mixture_priors)),
     "smln_aft": Simulator(smln, _clustered(zoo.smln_aft, _smln_priors, family="student_t", resolution=0)),
