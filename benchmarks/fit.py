@@ -40,7 +40,7 @@ def _own_steps(model: pm.Model, method: str, options: argparse.Namespace) -> dic
         lengths = {name: value for name in ("draws", "tune") if (value := getattr(options, name))}
     idata, times = timed(zoo.sample, model, method, **settings | lengths | {"cores": options.cores})
     if options.save:
-        zoo.save(idata, options.save)
+        idata.to_netcdf(str(options.save))
     return times | {"draws": idata["posterior"].sizes["draw"], "scalars": diagnostics(model, idata["posterior"])}
 
 
