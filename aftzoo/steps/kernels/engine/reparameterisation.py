@@ -218,7 +218,8 @@ def _mean_multiple(state: State, s: int, d: int) -> float:
 
 
 @leaf
-def _location_offset(state: State, s: int) -> float:
+def location_offset(state: State, s: int) -> float:
+    """A submodel's intercept less its free location."""
     total = 0.0
     for d in range(len(state.splines)):
         total += _mean_multiple(state, s, d) * spline_mean(state.splines[d], state.scalars)
@@ -229,12 +230,12 @@ def _location_offset(state: State, s: int) -> float:
 def set_location(state: State, reparam: Reparameterisation, s: int, position: np.ndarray) -> float:
     """For a location that is free and unbounded."""
     index = state.predictors[state.submodels[s].location].intercept
-    return _set_scalar(state.scalars, reparam.bounds, index, position[index] - _location_offset(state, s))
+    return _set_scalar(state.scalars, reparam.bounds, index, position[index] - location_offset(state, s))
 
 
 @leaf
 def find_location(state: State, reparam: Reparameterisation, s: int, position: np.ndarray) -> float:
-    position[state.predictors[state.submodels[s].location].intercept] += _location_offset(state, s)
+    position[state.predictors[state.submodels[s].location].intercept] += location_offset(state, s)
     return 0.0
 
 

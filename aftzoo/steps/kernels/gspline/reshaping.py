@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aftzoo.numerics.compiler.jit import inner, jit, leaf
+from aftzoo.numerics.compiler.jit import inner, jit
 from aftzoo.numerics.table import moments, set_weights
 from aftzoo.steps.kernels.arrays import copy_into, subtract_multiple
 from aftzoo.steps.kernels.engine.latent import Likelihood, total_log_likelihood
+from aftzoo.steps.kernels.engine.reparameterisation import location_offset
 from aftzoo.steps.kernels.engine.splines import spline_mean, tabulate
 from aftzoo.steps.kernels.engine.state import ABSENT, LogWeights, State
 from aftzoo.steps.kernels.gspline.normal_scores import (
@@ -58,16 +59,6 @@ def _turn(own: LogWeights, axes: np.ndarray, duals: np.ndarray, sd: float, rng: 
         fall = (1 - math.cos(angle)) * multiple - math.sin(angle) * sd * rng.standard_normal()
         subtract_multiple(own.values, fall, axes[k])
     return math.sin(angle)
-
-
-@leaf
-def _overall_mean(state: State, s: int) -> float:
-    """Of a submodel's log times, less what the covariates and the free location add."""
-    submodel = state.submodels[s]
-    predictor, total = state.predictors[submodel.location], 0.0
-    for d in range(len(state.splines)):
-        total += (predictor.spline_means[d] + (d == submodel.spline)) * spline_mean(state.splines[d], state.scalars)
-    return total
 
 
 @inner
@@ -141,7 +132,7 @@ def _walk(
     kept = scalars.copy(), weights.copy(), points.unscaled.ravel().copy(), points.logs.ravel().copy()
     proposal = scalars, weights, points.unscaled.ravel(), points.logs.ravel()
     for kind in kinds:
-        mean, level = _overall_mean(state, s), current - rng.standard_exponential()
+        mean, level = location_offset(state, s), current - rng.standard_exponential()
         if kind == TAIL:
             mean += _propose_tail(state, density, rng)
         elif kind == SHAPE:
@@ -149,7 +140,7 @@ def _walk(
         else:
             level -= _propose_spread(state, density, rng)
         if parameters.free[location]:
-            scalars[location] += mean - _overall_mean(state, s)
+            scalars[location] += mean - location_offset(state, s)
         proposed = bounded_log_prior(parameters)
         if proposed > -math.inf and level < math.inf:
             proposed += _log_likelihood(likelihood, density, points, np.bool_(kind != SPREAD))
