@@ -3,15 +3,16 @@
 from functools import cache
 
 import numpy as np
+import pymc as pm
 import pytest
 
 from aftzoo import Basis
 from aftzoo.steps import CollapsedHamiltonian
 from aftzoo.steps.engine import collapsed_hamiltonian, modes, reshaping, schedule
 from aftzoo.steps.kernels.engine.state import ABSENT
-from aftzoo.steps.kernels.gspline.reshaping import SHAPE, SPREAD, TAIL
+from aftzoo.steps.kernels.gspline.reshaping import PEAK, SHAPE, SPREAD, TAIL
 from tests.joint import assert_detected, assert_invariant
-from tests.steps.simulator import MODELS, Simulator
+from tests.steps.simulator import FRAME, MODELS, Simulator, doubly, single
 
 N_CHAINS, LENGTH = 150, 6
 # The kind of each move's proposals, whose density they change, and some variables that only the move then changes.
@@ -24,17 +25,22 @@ MOVES = {
     "effect's shape": (SHAPE, "effect", ["effect_logweights", "effect_smoothing", "effect_scale"]),
     "spread": (SPREAD, "effect", ["error_scale", "effect_s"]),
 }
+PEAKS = {"error's peak": (PEAK, "error", ["error_logweights", "error_location"])}
+ROUGH = {
+    "rough": lambda: single(FRAME, "x + w", error_smoothing=pm.Gamma.dist(3, 60)),
+    "rough_doubly": lambda: doubly(FRAME, "x", "w", error_smoothing=pm.Gamma.dist(3, 60)),
+}
 OTHERS = "slice_given", "slice_weights", "draw_smoothing", "redraw_effects", "update_outlying_onsets"
 
 
 @cache
 def simulator(name):
-    return Simulator(MODELS[name](), 2000)
+    return Simulator((MODELS | ROUGH)[name](), 2000)
 
 
 def alone(move, name, monkeypatch, spoil=lambda density: density):
     """A step that makes only this move."""
-    kind, role, _ = MOVES[move]
+    kind, role, _ = (MOVES | PEAKS)[move]
 
     def only_this(*given):
         own = [pair for pair in reshaping.plan_reshaping(*given) if (pair[0].group == ABSENT) == (role == "error")]
@@ -44,7 +50,7 @@ def alone(move, name, monkeypatch, spoil=lambda density: density):
     monkeypatch.setattr(schedule, "sums_out", lambda *_: False)
     monkeypatch.setattr(schedule, "plan_reshaping", only_this)
     monkeypatch.setattr(reshaping, "_WELL_INFORMED", 0.0 if "not summed" in move else np.inf)
-    monkeypatch.setattr(reshaping, "_RAGGED", 0.0)
+    monkeypatch.setattr(reshaping, "_RAGGED", np.inf if kind == PEAK else 0.0)
     # The first is inside the prior's range, so that the bound on the smoothing counts.
     monkeypatch.setattr(modes, "_ROUGH", 3.0 if kind is None else 0.0)
     for function in OTHERS:
@@ -55,6 +61,8 @@ def alone(move, name, monkeypatch, spoil=lambda density: density):
 CASES = [
     *((move, "gspline") for move in MOVES),
     ("spread", "inverse_gamma"),
+    ("error's peak", "rough"),
+    pytest.param("error's peak", "rough_doubly", marks=pytest.mark.slow),
     *(pytest.param(move, "model_i", marks=pytest.mark.slow) for move in MOVES),
     *(pytest.param(move, "late_entry", marks=pytest.mark.slow) for move in ("error's tail", "spread")),
 ]
@@ -67,7 +75,7 @@ def test_a_move_is_invariant(move, name, monkeypatch):
     for point in map(own.simulate, own.points[:10]):
         own.show_data(step)
         changed |= {key for key, value in step.step(point)[0].items() if not np.allclose(value, point[key])}
-    assert all(any(variable in key for key in changed) for variable in MOVES[move][2])
+    assert all(any(variable in key for key in changed) for variable in (MOVES | PEAKS)[move][2])
 
 
 def test_empty_knots_under_too_tight_a_prior_are_detected(monkeypatch):

@@ -19,6 +19,8 @@ WALL_CURVATURE = 0.02
 LOGISTIC_CURVATURE = 1 / 3
 # Onsets with less influence mix well by their own proposals, and keep their quantiles during a trajectory.
 _LEAST_INFLUENCE = 0.25
+# Up to this influence between an onset and its delay, knowing the onsets hardly narrows the delay's parameters.
+_LOOSE_ONSETS = 0.2
 _FIRST_ROOT_CURVATURE, _LEAST_ROOT_CURVATURE = 20.0, 0.05
 _SPIKY = 3.0  # Under this smoothing of differences, a density has gaps.
 
@@ -40,6 +42,10 @@ class Geometry:
     typical_scalars: np.ndarray  # of the scalars,
     typical_effects: list[np.ndarray]  # of each group's effects,
     typical_scores: np.ndarray  # and of the derivative of each row's likelihood in its location.
+
+    @property
+    def has_loose_onsets(self) -> bool:
+        return bool(self.influence.size and self.influence.mean() < _LOOSE_ONSETS)
 
     def row_curvature(self, s: int) -> np.ndarray:
         """A row's own estimate is noisy, and misses an interval's edge that warm-up has not yet met."""

@@ -12,9 +12,11 @@ from aftzoo.steps.engine.geometry import Geometry
 from aftzoo.steps.engine.workspace import Workspace
 from aftzoo.steps.kernels.engine.state import ABSENT, Group, LogWeights
 from aftzoo.steps.kernels.gspline.normal_scores import SPAN
-from aftzoo.steps.kernels.gspline.reshaping import SHAPE, SPREAD, TAIL, Density, reshape
+from aftzoo.steps.kernels.gspline.reshaping import PEAK, SHAPE, SMALL_TURN, SPREAD, TAIL, Density, reshape
 
-_TAILS, _ERROR_SHAPES, _EFFECT_SHAPES, _SPREADS = 6, 16, 5, 8  # Proposals in a draw.
+_TAILS, _PEAKS, _ERROR_SHAPES, _EFFECT_SHAPES, _SPREADS = 6, 6, 16, 5, 8  # Proposals in a draw.
+# On large data few new shapes are accepted, and trajectories already make the small changes.
+_VAGUE_ERROR_SHAPES, _VAGUE_EFFECT_SHAPES, _LARGE_TURN = 80, 10, 0.5
 _RAGGED = 1.0  # A typical smoothing.
 _SPACING = 1.8  # Of the normal scores that are summed, in their posterior sds.
 # Where a cluster's rows say this many times more than its prior, they pin its effect, and so the effects' density.
@@ -25,6 +27,12 @@ def update_density(space: Workspace, density: Density, kinds: np.ndarray, rng: n
     reshape(space.likelihood, space.parameters, density, rng.permutation(kinds), rng)
     if density.spline == ABSENT:  # The precision of normal effects follows their sd.
         space.refresh()
+
+
+def has_vague_delays(whole: Block, geometry: Geometry) -> bool:
+    """Delays that are short beside their intervals leave their shape open, however many they are."""
+    is_large = whole.space.layout.may_be_spiky and not whole.is_small
+    return is_large and whole.space.is_doubly and not geometry.has_loose_onsets
 
 
 def plan_reshaping(whole: Block, geometry: Geometry, summed: Collection[int]) -> list[tuple[Density, np.ndarray]]:
@@ -42,14 +50,21 @@ def plan_reshaping(whole: Block, geometry: Geometry, summed: Collection[int]) ->
         information = np.inf if g == ABSENT or g in summed else _information(space, state.groups[g], geometry)
         # The sums see only one submodel. Many delays would not allow new effects for all their onsets at once.
         is_weak = information < _WELL_INFORMED and (whole.is_small or s == whole.submodels[-1])
+        if s == whole.submodels[-1] and has_vague_delays(whole, geometry):
+            least_turn, n_shapes = _LARGE_TURN, _VAGUE_ERROR_SHAPES if g == ABSENT else _VAGUE_EFFECT_SHAPES * is_weak
+        else:
+            least_turn, n_shapes = SMALL_TURN, _ERROR_SHAPES * is_small if g == ABSENT else _EFFECT_SHAPES * is_weak
+        has_differences = basis is not None and basis.prior != "matern"
+        is_smooth = has_differences and _is_smooth(state.logweights[d], geometry)
         counts = {
             SPREAD: _SPREADS * (is_weak and _has_mode_near_zero(whole, state.groups[g])),
-            SHAPE: bool(basis) * (_ERROR_SHAPES * is_small if g == ABSENT else _EFFECT_SHAPES * is_weak),
-            TAIL: _TAILS * bool(basis and basis.prior != "matern" and _is_smooth(state.logweights[d], geometry)),
+            SHAPE: n_shapes * bool(basis),
+            TAIL: _TAILS * is_smooth,
+            PEAK: _PEAKS * (has_differences and not is_smooth and g == ABSENT),
         }
         if (kinds := np.repeat(list(counts), list(counts.values()))).size:
             n_points = math.ceil(SPAN / _SPACING * math.sqrt(1 + information)) if is_weak else 1
-            found.append((Density(s, g, d, n_points, *_tail_axes(basis)), kinds))
+            found.append((Density(s, g, d, n_points, least_turn, *_tail_axes(basis)), kinds))
     return found
 
 

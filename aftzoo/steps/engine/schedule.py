@@ -7,7 +7,7 @@ import numpy as np
 
 from aftzoo.steps.engine.block import Block
 from aftzoo.steps.engine.geometry import Geometry, Kind, spiky_errors
-from aftzoo.steps.engine.reshaping import plan_reshaping
+from aftzoo.steps.engine.reshaping import has_vague_delays, plan_reshaping
 from aftzoo.steps.engine.warmup import Warmup
 from aftzoo.steps.kernels.gspline.reshaping import Density
 
@@ -19,8 +19,6 @@ _FEWEST_STEPS = 110
 _WARMUP_SHARE = 0.5  # Of the draws of warm-up that get those trajectories.
 _EARLY_DRAWS = 50  # Until then each draw gets a trajectory, to leave the start behind.
 _STIFF = 2.5  # The ratio of step sizes from which the log-weights hold the rest back.
-# Up to this influence between an onset and its delay, knowing the onsets hardly narrows the delay's parameters.
-_LOOSE_ONSETS = 0.2
 _DELAY_STEPS = 2.0  # They cost a third as much as those of the whole model.
 _SUMMED_TRAJECTORIES = 2  # A peak drifts slowly along the knots, and one long trajectory would need smaller steps.
 _PEAKED = 5.0  # A typical smoothing.
@@ -39,14 +37,15 @@ class Choices:
     reshapings: list[tuple[Density, np.ndarray]]
     spiky: list[int]
     has_loose_onsets: bool
+    has_vague_delays: bool
 
 
 def choose_moves(whole: Block, summable: Block | None, geometry: Geometry) -> Choices:
     summed = summable.stages.groups if summable and sums_out(whole, geometry) else []
     latent = [(g, n) for g, group in enumerate(whole.groups) if (n := len(group.effects) - (g in summed))]
-    is_loose = bool(geometry.influence.size and geometry.influence.mean() < _LOOSE_ONSETS)
-    reshapings = plan_reshaping(whole, geometry, summed)
-    return Choices(geometry, bool(summed), latent, reshapings, spiky_errors(whole, geometry), is_loose)
+    reshapings, spiky = plan_reshaping(whole, geometry, summed), spiky_errors(whole, geometry)
+    delays = geometry.has_loose_onsets, has_vague_delays(whole, geometry)
+    return Choices(geometry, bool(summed), latent, reshapings, spiky, *delays)
 
 
 def sums_out(whole: Block, geometry: Geometry) -> bool:
@@ -71,7 +70,7 @@ def plan(
         return
     n_intervals = whole.space.state.submodels[0].row.size
     budget = max(_INTERVAL_STEPS / n_intervals, _FEWEST_STEPS)
-    budgets = {WHOLE: budget}
+    budgets = {WHOLE: budget / 2 if choices.has_vague_delays else budget}
     if choices.is_summed:
         budgets = {WHOLE: budget / 2}
     elif DELAY in warmups and (choices.has_loose_onsets or 1 in choices.spiky):

@@ -24,12 +24,15 @@ from aftzoo.steps.kernels.gspline.normal_scores import (
     scale_of,
     sum_points,
 )
+from aftzoo.steps.kernels.gspline.peaks import shift_peak
 from aftzoo.steps.kernels.parameters import Parameters, bounded_log_prior
 
-# The kinds of proposal: a new tail, a new shape, and a new division of the variance between the effect and the error.
-TAIL, SHAPE, SPREAD = range(3)
+# The kinds of proposal: a new tail, a new shape, a new division of the variance between the effect and the error, and a
+# peak on the next knot.
+TAIL, SHAPE, SPREAD, PEAK = range(4)
 
-_LEAST_ANGLE = 0.3
+SMALL_TURN = 0.09  # Of a right angle.
+_FEWEST_ROWS_A_KNOT = 0.1  # Roughly. With fewer it counts as empty.
 _SMOOTHING_STEP, _SCALE_STEP = 1.0, 0.5  # Of their logs, at a right angle.
 _MOST_SPREAD = 1.1  # The arctangent of the effect's sd over the error's. Beyond it the rows pin the effects.
 
@@ -44,14 +47,17 @@ class Density(NamedTuple):
     group: int  # ABSENT for the submodel's error.
     spline: int  # ABSENT for normal effects.
     n_points: int  # Over which each effect is summed.
+    least_turn: float  # Of a new shape, in right angles.
     axes: np.ndarray  # (side, axis, knot)
     duals: np.ndarray  # These give the multiples.
 
 
 @inner
-def _turn(own: LogWeights, axes: np.ndarray, duals: np.ndarray, sd: float, rng: np.random.Generator) -> float:
+def _turn(
+    own: LogWeights, axes: np.ndarray, duals: np.ndarray, sd: float, least: float, rng: np.random.Generator
+) -> float:
     """Turn the multiples of these axes towards a draw of their prior, which is reversible under it."""
-    angle = math.pi / 2 * _LEAST_ANGLE ** (2 * rng.random())
+    angle = math.pi / 2 * least ** rng.random()
     for k in range(len(axes)):
         multiple = 0.0
         for j in range(own.values.size):
@@ -67,7 +73,8 @@ def _propose_tail(state: State, density: Density, rng: np.random.Generator) -> f
     spline, side = state.splines[density.spline], int(2 * rng.random())
     own, before = spline.logweights, spline_mean(spline, state.scalars)
     n_axes = 1 + int(math.sqrt(rng.random()) * (own.values.size // 2))
-    _turn(own, density.axes[side, :n_axes], density.duals[side, :n_axes], state.scalars[own.smoothing] ** -0.5, rng)
+    axes, duals = density.axes[side, :n_axes], density.duals[side, :n_axes]
+    _turn(own, axes, duals, state.scalars[own.smoothing] ** -0.5, SMALL_TURN, rng)
     tabulate(state, density.spline)
     return spline_mean(spline, state.scalars) - before
 
@@ -77,7 +84,7 @@ def _propose_shape(state: State, free: np.ndarray, density: Density, rng: np.ran
     """The standardised log-weights follow the smoothing. Returns the log-Jacobian."""
     spline, scalars, log_jacobian = state.splines[density.spline], state.scalars, 0.0
     own, sd = spline.logweights, moments(spline.table)[1]
-    size = _turn(own, density.axes[0], density.duals[0], scalars[own.smoothing] ** -0.5, rng)
+    size = _turn(own, density.axes[0], density.duals[0], scalars[own.smoothing] ** -0.5, density.least_turn, rng)
     if free[own.smoothing]:
         log_jacobian = size * _SMOOTHING_STEP * rng.standard_normal()
         scalars[own.smoothing] *= math.exp(log_jacobian)
@@ -90,6 +97,15 @@ def _propose_shape(state: State, free: np.ndarray, density: Density, rng: np.ran
         scalars[spline.scale] *= math.exp(rise)
         log_jacobian += rise
     return log_jacobian
+
+
+@inner
+def _propose_peak(state: State, density: Density, rng: np.random.Generator) -> float:
+    """The intercept stays, so the density's main peak keeps its place and the knots move under it."""
+    own, n_rows = state.splines[density.spline].logweights, state.submodels[density.submodel].row.size
+    log_ratio = shift_peak(own, state.scalars[own.smoothing], math.log(n_rows / _FEWEST_ROWS_A_KNOT), rng)
+    tabulate(state, density.spline)
+    return log_ratio
 
 
 @inner
@@ -137,6 +153,8 @@ def _walk(
             mean += _propose_tail(state, density, rng)
         elif kind == SHAPE:
             level -= _propose_shape(state, parameters.free, density, rng)
+        elif kind == PEAK:
+            level -= _propose_peak(state, density, rng)
         else:
             level -= _propose_spread(state, density, rng)
         if parameters.free[location]:
