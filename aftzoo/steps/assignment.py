@@ -46,7 +46,7 @@ class StepAssignment:
 PAPERS_STEPS = gspline.TruncatedNormalAugmentation, gspline.LogWeightSlice, gspline.WishartGibbs
 # The families with moves of their own. The engine serves every other.
 _SPECIALISED = {
-    BivariateFamily: StepAssignment([BivariateHamiltonian], [BivariateGibbs]),
+    BivariateFamily: StepAssignment([BivariateHamiltonian], [BivariateGibbs], tune=500),
     MixtureFamily: StepAssignment([MixtureCollapsed], [MixtureGibbs], tune=300),
     PiecewiseFrailtyFamily: StepAssignment([FrailtyHamiltonian], [FrailtyGibbs], gibbs_serves_truncation=True),
     SMLNFamily: StepAssignment([SMLNMetropolis], [SMLNGibbs]),
