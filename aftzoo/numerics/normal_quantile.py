@@ -3,6 +3,7 @@
 import math
 
 from aftzoo.numerics.compiler.jit import jit
+from aftzoo.numerics.log_sums import log_add_exp
 from aftzoo.numerics.normal import normal_log_cdf, normal_log_density, normal_log_interval
 
 
@@ -30,5 +31,5 @@ def truncated_normal_quantile(lower: float, upper: float, share: float) -> float
     else:
         sign, start, end = 1.0, lower, upper
     before, within = normal_log_cdf(start), math.log(share) + normal_log_interval(start, end)
-    z = normal_quantile(max(before, within) + math.log1p(math.exp(-abs(before - within))))
+    z = normal_quantile(log_add_exp(before, within))
     return sign * min(max(z, start), end)

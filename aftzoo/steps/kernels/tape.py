@@ -11,6 +11,7 @@ import numpy as np
 from numba import objmode
 
 from aftzoo.numerics.compiler.jit import inline, jit, leaf
+from aftzoo.numerics.log_sums import softplus
 from aftzoo.steps.kernels.scalar_prior import Tape
 
 VALUE, ADJOINT, IN_FIRST, IN_SECOND = range(4)
@@ -71,7 +72,7 @@ def operate(operation: int, x: float, y: float, condition: float) -> tuple[float
         value = 1 / (1 + math.exp(-x))
         return value, value / (1 + math.exp(x)), 0.0
     if operation == SOFTPLUS:
-        return max(x, 0.0) + math.log1p(math.exp(-abs(x))), 1 / (1 + math.exp(-x)), 0.0
+        return softplus(x), 1 / (1 + math.exp(-x)), 0.0
     if operation == TANH:
         return math.tanh(x), 1 - math.tanh(x) ** 2, 0.0
     if operation == ERF:

@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aftzoo.numerics.compiler.jit import inner, leaf
+from aftzoo.numerics.log_sums import softplus
 from aftzoo.numerics.table import moments, set_weights
 from aftzoo.steps.kernels.arrays import copy_into, dot, subtract_multiple
 from aftzoo.steps.kernels.bounds import constrain, unconstrain
@@ -105,7 +106,7 @@ def _set_scalar(scalars: np.ndarray, bounds: Bounds, index: int, x: float) -> fl
     value, derivative, in_log_jacobian = constrain(x, bounds.lower[index], bounds.upper[index])
     knee = bounds.knee[index]
     if knee > 0:
-        value = knee * (max(x, 0.0) + math.log1p(math.exp(-abs(x))))
+        value = knee * softplus(x)
         derivative, in_log_jacobian = knee / (1 + math.exp(-x)), 1 / (1 + math.exp(x))
     scalars[index], bounds.derivative[index], bounds.in_log_jacobian[index] = value, derivative, in_log_jacobian
     return math.log(abs(derivative))

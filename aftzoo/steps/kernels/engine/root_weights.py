@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from aftzoo.numerics.compiler.jit import inline, leaf
+from aftzoo.numerics.log_sums import softplus
 from aftzoo.steps.kernels.arrays import total_of
 from aftzoo.steps.kernels.engine.reparameterisation import Reparameterisation
 from aftzoo.steps.kernels.engine.state import State
@@ -25,7 +26,7 @@ def _root(x: float) -> tuple[float, float]:
     """The log of the softplus, and the derivative of that log."""
     if x < _EXPONENTIAL:
         return x, 1.0
-    root = max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+    root = softplus(x)
     return math.log(root), -math.expm1(-root) / root
 
 

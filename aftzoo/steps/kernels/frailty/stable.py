@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from aftzoo.numerics.compiler.jit import inner, jit, leaf
+from aftzoo.numerics.log_sums import log_add_exp
 from aftzoo.numerics.positive_stable import stable_index, zolotarev
 from aftzoo.steps.kernels.conditionals import log_gamma_draw
 from aftzoo.steps.kernels.frailty.state import Clusters
@@ -94,11 +95,6 @@ def stable_terms(clusters: Clusters, scale: float) -> float:
 
 
 @inner
-def _log_sum(first: float, second: float) -> float:
-    return max(first, second) + math.log1p(math.exp(-abs(first - second)))
-
-
-@inner
 def _log_tilted_draw(log_hazard: float, alpha: float, gap: float, rng: np.random.Generator) -> float:
     """A stable variable is a sum of n smaller ones. With n above H^alpha, rejection keeps at least 1 / e of those."""
     x, total = math.exp(alpha * log_hazard), -math.inf
@@ -118,7 +114,7 @@ def _log_tilted_draw(log_hazard: float, alpha: float, gap: float, rng: np.random
             value = (gap * tilt - math.log(n_summands)) / alpha
             if rng.standard_exponential() > math.exp(value + log_hazard):
                 break
-        total = _log_sum(total, value)
+        total = log_add_exp(total, value)
     return total
 
 
@@ -134,4 +130,4 @@ def draw_stable_frailties(clusters: Clusters, scale: float, rng: np.random.Gener
         clusters.frailty[i] = _log_tilted_draw(log_hazard, alpha, gap, rng)
         if events:
             jumps = log_gamma_draw(events - picks[i] + picks[i] * gap, rng) - log_hazard
-            clusters.frailty[i] = _log_sum(clusters.frailty[i], jumps)
+            clusters.frailty[i] = log_add_exp(clusters.frailty[i], jumps)

@@ -13,6 +13,7 @@ import numpy as np
 
 from aftzoo.numerics.compiler.jit import inner, leaf
 from aftzoo.numerics.compiler.simd import WIDTH, any_of, broadcast, load, store, where
+from aftzoo.numerics.log_sums import softplus
 from aftzoo.numerics.mixture import exact_quantile
 from aftzoo.numerics.normal import normal_log_cdf
 from aftzoo.numerics.normal_quantile import normal_quantile
@@ -52,7 +53,7 @@ def lay_points(state: State, group: Group, n_points: int) -> Points:
         score = effects[c] / scale
         if group.spline != ABSENT:
             log_odds = log_odds_below(state.splines[group.spline].table, -math.inf, math.inf, score + mean)
-            score = math.copysign(normal_quantile(-abs(log_odds) - math.log1p(math.exp(-abs(log_odds)))), log_odds)
+            score = math.copysign(normal_quantile(-softplus(abs(log_odds))), log_odds)
         lowest = score - spacing * (np.floor(score / spacing + n_points / 2) % n_points)
         for k in range(n_points):
             points.scores[k, c] = points.unscaled[k, c] = lowest + spacing * k
