@@ -54,7 +54,7 @@ class Block:
         self.weights = [self._take(own.values.size - 1) for own in self.logweights]
         self.root_weights = [self._take(state.logweights[w].values.size) for w in self.rough]
         orders = [len(state.groups[g].root) * (layout.groups[g].covariance in space.free) for g in stages.groups]
-        self.roots = [self._take(order * (order + 1) // 2) for order in orders]
+        self.covariances = [self._take(order * (order + 1) // 2) for order in orders]
         self.n_shared = self.size
         self.effects = [self._take(effects.size) for effects in self.moving_effects()]
         self.onsets = self._take(space.order.size * stages.has_onsets)

@@ -80,7 +80,7 @@ def transforms(block: Block, example: Reparameterisation) -> Items[Transform]:
     for s in _shifted_locations(block):
         add(s, maps.set_location, maps.find_location, maps.pull_back_location)
     for k, g in enumerate(stages.groups):
-        if block.roots[k].stop > block.roots[k].start:
+        if block.covariances[k].stop > block.covariances[k].start:
             add(k, of_effects.set_free_root, of_effects.find_free_root, of_effects.pull_back_free_root)
         own = of_effects.set_effects, of_effects.find_effects, of_effects.pull_back_effects
         add(k, *((None, None, None) if block.is_summed else own), around=stages.root_of(g), of=g)
@@ -128,7 +128,7 @@ def _approximate_effects(block: Block, geometry: Geometry, k: int) -> EffectAppr
     score += np.einsum("jkc,kc->jc", information, geometry.typical_effects[k])
     score += np.einsum("jkc,k->jc", coupling, geometry.typical[followed])
     places, workspace = (
-        (block.effects[k].start, block.roots[k].start),
+        (block.effects[k].start, block.covariances[k].start),
         (np.zeros_like(information), np.zeros_like(score)),
     )
     return EffectApproximation(
