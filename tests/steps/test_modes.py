@@ -1,5 +1,6 @@
 """Each move between modes, run alone, moves its variables and keeps the joint distribution."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,11 +9,12 @@ import pytest
 
 from aftzoo import Basis
 from aftzoo.steps import CollapsedHamiltonian
-from aftzoo.steps.engine import collapsed_hamiltonian, modes, reshaping, schedule
+from aftzoo.steps.engine import block, collapsed_hamiltonian, modes, reshaping, schedule
+from aftzoo.steps.engine.geometry import first_geometry
 from aftzoo.steps.kernels.engine.state import ABSENT
-from aftzoo.steps.kernels.gspline.reshaping import PEAK, SHAPE, SPREAD, TAIL
+from aftzoo.steps.kernels.gspline.reshaping import SHAPE, SPREAD, TAIL
 from tests.joint import assert_detected, assert_invariant
-from tests.steps.simulator import FRAME, MODELS, Simulator, doubly, single
+from tests.steps.simulator import FRAME, MODELS, Simulator, density_priors, doubly, single, wishart
 
 N_CHAINS, LENGTH = 150, 6
 # The kind of each move's proposals, whose density they change, and some variables that only the move then changes.
@@ -25,10 +27,12 @@ MOVES = {
     "effect's shape": (SHAPE, "effect", ["effect_logweights", "effect_smoothing", "effect_scale"]),
     "spread": (SPREAD, "effect", ["error_scale", "effect_s"]),
 }
-PEAKS = {"error's peak": (PEAK, "error", ["error_logweights", "error_location"])}
+PEAKS = {"error's peak": (None, None, ["error_logweights", "error_location", "effect"])}
 ROUGH = {
-    "rough": lambda: single(FRAME, "x + w", error_smoothing=pm.Gamma.dist(3, 60)),
-    "rough_doubly": lambda: doubly(FRAME, "x", "w", error_smoothing=pm.Gamma.dist(3, 60)),
+    "rough": lambda: single(FRAME, "x + (1 | g)", error_smoothing=pm.Gamma.dist(3, 60), **density_priors("effect")),
+    "rough_doubly": lambda: doubly(
+        FRAME, "x + (1 | g)", "w + (1 | g)", "correlated", error_smoothing=pm.Gamma.dist(3, 60), effect_cov=wishart(2)
+    ),
 }
 OTHERS = "slice_given", "slice_weights", "draw_smoothing", "redraw_effects", "update_outlying_onsets"
 
@@ -50,9 +54,10 @@ def alone(move, name, monkeypatch, spoil=lambda density: density):
     monkeypatch.setattr(schedule, "sums_out", lambda *_: False)
     monkeypatch.setattr(schedule, "plan_reshaping", only_this)
     monkeypatch.setattr(reshaping, "_WELL_INFORMED", 0.0 if "not summed" in move else np.inf)
-    monkeypatch.setattr(reshaping, "_RAGGED", np.inf if kind == PEAK else 0.0)
+    monkeypatch.setattr(reshaping, "_PEAKS", 12)
+    monkeypatch.setattr(reshaping, "_RAGGED", np.inf if move in PEAKS else 0.0)
     # The first is inside the prior's range, so that the bound on the smoothing counts.
-    monkeypatch.setattr(modes, "_ROUGH", 3.0 if kind is None else 0.0)
+    monkeypatch.setattr(modes, "_ROUGH", 3.0 if move == "empty knots" else 0.0)
     for function in OTHERS:
         monkeypatch.setattr(modes, function, lambda *_: None)
     return CollapsedHamiltonian(model=simulator(name).model, rng=1)
@@ -92,6 +97,15 @@ def test_proposals_from_too_wide_a_prior_are_detected(move, monkeypatch):
     assert_detected(simulator("gspline").z_scores([step], N_CHAINS, LENGTH, tune=0), N_CHAINS)
 
 
+def test_a_tilt_that_outlasts_warm_up_is_detected(monkeypatch):
+    step, right = alone("error's peak", "rough", monkeypatch), reshaping.update_peaks
+    n_chains = 4 * N_CHAINS  # Few peaks can move on so few knots.
+    monkeypatch.setattr(reshaping, "_TILT", 3.0)
+    assert_invariant(simulator("rough").z_scores([step], n_chains, LENGTH, tune=0), n_chains)
+    monkeypatch.setattr(collapsed_hamiltonian, "update_peaks", lambda space, one, _, rng: right(space, one, True, rng))
+    assert_detected(simulator("rough").z_scores([step], n_chains, LENGTH, tune=0), n_chains)
+
+
 @pytest.mark.parametrize("side", [0, 1])
 def test_a_tail_is_proposed_from_its_conditional_prior(side):
     basis, tail = Basis(), [slice(0, 6), slice(-6, None)][side]
@@ -113,3 +127,16 @@ def test_the_onsets_effects_alone_are_proposed_given_the_delays(monkeypatch):
     point = own.simulate(own.points[0])
     own.show_data(step)
     np.testing.assert_array_equal(step.step(point)[0]["event_effect"], point["event_effect"])
+
+
+@pytest.mark.parametrize(("influence", "is_vague"), [(0.05, False), (0.5, True)])
+def test_many_delays_get_new_shapes_only_where_their_onsets_sway_them(influence, is_vague, monkeypatch):
+    monkeypatch.setattr(block, "_FEW_ROWS", 0)
+    own = simulator("model_i")
+    step = CollapsedHamiltonian(model=own.model, rng=1)
+    step.load(own.simulate(own.points[0]))
+    whole = step.trajectories[schedule.WHOLE].block
+    geometry = replace(first_geometry(whole), influence=np.full(len(FRAME), influence))
+    planned = reshaping.plan_reshaping(whole, geometry, [])
+    reshaped = [density.submodel for density, kinds in planned if density.group == ABSENT and SHAPE in kinds]
+    assert reshaped == [1] * is_vague

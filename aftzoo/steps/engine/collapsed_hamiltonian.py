@@ -15,7 +15,7 @@ from aftzoo.steps.engine.block import Block
 from aftzoo.steps.engine.geometry import Geometry, first_geometry, make_metric
 from aftzoo.steps.engine.layout import Layout
 from aftzoo.steps.engine.log_posterior import LogPosterior, movable_rates
-from aftzoo.steps.engine.reshaping import update_density
+from aftzoo.steps.engine.reshaping import update_density, update_peaks
 from aftzoo.steps.engine.schedule import DELAY, SUMMED, WHOLE, Choices, choose_moves, plan
 from aftzoo.steps.engine.step import EngineStep
 from aftzoo.steps.engine.summed import SummedTrajectories
@@ -112,6 +112,8 @@ class CollapsedHamiltonian(Hamiltonian, EngineStep):
             modes.update_effects(space, g, n_terms, rng)
         for density, kinds in choices.reshapings:
             update_density(space, density, kinds, rng)
+        for peaks in choices.peaks:
+            update_peaks(space, peaks, self.tune and warmup.is_exploring, rng)
         moves = [
             (name, self.trajectories[name].follow(self.warmups[name], kind, self.tune, self.target_accept, rng))
             for name, kind in plan(whole.block, self.warmups, choices, self.tune, rng)

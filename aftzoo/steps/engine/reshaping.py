@@ -1,22 +1,26 @@
-"""Which densities get Metropolis proposals for their tails, their shape and their share of the variance."""
+"""Which densities get Metropolis proposals for their tails, shape, peaks and share of the variance."""
 
 import math
 from collections.abc import Collection
+from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
 
 from aftzoo.distributions import Basis
+from aftzoo.numerics.compiler.progress import announcing_compilation
 from aftzoo.steps.engine.block import Block
 from aftzoo.steps.engine.geometry import Geometry
 from aftzoo.steps.engine.workspace import Workspace
 from aftzoo.steps.kernels.engine.state import ABSENT, Group, LogWeights
 from aftzoo.steps.kernels.gspline.normal_scores import SPAN
-from aftzoo.steps.kernels.gspline.reshaping import PEAK, SHAPE, SMALL_TURN, SPREAD, TAIL, Density, reshape
+from aftzoo.steps.kernels.gspline.peaks import Peaks, move_peaks
+from aftzoo.steps.kernels.gspline.reshaping import SHAPE, SMALL_TURN, SPREAD, TAIL, Density, reshape
 
-_TAILS, _PEAKS, _ERROR_SHAPES, _EFFECT_SHAPES, _SPREADS = 6, 6, 16, 5, 8  # Proposals in a draw.
+_TAILS, _PEAKS, _ERROR_SHAPES, _EFFECT_SHAPES, _SPREADS = 6, 48, 16, 5, 8  # Proposals in a draw.
 # On large data few new shapes are accepted, and trajectories already make the small changes.
 _VAGUE_ERROR_SHAPES, _VAGUE_EFFECT_SHAPES, _LARGE_TURN = 80, 10, 0.5
+_TILT = 0.4
 _RAGGED = 1.0  # A typical smoothing.
 _SPACING = 1.8  # Of the normal scores that are summed, in their posterior sds.
 # Where a cluster's rows say this many times more than its prior, they pin its effect, and so the effects' density.
@@ -27,6 +31,26 @@ def update_density(space: Workspace, density: Density, kinds: np.ndarray, rng: n
     reshape(space.likelihood, space.parameters, density, rng.permutation(kinds), rng)
     if density.spline == ABSENT:  # The precision of normal effects follows their sd.
         space.refresh()
+
+
+def update_peaks(space: Workspace, peaks: Peaks, explores: bool, rng: np.random.Generator) -> None:
+    """The prior gives a lone peak far more mass on an outermost knot than between, but the way there may be unlikely.
+
+    While warm-up explores, a tilt therefore helps the peak outwards. The move is exact only without it.
+    """
+    with nullcontext() if move_peaks.signatures else announcing_compilation():  # type: ignore[attr-defined]
+        move_peaks(space.likelihood, space.parameters, peaks._replace(tilt=_TILT * explores), rng)
+
+
+def plan_peaks(whole: Block, geometry: Geometry) -> list[Peaks]:
+    """For each error that is rough."""
+    state, found = whole.space.state, []
+    for s, d in enumerate(submodel.spline for submodel in state.submodels):
+        basis = whole.space.layout.splines[d].basis if d in whole.stages.logweights else None
+        if basis and basis.is_proper and basis.prior != "matern" and not _is_smooth(state.logweights[d], geometry):
+            groups = (g for g, group in enumerate(state.groups) if group.submodel == s and group.cluster.size)
+            found.append(Peaks(s, next(groups, ABSENT), _PEAKS, 0.0))
+    return found
 
 
 def has_vague_delays(whole: Block, geometry: Geometry) -> bool:
@@ -54,13 +78,10 @@ def plan_reshaping(whole: Block, geometry: Geometry, summed: Collection[int]) ->
             least_turn, n_shapes = _LARGE_TURN, _VAGUE_ERROR_SHAPES if g == ABSENT else _VAGUE_EFFECT_SHAPES * is_weak
         else:
             least_turn, n_shapes = SMALL_TURN, _ERROR_SHAPES * is_small if g == ABSENT else _EFFECT_SHAPES * is_weak
-        has_differences = basis is not None and basis.prior != "matern"
-        is_smooth = has_differences and _is_smooth(state.logweights[d], geometry)
         counts = {
             SPREAD: _SPREADS * (is_weak and _has_mode_near_zero(whole, state.groups[g])),
             SHAPE: n_shapes * bool(basis),
-            TAIL: _TAILS * is_smooth,
-            PEAK: _PEAKS * (has_differences and not is_smooth and g == ABSENT),
+            TAIL: _TAILS * bool(basis and basis.prior != "matern" and _is_smooth(state.logweights[d], geometry)),
         }
         if (kinds := np.repeat(list(counts), list(counts.values()))).size:
             n_points = math.ceil(SPAN / _SPACING * math.sqrt(1 + information)) if is_weak else 1

@@ -7,8 +7,9 @@ import numpy as np
 
 from aftzoo.steps.engine.block import Block
 from aftzoo.steps.engine.geometry import Geometry, Kind, spiky_errors
-from aftzoo.steps.engine.reshaping import has_vague_delays, plan_reshaping
+from aftzoo.steps.engine.reshaping import has_vague_delays, plan_peaks, plan_reshaping
 from aftzoo.steps.engine.warmup import Warmup
+from aftzoo.steps.kernels.gspline.peaks import Peaks
 from aftzoo.steps.kernels.gspline.reshaping import Density
 
 WHOLE, DELAY, SUMMED = "whole", "delay", "summed"
@@ -35,6 +36,7 @@ class Choices:
     is_summed: bool
     latent: list[tuple[int, int]]  # Groups, each with the number of its effects that no trajectory sums out.
     reshapings: list[tuple[Density, np.ndarray]]
+    peaks: list[Peaks]
     spiky: list[int]
     has_loose_onsets: bool
     has_vague_delays: bool
@@ -45,7 +47,7 @@ def choose_moves(whole: Block, summable: Block | None, geometry: Geometry) -> Ch
     latent = [(g, n) for g, group in enumerate(whole.groups) if (n := len(group.effects) - (g in summed))]
     reshapings, spiky = plan_reshaping(whole, geometry, summed), spiky_errors(whole, geometry)
     delays = geometry.has_loose_onsets, has_vague_delays(whole, geometry)
-    return Choices(geometry, bool(summed), latent, reshapings, spiky, *delays)
+    return Choices(geometry, bool(summed), latent, reshapings, plan_peaks(whole, geometry), spiky, *delays)
 
 
 def sums_out(whole: Block, geometry: Geometry) -> bool:

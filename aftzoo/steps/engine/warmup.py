@@ -17,6 +17,7 @@ from aftzoo.steps.step_size import StepSizeAdaptation
 _FIRST_WINDOW = 8
 _WINDOW_GROWTH = 0.2
 _FEWEST_DRAWS = 4
+_EXPLORING = 180  # Full trajectories, of which a default warm-up has about 275.
 # The share of its evidence that the geometry keeps from one window to the next.
 _MEMORY = 0.5
 # A gradient counts with at most this many times the median squared length. One from a rare stiff corner
@@ -51,6 +52,10 @@ class Warmup:
     evidence: float = 0.0  # Roughly, the number of independent gradients behind the geometry.
     window: Accepted = field(default_factory=Accepted)
     kinetic_energy: float = 0.0  # Where the last trajectory ended. Not every draw has one.
+
+    @property
+    def is_exploring(self) -> bool:
+        return self.full.iteration < _EXPLORING
 
     def add_onset_proposals(self, log_ratios: np.ndarray) -> None:
         self.window.influence = self.window.influence - np.expm1(-np.abs(np.nan_to_num(log_ratios)))

@@ -24,15 +24,12 @@ from aftzoo.steps.kernels.gspline.normal_scores import (
     scale_of,
     sum_points,
 )
-from aftzoo.steps.kernels.gspline.peaks import shift_peak
 from aftzoo.steps.kernels.parameters import Parameters, bounded_log_prior
 
-# The kinds of proposal: a new tail, a new shape, a new division of the variance between the effect and the error, and a
-# peak on the next knot.
-TAIL, SHAPE, SPREAD, PEAK = range(4)
+# The kinds of proposal: a new tail, a new shape, and a new division of the variance between the effect and the error.
+TAIL, SHAPE, SPREAD = range(3)
 
 SMALL_TURN = 0.09  # Of a right angle.
-_FEWEST_ROWS_A_KNOT = 0.1  # Roughly. With fewer it counts as empty.
 _SMOOTHING_STEP, _SCALE_STEP = 1.0, 0.5  # Of their logs, at a right angle.
 _MOST_SPREAD = 1.1  # The arctangent of the effect's sd over the error's. Beyond it the rows pin the effects.
 
@@ -100,15 +97,6 @@ def _propose_shape(state: State, free: np.ndarray, density: Density, rng: np.ran
 
 
 @inner
-def _propose_peak(state: State, density: Density, rng: np.random.Generator) -> float:
-    """The intercept stays, so the density's main peak keeps its place and the knots move under it."""
-    own, n_rows = state.splines[density.spline].logweights, state.submodels[density.submodel].row.size
-    log_ratio = shift_peak(own, state.scalars[own.smoothing], math.log(n_rows / _FEWEST_ROWS_A_KNOT), rng)
-    tabulate(state, density.spline)
-    return log_ratio
-
-
-@inner
 def _propose_spread(state: State, density: Density, rng: np.random.Generator) -> float:
     """The two sds go round a circle to a new angle, often a small one. Returns the log of Hastings' ratio."""
     error, scalars = state.splines[state.submodels[density.submodel].spline], state.scalars
@@ -153,8 +141,6 @@ def _walk(
             mean += _propose_tail(state, density, rng)
         elif kind == SHAPE:
             level -= _propose_shape(state, parameters.free, density, rng)
-        elif kind == PEAK:
-            level -= _propose_peak(state, density, rng)
         else:
             level -= _propose_spread(state, density, rng)
         if parameters.free[location]:
@@ -179,11 +165,12 @@ def _logweights_of(state: State, density: Density) -> np.ndarray:
 
 
 @inner
-def _exact_less_rough(likelihood: Likelihood, density: Density) -> float:
-    if density.spline != ABSENT:
-        tabulate(likelihood.state, density.spline)
-    rough = total_log_likelihood(likelihood, density.submodel, np.bool_(True))
-    return total_log_likelihood(likelihood, density.submodel, np.bool_(False)) - rough
+def exact_less_rough(likelihood: Likelihood, s: int, d: int) -> float:
+    """Of the log-likelihood. It first brings the state up to date with submodel `s` and spline `d`."""
+    if d != ABSENT:
+        tabulate(likelihood.state, d)
+    rough = total_log_likelihood(likelihood, s, np.bool_(True))
+    return total_log_likelihood(likelihood, s, np.bool_(False)) - rough
 
 
 @jit
@@ -195,12 +182,12 @@ def reshape(
     The kinds must come in a random order, which makes the walk reversible on the rough likelihood. The ratio of the
     exact one to that then accepts or rejects the whole walk.
     """
-    state = likelihood.state
+    state, s, d = likelihood.state, density.submodel, density.spline
     effects = np.zeros(0) if density.group == ABSENT else state.groups[density.group].effects.ravel()
     moved = state.scalars, _logweights_of(state, density), effects
-    start, before = (moved[0].copy(), moved[1].copy(), moved[2].copy()), _exact_less_rough(likelihood, density)
+    start, before = (moved[0].copy(), moved[1].copy(), moved[2].copy()), exact_less_rough(likelihood, s, d)
     _walk(likelihood, parameters, density, kinds, rng)
-    if not before - _exact_less_rough(likelihood, density) < rng.standard_exponential():
+    if not before - exact_less_rough(likelihood, s, d) < rng.standard_exponential():
         for k in range(len(moved)):
             copy_into(moved[k], start[k])
-        _exact_less_rough(likelihood, density)
+        exact_less_rough(likelihood, s, d)
