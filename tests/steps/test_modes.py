@@ -101,6 +101,7 @@ def test_a_tilt_that_outlasts_warm_up_is_detected(monkeypatch):
     step, right = alone("error's peak", "rough", monkeypatch), reshaping.update_peaks
     n_chains = 4 * N_CHAINS  # Few peaks can move on so few knots.
     monkeypatch.setattr(reshaping, "_TILT", 3.0)
+    monkeypatch.setattr(reshaping, "_LONE_PEAK", 0.0)
     assert_invariant(simulator("rough").z_scores([step], n_chains, LENGTH, tune=0), n_chains)
     monkeypatch.setattr(collapsed_hamiltonian, "update_peaks", lambda space, one, _, rng: right(space, one, True, rng))
     assert_detected(simulator("rough").z_scores([step], n_chains, LENGTH, tune=0), n_chains)

@@ -20,7 +20,7 @@ from aftzoo.steps.kernels.gspline.reshaping import SHAPE, SMALL_TURN, SPREAD, TA
 _TAILS, _PEAKS, _ERROR_SHAPES, _EFFECT_SHAPES, _SPREADS = 6, 48, 16, 5, 8  # Proposals in a draw.
 # On large data few new shapes are accepted, and trajectories already make the small changes.
 _VAGUE_ERROR_SHAPES, _VAGUE_EFFECT_SHAPES, _LARGE_TURN = 80, 10, 0.5
-_TILT = 0.4
+_TILT, _LONE_PEAK = 0.3, 0.6  # The second is the weight of its highest knot.
 _RAGGED = 1.0  # A typical smoothing.
 _SPACING = 1.8  # Of the normal scores that are summed, in their posterior sds.
 # Where a cluster's rows say this many times more than its prior, they pin its effect, and so the effects' density.
@@ -38,8 +38,10 @@ def update_peaks(space: Workspace, peaks: Peaks, explores: bool, rng: np.random.
 
     While warm-up explores, a tilt therefore helps the peak outwards. The move is exact only without it.
     """
+    is_lone = space.state.splines[peaks.submodel].table.weights.max() > _LONE_PEAK
+    tilted = peaks._replace(tilt=_TILT if explores and is_lone else 0.0)
     with nullcontext() if move_peaks.signatures else announcing_compilation():  # type: ignore[attr-defined]
-        move_peaks(space.likelihood, space.parameters, peaks._replace(tilt=_TILT * explores), rng)
+        move_peaks(space.likelihood, space.parameters, tilted, rng)
 
 
 def plan_peaks(whole: Block, geometry: Geometry) -> list[Peaks]:
