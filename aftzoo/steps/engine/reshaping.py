@@ -38,10 +38,10 @@ def update_peaks(space: Workspace, peaks: Peaks, explores: bool, rng: np.random.
 
     While warm-up explores, a tilt therefore helps the peak outwards. The move is exact only without it.
     """
-    is_lone = space.state.splines[peaks.submodel].table.weights.max() > _LONE_PEAK
-    tilted = peaks._replace(tilt=_TILT if explores and is_lone else 0.0)
+    if explores and space.state.splines[peaks.submodel].table.weights.max() < _LONE_PEAK:
+        return  # Several peaks that are still forming would wander off, and take long to come back.
     with nullcontext() if move_peaks.signatures else announcing_compilation():  # type: ignore[attr-defined]
-        move_peaks(space.likelihood, space.parameters, tilted, rng)
+        move_peaks(space.likelihood, space.parameters, peaks._replace(tilt=_TILT * explores), rng)
 
 
 def plan_peaks(whole: Block, geometry: Geometry) -> list[Peaks]:
