@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from aftzoo.numerics.compiler.jit import inner, jit
-from aftzoo.steps.kernels.arrays import copy_into, dot, total_of
+from aftzoo.steps.kernels.arrays import copy_into, dot
 from aftzoo.steps.kernels.cholesky import factorise, solve_backward, solve_forward
 from aftzoo.steps.kernels.conditionals import update_positive
 from aftzoo.steps.kernels.engine.state import LogWeights
+from aftzoo.steps.kernels.gspline.logweights import remove_mean
 from aftzoo.steps.kernels.parameters import Parameters
 
 _PROPOSALS = 24
@@ -56,13 +57,6 @@ def draw_deviations(prior: Conditional, rng: np.random.Generator) -> np.ndarray:
         noise[a, 0] = rng.standard_normal()
     solve_backward(prior.factor, noise, len(noise))
     return noise.ravel()
-
-
-@inner
-def remove_mean(values: np.ndarray) -> None:
-    mean = total_of(values) / values.size
-    for j in range(values.size):
-        values[j] -= mean
 
 
 @inner

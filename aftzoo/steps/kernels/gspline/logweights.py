@@ -4,9 +4,16 @@ import math
 
 import numpy as np
 
-from aftzoo.numerics.compiler.jit import jit
-from aftzoo.steps.kernels.arrays import subtract_multiple
+from aftzoo.numerics.compiler.jit import inner, jit
+from aftzoo.steps.kernels.arrays import subtract_multiple, total_of
 from aftzoo.steps.kernels.slice_sampler import MOST_WIDTHS, slice_sample
+
+
+@inner
+def remove_mean(values: np.ndarray) -> None:
+    mean = total_of(values) / values.size
+    for j in range(values.size):
+        values[j] -= mean
 
 
 @jit
@@ -53,6 +60,4 @@ def slice_logweights(
             data = logweights, direction, gradient, curvature, n_values
             distance = slice_sample(_log_density, data, 0.0, _log_density(0.0, data), width, MOST_WIDTHS, rng)[0]
             subtract_multiple(logweights, -distance, direction)
-    mean = logweights.sum() / n_knots
-    for j in range(n_knots):
-        logweights[j] -= mean
+    remove_mean(logweights)

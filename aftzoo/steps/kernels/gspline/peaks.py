@@ -17,7 +17,8 @@ from aftzoo.steps.kernels.engine.effects import add_gspline_effects, add_normal_
 from aftzoo.steps.kernels.engine.latent import Likelihood, cluster_log_likelihoods, total_log_likelihood
 from aftzoo.steps.kernels.engine.reparameterisation import location_offset
 from aftzoo.steps.kernels.engine.state import ABSENT, LogWeights
-from aftzoo.steps.kernels.gspline.empty_knots import Conditional, condition, draw_deviations, remove_mean
+from aftzoo.steps.kernels.gspline.empty_knots import Conditional, condition, draw_deviations
+from aftzoo.steps.kernels.gspline.logweights import remove_mean
 from aftzoo.steps.kernels.gspline.reshaping import exact_less_rough
 from aftzoo.steps.kernels.parameters import Parameters, bounded_log_prior
 
