@@ -5,8 +5,8 @@ import pytensor.tensor as pt
 import pytest
 
 import aftzoo as zoo
+from tests import small
 from tests.engine.simulator import FRAME, aft, doubly, hazards
-from tests.small import quick
 
 MODELS = {
     "gspline": lambda: aft("gspline", "x + (1 + x | g)"),
@@ -21,7 +21,7 @@ MODELS = {
 @pytest.mark.parametrize("name", MODELS)
 def test_a_fit_moves_and_its_results_have_the_models_likelihood(name):
     model, part = MODELS[name](), "event" if name == "doubly" else None
-    idata = quick(model, draws=6, tune=20, chains=1, log_likelihood=True)
+    idata = small.quick(model, draws=6, tune=20, chains=1, log_likelihood=True)
     survival = zoo.predict.survival(idata, FRAME[:2], [1.0, 2.0], part)
     assert np.unique(survival.isel(row=0, time=0)).size > 2
     assert (survival.diff("time") < 0).all()
@@ -36,3 +36,13 @@ def test_a_fit_moves_and_its_results_have_the_models_likelihood(name):
             )
         found = logp.eval(point, on_unused_input="ignore")
         np.testing.assert_allclose(idata["log_likelihood"]["time"][0, -1], found, atol=1e-5)
+
+
+def test_an_onset_that_is_too_late_for_floating_point_is_still_a_censored_one():
+    """A first trajectory from far in a prior's tail can fling an effect this far."""
+    data = small.frame()
+    data.loc[data["cluster"] == data["cluster"].iloc[0], ["ulo", "uhi", "vlo", "vhi"]] = [4, np.inf, 4, np.inf]
+    model = small.doubly(data=data, effects="normal", priors={"onset_effect_sd": 1000.0})
+    posterior = small.quick(model, chains=1, initvals={"onset_effect": 900 * np.eye(8)[0]})["posterior"]
+    assert posterior["onset_effect"].max() > np.log(np.finfo(float).max)
+    assert np.isfinite(posterior["event_beta"]).all() and posterior["event_beta"].std("draw").all()

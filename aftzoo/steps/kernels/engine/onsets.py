@@ -15,6 +15,7 @@ from aftzoo.steps.kernels.engine.state import ABSENT, Onsets, State, scalar_or_o
 
 EDGE_LOG_ODDS = 20.0  # Rounding can put an onset on the edge of its interval, on the way in from a wild start.
 _TAIL = 36.0  # From here on the logistic tail is exponential to the last digit, so an interval may be slid in to here.
+_LATEST = 600.0  # A later log onset could overflow. Either lies past all finite bounds, so its delay is the same.
 
 
 @simd
@@ -28,7 +29,8 @@ def _log_delay(bound: Vector, onset: Vector) -> Vector:
 def set_delays(state: State, _: int) -> float:
     onsets, delay = state.onsets[0], state.submodels[1].intervals
     for i in range(0, onsets.time.size, WIDTH):
-        store(onsets.time, i, exp(load(onsets.log_time, i)))
+        log_time = load(onsets.log_time, i)
+        store(onsets.time, i, exp(where(log_time > _LATEST, _LATEST, log_time)))
     for i in range(0, onsets.time.size, WIDTH):
         time = load(onsets.time, i)
         store(delay.lower, i, _log_delay(load(onsets.event_lower, i), time))
