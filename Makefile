@@ -8,7 +8,7 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
 
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-quick test-examples test-slow lint manual notebooks
+.PHONY: demo test test-quick test-long test-examples test-slow lint manual notebooks
 
 demo: .venv-demo/.ready
 	.venv-demo/bin/python examples/demo.py build/demo.png
@@ -18,6 +18,9 @@ test: $(COMPILED)
 
 test-quick: $(COMPILED)
 	$(PYTEST) -m "quick and not slow"
+
+test-long: $(COMPILED)
+	$(PYTEST) -m "long and not slow"
 
 test-examples: $(COMPILED)
 	$(PYTEST) --dist load -m examples

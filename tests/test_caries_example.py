@@ -40,6 +40,7 @@ def arguments(tmp_path_factory):
     return given
 
 
+@pytest.mark.long
 def test_it_writes_the_figures_and_sixteen_curves_of_each_model(arguments):
     folder = Path(arguments[1])
     assert {path.name for path in folder.glob("*.png")} == {"densities.png", "curves_i.png", "curves_d.png"}

@@ -66,6 +66,7 @@ def test_true_curves_are_those_of_the_frailty_design(scenario):
     assert np.abs(survived - SURVIVAL).max() < 2 / np.sqrt(n)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "factory", [*(name for name in zoo.__all__ if name.endswith(("_aft", "_ph"))), "aft_gengamma", "ph", "combined"]
 )

@@ -12,6 +12,8 @@ from aftzoo.steps.bivariate.step import Workspace
 from tests.bivariate.simulator import MODELS, Simulator
 from tests.joint import assert_detected, assert_invariant
 
+pytestmark = pytest.mark.long
+
 N_CHAINS, LENGTH = 70, 6
 STEPS = [BivariateHamiltonian, BivariateGibbs]
 

@@ -51,6 +51,7 @@ def test_trajectories_follow_the_models_own_density(kwargs):
     assert np.ptp(gaps) < 1e-4
 
 
+@pytest.mark.long
 @pytest.mark.quick
 @pytest.mark.parametrize("build", [single, doubly])
 def test_sample_resume_and_pymcs_own_tools(build):

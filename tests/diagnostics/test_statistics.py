@@ -81,6 +81,7 @@ CASES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CASES)
 def test_lp_is_the_models_log_density_up_to_a_constant(name):
     model = CASES[name]()

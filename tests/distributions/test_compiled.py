@@ -180,6 +180,7 @@ def test_under_jax(family):
     assert_right(family, mode="JAX")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("family", [pytest.param("student_t", marks=pytest.mark.slow), "gspline"])
 def test_under_numba(family):
     assert_right(family, mode="NUMBA")

@@ -15,6 +15,8 @@ from aftzoo.steps.step_size import StepSizeAdaptation
 from tests.frailty.simulator import MODELS, Simulator
 from tests.joint import assert_detected, assert_invariant
 
+pytestmark = pytest.mark.long
+
 N_CHAINS, LENGTH, N_POINTS = 200, 6, 1500
 STEPS = [FrailtyHamiltonian, FrailtyGibbs]
 

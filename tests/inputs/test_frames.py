@@ -12,6 +12,7 @@ from tests.inputs.factories import FACTORIES, N_ROWS, frame, over, with_row
 with_clusters = over(but=["bivariate_aft"])
 
 
+@pytest.mark.long
 @over()
 def test_shuffled_rows_with_one_label_keep_their_likelihoods_and_their_order(factory):
     order = np.random.default_rng(0).permutation(N_ROWS)

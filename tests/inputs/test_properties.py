@@ -96,6 +96,7 @@ def intervals(draw):
     return draw(st.sampled_from([(lower, upper), (lower, lower), (0.0, upper), (lower, np.inf), (0.0, np.inf)]))
 
 
+@pytest.mark.long
 @over(but=["misclassified_aft", *FOLLOWS_THE_TIMES])
 @examples(4)
 @given(st.lists(intervals(), min_size=N_ROWS // 2, max_size=N_ROWS // 2))

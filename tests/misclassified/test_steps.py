@@ -17,6 +17,8 @@ from tests.agreement import BASIS, SMOOTH, assert_agree, fit
 from tests.joint import FALSE_ALARM, assert_detected, assert_invariant
 from tests.misclassified.simulator import MODELS, VisitSimulator
 
+pytestmark = pytest.mark.long
+
 N_CHAINS, LENGTH = 120, 10
 
 

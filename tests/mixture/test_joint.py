@@ -17,6 +17,8 @@ from tests.small import Hierarchy
 from tests.smln.helpers import mixed_rows
 from tests.smln.test_joint import VISITS, response_for, sweeps_of
 
+pytestmark = pytest.mark.long
+
 SHORT, LONG = (100, 6), (500, 12)
 BETA = pm.Normal.dist(0.1, 0.4)
 MODELS = {

@@ -9,6 +9,8 @@ import aftzoo as zoo
 from aftzoo.steps.graph_moves import covariance, location, logweights
 from tests.joint import Moments, assert_detected, assert_invariant, joint_z_scores
 
+pytestmark = pytest.mark.long
+
 BASIS = zoo.Basis(n_knots=5, spacing=1.0, sd=0.6, order=2, anchor=1.0)
 X = np.array([-1.0, 0.4, 1.2, -0.3, 0.8, -1.5])
 CLUSTER = np.array([0, 0, 1, 1, 2, 2])

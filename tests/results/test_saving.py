@@ -47,6 +47,7 @@ def test_the_description_survives_a_file_and_thinning(kind, data, result_of, tmp
             np.testing.assert_equal(vars(getattr(one.regression, name)), vars(getattr(other.regression, name)))
 
 
+@pytest.mark.long
 def test_a_new_process_predicts_identically(data, tmp_path):
     frame = data.assign(arm=data["arm"].replace("low", "très bas"))
     model = zoo.gspline_aft("Interval(lower, upper) ~ bs(x, df=4) + arm + (1 | id)", frame, priors={"error_scale": 0.3})

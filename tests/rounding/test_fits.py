@@ -45,6 +45,7 @@ def rows(below=0.0, above=0.0):
     return ROWS.assign(unit=np.arange(8), **bounds)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.quick] * (name == "frailty")) for name in FACTORIES]
 )
@@ -90,6 +91,7 @@ def interval_regression(data, error):
     return best[1], np.exp(best[2]), np.sqrt(np.linalg.inv(hessian)[1, 1])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("factory", ["gspline_aft", "mixture_aft", "smln_aft", "bivariate_aft", "frailty_ph"])
 def test_whole_years_show_the_effect_that_an_interval_regression_finds(factory):
     error = stats.gumbel_l if factory == "frailty_ph" else stats.norm

@@ -150,6 +150,7 @@ def gaps_of(model, rng):
     return gaps
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))])
 @pytest.mark.parametrize("name", SEVEN)
 def test_each_step_has_the_models_own_target(name, seed):

@@ -155,6 +155,7 @@ def test_a_fingerprint_sees_a_distant_bound_and_a_derived_variable():
     assert changed_terms(one, fingerprint(other)) == ["error_location"]
 
 
+@pytest.mark.long
 def test_a_fingerprint_is_the_same_in_another_process_and_up_to_rounding():
     script = "from tests.sampling.test_changed_models import *; print(json.dumps(digests(elaborate())))"
     output = subprocess.run(

@@ -56,6 +56,7 @@ def stop_and_continue(model, path, stops, **settings):
     return tiny.fit(model, checkpoint=path, **settings)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["doubly_aft", "misclassified_aft", "bivariate_aft", "mixture_aft", "frailty_ph"])
 def test_each_sweeps_state_is_saved_whole(path, name):
     model, settings = FACTORIES[name](), {"chains": 1, "tune": 24, "draws": 4}
@@ -105,6 +106,7 @@ tiny.fit(tiny.model(), checkpoint=sys.argv[1], cores=2, mp_ctx="fork", callback=
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="It forks, and sends SIGKILL.")
 def test_parallel_chains_killed_in_warm_up_go_on_in_spawned_processes(path):
     command = [sys.executable, "-c", SCRIPT, path]

@@ -47,6 +47,7 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(model, idata, contex
     assert not np.isin(parallel[0], parallel[1]).any()
 
 
+@pytest.mark.long
 @pytest.mark.quick
 def test_apple_silicon_spawns_and_gets_the_same_draws(monkeypatch):
     """The swapped prior makes the step carry a PyTensor function to the workers.
@@ -158,6 +159,7 @@ INTERVALS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*has no events")
 @pytest.mark.parametrize("method", ["auto", "gibbs"])
 @pytest.mark.parametrize("kind", INTERVALS)

@@ -10,6 +10,8 @@ from aftzoo.steps.smln import gibbs
 from tests.joint import Moments, assert_detected, assert_invariant, joint_z_scores, prior_points
 from tests.smln.helpers import mixed_rows, proper_priors, standard
 
+pytestmark = pytest.mark.long
+
 # On the log scale. None is an exact time.
 VISITS = [None, None, [0.0], [0.5], [-1, 0, 1], np.arange(-3, 3, 0.05), None, [-0.3, 0.3]]
 ENTRY = np.array([0.3, -np.inf, -0.5, 0.2, -0.4, 0.0, -1.0, -np.inf])

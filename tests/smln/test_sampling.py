@@ -34,6 +34,7 @@ def test_the_improper_priors_give_the_closed_form_posterior(method, prior, degre
         assert_mean((shares - 0.5) ** 2, 1 / 12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["auto", "gibbs"])
 @pytest.mark.parametrize("family", ["student_t", slow("exp_power")])
 def test_the_default_priors_against_quadrature(family, method):

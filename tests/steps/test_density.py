@@ -90,6 +90,7 @@ CASES = [(name, False, WHOLE) for name in MODELS] + [("gspline", True, WHOLE), (
 CASES += [("model_i", False, DELAY), ("model_d", False, DELAY)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "stray", "block"), CASES)
 def test_target_is_the_models_density_in_other_coordinates(name, stray, block):
     probe = probe_of(name, stray, block)

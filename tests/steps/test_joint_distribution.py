@@ -13,6 +13,8 @@ from aftzoo.steps.kernels.engine.state import run
 from tests.joint import assert_detected, assert_invariant
 from tests.steps.simulator import MODELS, Simulator
 
+pytestmark = pytest.mark.long
+
 N_CHAINS, LENGTH = 120, 12
 STEPS = [steps.CollapsedHamiltonian, steps.TruncatedNormalAugmentation, steps.LogWeightSlice, steps.WishartGibbs]
 

@@ -16,6 +16,8 @@ from aftzoo.steps.kernels.gspline.reshaping import SHAPE, SPREAD, TAIL
 from tests.joint import assert_detected, assert_invariant
 from tests.steps.simulator import FRAME, MODELS, Simulator, density_priors, doubly, single, wishart
 
+pytestmark = pytest.mark.long
+
 N_CHAINS, LENGTH = 150, 6
 # The kind of each move's proposals, whose density they change, and some variables that only the move then changes.
 MOVES = {

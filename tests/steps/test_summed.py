@@ -99,11 +99,13 @@ QUICK = [("gspline", True), ("model_d", False)]
 SLOW = [case for case in product(SUMMABLE, (False, True)) if case not in QUICK]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "coarse"), [*QUICK, *(pytest.param(*case, marks=pytest.mark.slow) for case in SLOW)])
 def test_the_move_is_invariant(name, coarse, monkeypatch):
     assert_invariant(z_scores(name, monkeypatch, coarse), N_CHAINS)
 
 
+@pytest.mark.long
 def test_a_move_that_trusts_a_coarse_grid_is_detected(monkeypatch):
     monkeypatch.setattr(summed, "_accepts", lambda *_: True)
     assert_detected(z_scores("gspline", monkeypatch, coarse=True), N_CHAINS)

@@ -65,6 +65,7 @@ def test_a_frame_is_fitted_as_it_is(tmp_path):
         found.performance()
 
 
+@pytest.mark.long
 @needs_signals
 @pytest.mark.quick
 def test_local_processes_give_the_same_results_though_one_is_killed(tmp_path, expected):
@@ -72,6 +73,7 @@ def test_local_processes_give_the_same_results_though_one_is_killed(tmp_path, ex
     assert (tmp_path / "killed").exists()
 
 
+@pytest.mark.long
 @needs_signals
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path, expected):
     distributed = pytest.importorskip("distributed")
@@ -81,6 +83,7 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_pat
     assert (tmp_path / "killed").exists()
 
 
+@pytest.mark.long
 @needs_signals
 @pytest.mark.parametrize("how", ["killed", "Ctrl-C"])
 def test_a_stopped_run_keeps_its_replicates_and_leaves_no_workers(tmp_path, expected, how):
@@ -110,6 +113,7 @@ def test_a_stopped_run_keeps_its_replicates_and_leaves_no_workers(tmp_path, expe
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
 
 
+@pytest.mark.long
 def test_a_call_that_always_kills_its_process_fails_alone():
     with LocalProcesses(1) as executor:
         fatal, plain = executor.submit(os._exit, 1), executor.submit(abs, -2)

@@ -127,6 +127,7 @@ def z_scores(n_chains, length, sabotage=lambda step: None):
     return simulator.z_scores(zoo.steps.for_model(simulator.model), n_chains, length, sabotage)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("size", [(80, 6), pytest.param((400, 15), marks=pytest.mark.slow)], ids=["short", "long"])
 def test_the_step_keeps_the_joint_distribution(size):
     assert_invariant(z_scores(*size), size[0])
