@@ -103,7 +103,7 @@ def assert_same_posterior(first, second, names):
         for index in range(draws[0].shape[2]):
             for power in (1, 2):
                 a, b = ((one[..., index] - draws[0][..., index].mean()) ** power for one in draws)
-                scores.append((a.mean() - b.mean()) / np.hypot(float(az.mcse(a)), float(az.mcse(b))))
+                scores.append((a.mean() - b.mean()) / np.hypot(az.mcse(a), az.mcse(b)).item())
     assert np.abs(scores).max() < stats.norm.isf(1e-4 / len(scores)), np.round(scores, 1)
 
 
