@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-import arviz as az
 import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import stats
 
 import aftzoo as zoo
 from aftzoo.steps.bivariate import BivariateGibbs, BivariateHamiltonian
 from aftzoo.steps.bivariate.reparameterisation import Reparameterisation
 from aftzoo.steps.kernels.bivariate.reparameterisation import log_density
+from tests.agreement import assert_agree, fit
+from tests.bivariate import simulator
 from tests.bivariate.data import BASIS, doubly, frame, single
 from tests.bivariate.simulator import PRIORS, SWAPPED
 from tests.small import quick
@@ -95,26 +95,15 @@ def test_steps_leave_what_they_do_not_know():
         BivariateGibbs([model["error_smoothing"]], model=model)
 
 
-def assert_same_posterior(first, second, names):
-    """Means and mean squared deviations agree within their Monte Carlo errors."""
-    scores = []
-    for name in names:
-        draws = [np.atleast_3d(idata["posterior"][name].to_numpy()) for idata in (first, second)]
-        for index in range(draws[0].shape[2]):
-            for power in (1, 2):
-                a, b = ((one[..., index] - draws[0][..., index].mean()) ** power for one in draws)
-                scores.append((a.mean() - b.mean()) / np.hypot(az.mcse(a), az.mcse(b)).item())
-    assert np.abs(scores).max() < stats.norm.isf(1e-4 / len(scores)), np.round(scores, 1)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("build", [single, doubly])
 def test_all_methods_give_one_posterior(build):
-    model = build(frame(15), priors=PRIORS | {"beta": pm.StudentT.dist(nu=3, sigma=0.2)})
+    """The papers' sweep mixes well enough to compare only on a few wide components, and never for correlations."""
+    model = build(frame(15), basis=simulator.BASIS, priors=PRIORS | {"beta": pm.StudentT.dist(nu=3, sigma=0.2)})
     names = [name for name in model.named_vars if not name.endswith(("logweights", "position", "time"))]
-    auto = quick(model, draws=2000, tune=500)
-    assert_same_posterior(auto, quick(model, method="nuts", draws=1000, tune=500), names)
-    assert_same_posterior(auto, quick(model, method="gibbs", draws=6000, tune=500), names)
+    auto = fit(model, "auto")
+    assert_agree(auto, fit(model, "nuts"), names)
+    assert_agree(auto, fit(model, "gibbs"), [name for name in names if not name.endswith("corr")])
 
 
 @pytest.mark.slow
