@@ -1,6 +1,7 @@
 """How PyTensor runs the tests' graphs. Most are evaluated only a few times, so compiling them would not pay."""
 
 import gc
+import os
 from contextlib import contextmanager, nullcontext
 
 import numpy as np
@@ -26,6 +27,7 @@ INTERPRETED_FOLDERS = {
     "terms",
 }
 DEFAULTS = {"mode": pytensor.config.mode, "cxx": pytensor.config.cxx}
+DEFAULT_FLAGS = os.environ.get("PYTENSOR_FLAGS", "")
 
 pytensor.config.traceback__limit = 0  # Recording where each node was made is a tenth of building a graph.
 
@@ -74,7 +76,9 @@ def simplified():
 
 
 @pytest.fixture
-def compiled():
+def compiled(monkeypatch):
     """The default backend, with all its graph rewrites."""
+    # A spawned chain needs the compiler too: without it, PyTensor gets the sums that it fused for C wrong.
+    monkeypatch.setenv("PYTENSOR_FLAGS", DEFAULT_FLAGS)
     with pytensor.config.change_flags(**DEFAULTS):
         yield
