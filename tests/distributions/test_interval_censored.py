@@ -195,9 +195,7 @@ def test_graph_rewrites_keep_values_and_gradients(family, compiled):
         IntervalCensored("time", build(pm.Flat("location"), pm.Flat("scale")), *np.transpose(REAL_INTERVALS))
     point, outputs = {"location": 0.0, "scale": 1.0}, [model.logp(sum=False)[-1], model.dlogp()]
     values, gradient = model.compile_fn(outputs)(point)
-    np.testing.assert_allclose(
-        values, [exact_logp(cdf, *interval) for interval in REAL_INTERVALS], rtol=1e-10, atol=1e-11
-    )
+    np.testing.assert_allclose(values, [exact_logp(cdf, *ends) for ends in REAL_INTERVALS], **tolerance(family))
     total = model.compile_logp()
     differences = [(total({**point, k: x + 1e-6}) - total({**point, k: x - 1e-6})) / 2e-6 for k, x in point.items()]
     np.testing.assert_allclose(gradient, differences, rtol=1e-5, atol=1e-3)
