@@ -177,6 +177,8 @@ def test_jax_gets_graphs_without_kernels(family):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_under_jax(family):
     pytest.importorskip("jax")
+    if family in ("gspline", "normal"):
+        pytest.importorskip("tensorflow_probability")  # PyTensor takes erfcx from there.
     assert_right(family, mode="JAX")
 
 
