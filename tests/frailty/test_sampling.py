@@ -12,6 +12,7 @@ from scipy.special import logsumexp
 
 import aftzoo as zoo
 from aftzoo import sampling
+from tests.agreement import assert_agree
 from tests.frailty import reference
 from tests.frailty.data import CUTS, FORMULA, mixed_data
 from tests.small import quick
@@ -28,22 +29,10 @@ def fit(model, method="auto", **settings):
 
 
 def reported(idata):
-    """The (chain, draw) array of each reported scalar, with positive ones on the log scale."""
+    """The reported variables, with positive ones on the log scale."""
     posterior = idata["posterior"]
     names = [name for name in ("beta", "log_baseline", "frailty_scale", "frailty_precision") if name in posterior]
-    arrays = [np.log(posterior[name]) if name.startswith("frailty") else posterior[name] for name in names]
-    return np.moveaxis(np.concatenate([np.atleast_3d(array) for array in arrays], axis=-1), -1, 0)
-
-
-def assert_same_posterior(first, second):
-    """In means and in mean absolute deviations. Correct samplers fail for about one seed in a thousand."""
-    z_scores = []
-    for pair in zip(first, second, strict=True):
-        for one, other in (pair, [np.abs(draws - np.median(pair[0])) for draws in pair]):
-            error = np.hypot(*(draws.std() / np.sqrt(az.ess(draws, method="mean")) for draws in (one, other)))
-            z_scores.append((one.mean() - other.mean()) / error)
-    print(f"largest z of {len(z_scores)}: {np.abs(z_scores).max():.1f}")
-    assert np.abs(z_scores).max() < stats.t.isf(1e-3 / (2 * len(z_scores)), 100)
+    return {name: np.log(posterior[name]) if name.startswith("frailty") else posterior[name] for name in names}
 
 
 @pytest.fixture(scope="module")
@@ -97,14 +86,16 @@ def test_pymcs_own_tools_work(model):
 @pytest.mark.parametrize(("name", "frailty"), list(itertools.product(REAL, ["normal", "gamma", "positive_stable"])))
 def test_real_data_agree_with_nuts(name, frailty):
     model = zoo.frailty_ph(REAL[name], zoo.datasets.load(name), frailty=frailty, cuts=5)
-    assert_same_posterior(reported(fit(model, draws=2000)), reported(fit(model, "nuts", draws=1500)))
+    auto = reported(fit(model, draws=2000))
+    assert_agree(auto, reported(fit(model, "nuts", draws=1500)), list(auto))
 
 
 @pytest.mark.slow
 def test_a_tree_with_a_swapped_prior_agrees_with_nuts():
     priors = {"tree_coef": pm.Normal.dist(0, 0.4, shape=(2, 2)), "log_baseline": pm.StudentT.dist(nu=4, sigma=1)}
     model = zoo.frailty_ph(FORMULA, mixed_data(), frailty_formula="~ x", cuts=CUTS, depth=2, priors=priors)
-    assert_same_posterior(reported(fit(model, draws=1000)), reported(fit(model, "nuts", draws=1000)))
+    auto = reported(fit(model, draws=1000))
+    assert_agree(auto, reported(fit(model, "nuts", draws=1000)), list(auto))
 
 
 @pytest.mark.slow
@@ -115,8 +106,8 @@ def test_units_and_the_order_of_rows_do_not_matter():
         reported(fit(zoo.frailty_ph(formula, frame, frailty_formula="~ x", cuts=3), draws=1000))
         for frame in (data, other)
     )
-    scaled[1], scaled[2:5] = scaled[1] * 1e6, scaled[2:5] + np.log(3e7)
-    assert_same_posterior(plain, scaled)
+    scaled |= {"beta": scaled["beta"] * [1, 1e6], "log_baseline": scaled["log_baseline"] + np.log(3e7)}
+    assert_agree(plain, scaled, list(plain))
 
 
 @pytest.mark.slow
