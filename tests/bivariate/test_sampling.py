@@ -17,6 +17,8 @@ from tests.bivariate.data import BASIS, doubly, frame, single
 from tests.bivariate.simulator import PRIORS, SWAPPED
 from tests.small import quick
 
+HEAVY_TAILED = PRIORS | {"beta": pm.StudentT.dist(nu=3, sigma=0.2)}
+
 
 @pytest.mark.parametrize(
     "kwargs",
@@ -95,15 +97,25 @@ def test_steps_leave_what_they_do_not_know():
         BivariateGibbs([model["error_smoothing"]], model=model)
 
 
+def compared(model):
+    return [name for name in model.named_vars if not name.endswith(("logweights", "position", "time"))]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("build", [single, doubly])
-def test_all_methods_give_one_posterior(build):
+def test_nuts_gives_the_same_posterior(build):
+    model = build(frame(15), priors=HEAVY_TAILED)
+    auto, nuts = quick(model, draws=2000, tune=500), quick(model, method="nuts", draws=1000, tune=500)
+    assert_agree(auto["posterior"], nuts["posterior"], compared(model))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("build", [single, doubly])
+def test_gibbs_gives_the_same_posterior(build):
     """The papers' sweep mixes well enough to compare only on a few wide components, and never for correlations."""
-    model = build(frame(15), basis=simulator.BASIS, priors=PRIORS | {"beta": pm.StudentT.dist(nu=3, sigma=0.2)})
-    names = [name for name in model.named_vars if not name.endswith(("logweights", "position", "time"))]
-    auto = fit(model, "auto")
-    assert_agree(auto, fit(model, "nuts"), names)
-    assert_agree(auto, fit(model, "gibbs"), [name for name in names if not name.endswith("corr")])
+    model = build(frame(15), basis=simulator.BASIS, priors=HEAVY_TAILED)
+    names = [name for name in compared(model) if not name.endswith("corr")]
+    assert_agree(fit(model, "auto"), fit(model, "gibbs"), names)
 
 
 @pytest.mark.slow
