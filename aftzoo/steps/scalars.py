@@ -63,7 +63,8 @@ class Scalars:
         self.free_names = sorted(filter(free.__contains__, accessors), key=self._is_solved)
         self.size = ends[-1]
         self.free, self.is_parent = np.zeros((2, self.size), dtype=bool)
-        self.is_closed = np.zeros(self.size, dtype=bool)  # Whether a scalar's whole prior is in the coefficients.
+        # Whether a scalar's whole prior is in the coefficients. That of a hyperparameter may not be, even so.
+        self.is_closed = np.zeros(self.size, dtype=bool)
         self.lower, self.upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         self.coefficients = {name: np.zeros(self.size) for name in _COEFFICIENTS}
         self.walk = NO_WALK
