@@ -63,8 +63,7 @@ class Scalars:
         self.free_names = sorted(filter(free.__contains__, accessors), key=self._is_solved)
         self.size = ends[-1]
         self.free, self.is_parent = np.zeros((2, self.size), dtype=bool)
-        # Whether a scalar's whole prior is in the coefficients. That of a hyperparameter may not be, even so.
-        self.is_closed = np.zeros(self.size, dtype=bool)
+        self.is_closed = np.zeros(self.size, dtype=bool)  # Whether a scalar's whole prior is in the coefficients.
         self.lower, self.upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         self.coefficients = {name: np.zeros(self.size) for name in _COEFFICIENTS}
         self.walk = NO_WALK
@@ -143,7 +142,8 @@ class Scalars:
                 return terms
             if not (is_itself and self._recognise(source, places)):
                 terms.append(source.variable)
-        self.is_closed[places] = not terms
+        # A hyperparameter also enters the prior of whatever is solved from it.
+        self.is_closed[places] = not (terms or self.is_parent[places].any())
         return terms
 
     def _recognise_walk(self, accessor: Bounded, places: np.ndarray) -> bool:

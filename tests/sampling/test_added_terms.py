@@ -110,9 +110,8 @@ def step_prior(step, variable, point):
         step.workspace.load(point)  # It fills in the normal hierarchies.
     values, prior = np.zeros(scalars.size), scalars.kernel_prior()
     scalars.read(point, values)
-    # Conjugate draws use the coefficients alone. Hyperparameters get none: slices and trajectories move them.
-    if name in scalars.place and (scalars.is_closed & ~scalars.is_parent)[scalars.place[name]].all():
-        prior = prior._replace(remainders=Items([], like=NO_REMAINDER))
+    if name in scalars.place and scalars.is_closed[scalars.place[name]].all():
+        prior = prior._replace(remainders=Items([], like=NO_REMAINDER))  # Conjugate draws use the coefficients alone.
     counted = [scalars.accessors[one] for one in scalars.free_names if not one.endswith(ALWAYS)]
     return log_prior(prior, values, np.zeros(scalars.size)) + log_jacobian(counted, point)
 
